@@ -1,0 +1,18 @@
+"""Physics and diagnosis. Nothing here knows of FMI or of the master."""
+
+from coldflow.components.declaration import Component, Input, Model, Output, Parameter
+from coldflow.components.kernel import OK, Record, kernel
+from coldflow.components.options import Options, measured_in
+
+__all__ = [
+    "OK",
+    "Component",
+    "Input",
+    "Model",
+    "Options",
+    "Output",
+    "Parameter",
+    "Record",
+    "kernel",
+    "measured_in",
+]

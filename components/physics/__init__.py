@@ -1,0 +1,1 @@
+"""Correlations and property tables: pure functions that several components share."""

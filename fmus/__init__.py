@@ -1,0 +1,1 @@
+"""Turns any component into an FMU. Holds no physics."""

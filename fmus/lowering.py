@@ -1,0 +1,95 @@
+"""Compiles a kernel to LLVM IR that needs no Python. All use of numba's internals is here.
+
+The result exports one function, `int SYMBOL(int64 *status, void **exception, arguments...)`.
+It returns zero unless the kernel raised.
+"""
+
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+from numba.core import errors, types
+from numba.extending import register_jitable
+
+from coldflow.components import kernel as marks
+from coldflow.fmus.machine_code import SYMBOL, KernelError, optimise
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_C_LIBRARY = re.compile(
+    r"llvm\..*|mem(cpy|set|move)|(a?(sin|cos|tan)h?|atan2|exp(2|m1)?|log(2|10|1p)?|pow|sqrt|cbrt"
+    r"|hypot|erfc?|fmod|floor|ceil|trunc|round|rint|fabs|copysign|ldexp|nextafter)f?"
+)
+_RULES = (
+    "A kernel works on numbers and on the record's arrays. It may not create an array, a list or "
+    "a string, assign one array to another (copy in a loop), print, raise, or call a function "
+    "that is not marked @kernel. Keep scratch arrays in the state."
+)
+_registered: set[Callable[..., Any]] = set()
+
+
+def record_type(dtype: np.dtype[Any]) -> Any:
+    """The type of an argument that points to one record."""
+    return numba.from_dtype(dtype)
+
+
+def arrays_type(arrays: Sequence[tuple[str, np.dtype[Any]]]) -> Any:
+    """The type of an argument that points to what `machine_code.pack_arrays` makes."""
+    size = 7 * 8
+    fields = [
+        (name, {"type": types.Array(numba.from_dtype(dtype), 1, "C"), "offset": index * size})
+        for index, (name, dtype) in enumerate(arrays)
+    ]
+    return types.Record(fields, size * len(fields), True)
+
+
+def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
+    """The IR of `function`. Arguments are `int`, `float`, or types made by this module."""
+    for marked in marks.MARKED:
+        if marked not in _registered:
+            _registered.add(marked)
+            register_jitable(**_OPTIONS)(marked)
+    scalars = {int: types.int64, float: types.float64}
+    signature = tuple(scalars.get(argument, argument) for argument in arguments)
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", errors.NumbaWarning)
+            compiled.compile(types.int64(*signature))
+    except (errors.NumbaError, errors.UnsupportedBytecodeError, RuntimeError) as error:
+        raise KernelError(_explain(str(error))) from error
+    module = llvm.parse_assembly(compiled.inspect_llvm(signature))
+    module.get_function(compiled.overloads[signature].fndesc.mangled_name).name = SYMBOL
+    for value in (*module.functions, *module.global_variables):
+        if value.name != SYMBOL and not value.is_declaration:
+            value.linkage = "internal"
+    optimise(module)
+    foreign = [
+        value.name
+        for value in (*module.functions, *module.global_variables)
+        if value.is_declaration and not _C_LIBRARY.fullmatch(value.name)
+    ]
+    if foreign:
+        raise KernelError(f"a kernel needs Python's runtime, for {', '.join(foreign[:6])}. {_RULES}")
+    return str(module)
+
+
+def _explain(report: str) -> str:
+    """The cause and the innermost line of the user's code, out of numba's long report."""
+    report = re.sub(r"\x1b\[[0-9;]*m", "", report)
+    report = re.sub(r"Record\(.*?;\d+;(True|False)\)", "record", report)
+    places = re.findall(r'File "([^"]+)", line (\d+):', report)
+    own = [f"{file}, line {line}: " for file, line in places if "numba" not in file]
+    if re.search(r"NRT|NumbaRuntimeError|allocat", report):
+        cause = "it allocates memory"
+    elif unmarked := re.search(r"Untyped global name '(\w+)'", report):
+        cause = f"it uses '{unmarked[1]}', which is neither a constant nor a @kernel"
+    else:
+        noise = ("Failed in", "During:", "There are", "- Of which", "Overload", "With argument")
+        lines = [line.strip() for line in report.split('File "')[0].splitlines()]
+        told = [line for line in lines if line and not line.startswith(noise)]
+        cause = " ".join(told[-3:])[:700]
+    return f"{own[0] if own else ''}the kernel cannot be compiled: {cause}. {_RULES}"

@@ -1,0 +1,28 @@
+"""Helpers that several test folders share."""
+
+from pathlib import Path
+
+import pytest
+
+from coldflow.components import catalogue
+from coldflow.fmus.instance import Instance
+from coldflow.fmus.layout import lay_out
+
+ROOT = Path(__file__).parents[2]
+
+
+def start(component, options=None, **values):
+    """An initialised instance of `component`, with `values` set first."""
+    found = catalogue.find(component)
+    instance = Instance(lay_out(found.declare(found.options(**(options or {})))))
+    instance.update(values)
+    instance.initialise()
+    return instance
+
+
+def shared_data(name):
+    """A file or folder of measurements. They are not ours to ship, so without them a test skips."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the measurements ../shared/data/{name} are absent")
+    return path
