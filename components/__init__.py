@@ -1,7 +1,7 @@
 """Physics and diagnosis. Nothing here knows of FMI or of the master."""
 
+from coldflow.components.compiled import OK, Record, kernel
 from coldflow.components.declaration import Component, Input, Model, Output, Parameter
-from coldflow.components.kernel import OK, Record, kernel
 from coldflow.components.options import Options, measured_in
 
 __all__ = [

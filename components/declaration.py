@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
-from coldflow.components.kernel import Record
+from coldflow.components.compiled import Record
 from coldflow.components.options import Options
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coldflow.components.kernel import kernel
+from coldflow.components.compiled import kernel
 
 # The multipliers of Stafford's "variant 13" mixer, and 2^64 over the golden ratio.
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)

@@ -6,7 +6,7 @@ The component declares the parameter `sample_period` and merges in `STATE` and `
 
 import math
 
-from coldflow.components.kernel import OK, Record, kernel
+from coldflow.components.compiled import OK, Record, kernel
 
 COARSE_STEP = -30
 

@@ -57,7 +57,13 @@ def conversion(source: str, target: str) -> tuple[float, float]:
         scale = (quantity(1e9, old).to(new).magnitude - offset) / 1e9
     except (TypeError, ArithmeticError) as error:
         raise InputError(f"'{source}' cannot be converted to '{target}': {error}") from error
-    return float(f"{scale:.15g}"), float(f"{offset:.15g}")
+    return _tidy(scale), _tidy(offset)
+
+
+def _tidy(factor: float) -> float:
+    """Undo the rounding in a chain of exact factors, so that a bar is 100000 Pa to the last bit."""
+    short = float(f"{factor:.12g}")
+    return short if abs(short - factor) <= 1e-15 * abs(factor) else float(factor)
 
 
 def split_quantity(text: str) -> tuple[float, str] | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.kernel import OK, Record, kernel
+from coldflow.components.compiled import OK, Record, kernel
 
 INITIALISE, STEP = 0, 1
 OUT_OF_RANGE, NOT_FINITE = 1001, 1002

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.kernel import OK
+from coldflow.components.compiled import OK
 from coldflow.fmus import machine_code
 from coldflow.fmus.entry import INITIALISE, NOT_FINITE, OUT_OF_RANGE, STEP
 from coldflow.fmus.image import Image

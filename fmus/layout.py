@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from coldflow.components.compiled import MARKED
 from coldflow.components.declaration import Input, Model, Output, Parameter, Settable, Variable
 from coldflow.components.errors import InputError, nearest
-from coldflow.components.kernel import MARKED
 from coldflow.fmus import sources
 from coldflow.fmus.cache import digest
 from coldflow.fmus.entry import LOWEST_WARNING, OUT_OF_RANGE

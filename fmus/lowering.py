@@ -5,8 +5,10 @@ It returns zero unless the kernel raised.
 """
 
 import re
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -15,7 +17,7 @@ import numpy as np
 from numba.core import errors, types
 from numba.extending import register_jitable
 
-from coldflow.components import kernel as marks
+from coldflow.components.compiled import MARKED
 from coldflow.fmus.machine_code import SYMBOL, KernelError, optimise
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -48,7 +50,7 @@ def arrays_type(arrays: Sequence[tuple[str, np.dtype[Any]]]) -> Any:
 
 def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
     """The IR of `function`. Arguments are `int`, `float`, or types made by this module."""
-    for marked in marks.MARKED:
+    for marked in MARKED:
         if marked not in _registered:
             _registered.add(marked)
             register_jitable(**_OPTIONS)(marked)
@@ -59,8 +61,10 @@ def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", errors.NumbaWarning)
             compiled.compile(types.int64(*signature))
-    except (errors.NumbaError, errors.UnsupportedBytecodeError, RuntimeError) as error:
-        raise KernelError(_explain(str(error))) from error
+    except Exception as error:  # numba's failures share no base class
+        raise KernelError(
+            f"{_place(error)}the kernel cannot be compiled: {_cause(error)}. {_RULES}"
+        ) from error
     module = llvm.parse_assembly(compiled.inspect_llvm(signature))
     module.get_function(compiled.overloads[signature].fndesc.mangled_name).name = SYMBOL
     for value in (*module.functions, *module.global_variables):
@@ -77,19 +81,30 @@ def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
     return str(module)
 
 
-def _explain(report: str) -> str:
-    """The cause and the innermost line of the user's code, out of numba's long report."""
-    report = re.sub(r"\x1b\[[0-9;]*m", "", report)
+def _place(error: Exception) -> str:
+    """The innermost kernel at fault, as the start of a sentence."""
+    files = {Path(marked.__code__.co_filename).resolve() for marked in MARKED}
+    for file, line in re.findall(r'File "([^"]+)", line (\d+):', str(error)):
+        if Path(file).resolve() in files and Path(file).parent.name != "fmus":
+            return f"{file}, line {line}: "
+    place = ""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        function: Any = getattr(frame.f_locals.get("self"), "py_func", None)
+        if function in MARKED:
+            place = f"{function.__code__.co_filename}, in '{function.__name__}': "
+    return place
+
+
+def _cause(error: Exception) -> str:
+    """The gist of numba's long report."""
+    if isinstance(error, KeyError):
+        return f"the record has no field {error}; declare it as a variable, a state or a table"
+    report = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     report = re.sub(r"Record\(.*?;\d+;(True|False)\)", "record", report)
-    places = re.findall(r'File "([^"]+)", line (\d+):', report)
-    own = [f"{file}, line {line}: " for file, line in places if "numba" not in file]
-    if re.search(r"NRT|NumbaRuntimeError|allocat", report):
-        cause = "it allocates memory"
-    elif unmarked := re.search(r"Untyped global name '(\w+)'", report):
-        cause = f"it uses '{unmarked[1]}', which is neither a constant nor a @kernel"
-    else:
-        noise = ("Failed in", "During:", "There are", "- Of which", "Overload", "With argument")
-        lines = [line.strip() for line in report.split('File "')[0].splitlines()]
-        told = [line for line in lines if line and not line.startswith(noise)]
-        cause = " ".join(told[-3:])[:700]
-    return f"{own[0] if own else ''}the kernel cannot be compiled: {cause}. {_RULES}"
+    if re.search(r"NRT|allocat|Only accept returning of array", report):
+        return "it makes an array or a list, which allocates memory"
+    if unmarked := re.search(r"Untyped global name '(\w+)'", report):
+        return f"it uses '{unmarked[1]}', which is neither a constant nor a @kernel"
+    noise = ("Failed in", "During:", "There are", "- Of which", "Overload", "With argument", "raised from")
+    lines = [line.strip() for line in report.split('File "')[0].splitlines()]
+    return " ".join([line for line in lines if line and not line.startswith(noise)][-3:])[:700]

@@ -2,7 +2,7 @@
 
 import math
 
-from coldflow.components.kernel import kernel
+from coldflow.components.compiled import kernel
 
 # Below this, Haaland's formula is far outside its range and always under the laminar value.
 _LEAST_TURBULENT_REYNOLDS = 500.0
