@@ -43,6 +43,14 @@ def _unit(text: str) -> Any:
         raise InputError(f"'{text}' is not a known unit") from error
 
 
+def is_unit(text: str) -> bool:
+    try:
+        _unit(text)
+    except InputError:
+        return False
+    return True
+
+
 @functools.cache
 def conversion(source: str, target: str) -> tuple[float, float]:
     """The scale and offset that turn a value in `source` into one in `target`."""

@@ -1,0 +1,72 @@
+"""Gives each column of a grid one name of its own, and its unit."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import pyarrow.compute as pc
+
+from coldflow.components.errors import InputError, nearest
+from coldflow.orchestrator.tables.grid import Cells, Grid, is_text
+from coldflow.orchestrator.tables.names import known_unit, match, split_heading, tidy
+from coldflow.orchestrator.tables.settings import TableFormat
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    heading: str
+    unit: str
+    """As it was written."""
+    number: int
+    cells: Cells
+
+
+def name_columns(grid: Grid, settings: TableFormat) -> list[Column]:
+    columns = []
+    for index, (heading, unit, cells) in enumerate(zip(grid.headings, grid.units, grid.columns, strict=True)):
+        heading = tidy(heading)
+        if heading or not is_text(cells) or pc.any(pc.not_equal(cells, "")).as_py():
+            name, bracketed = split_heading(heading or f"column {index + 1}")
+            if unit and bracketed and bracketed != unit:  # with a units row, brackets hold something else
+                name = heading
+            columns.append(Column(name, heading or name, unit or bracketed, index + 1, cells))
+    # Where the brackets are all that tells two columns apart, they stay.
+    spellings = Counter(name for name, _ in {(column.name, column.heading) for column in columns})
+    columns = [
+        replace(column, name=column.heading) if spellings[column.name] > 1 else column for column in columns
+    ]
+    return _with_given_units(_without_repeats(columns, settings.repeated_columns), settings.units)
+
+
+def _without_repeats(columns: list[Column], remedy: str) -> list[Column]:
+    kept: dict[str, Column] = {}
+    taken = {column.name for column in columns}
+    counts = Counter[str]()
+    for column in columns:
+        name = column.name
+        if name not in kept or remedy == "last":
+            kept[name] = column
+        elif remedy == "number":
+            while name in taken:
+                counts[column.name] += 1
+                name = f"{column.name}_{counts[column.name] + 1}"
+            kept[name] = replace(column, name=name)
+        elif remedy == "refuse":
+            raise InputError(
+                f"columns {kept[name].number} and {column.number} are both called '{name}'. Set "
+                f'read.repeated_columns = "first" or "last" to keep one, '
+                f"or \"number\" to call the second '{name}_2'"
+            )
+    return sorted(kept.values(), key=lambda column: column.number)
+
+
+def _with_given_units(columns: list[Column], units: dict[str, str]) -> list[Column]:
+    by_name = {column.name: column for column in columns}
+    for name, unit in units.items():
+        found = match(name, by_name)
+        if found is None:
+            raise InputError(f"read.units: there is no column '{name}'. {nearest(name, by_name)}")
+        if unit and not known_unit(unit):
+            raise InputError(f"read.units: '{unit}', given for '{name}', is not a known unit")
+        by_name[found] = replace(by_name[found], unit=unit)
+    return list(by_name.values())

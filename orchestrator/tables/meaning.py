@@ -1,0 +1,47 @@
+"""From a grid of cells to times and numbers."""
+
+from coldflow.components.errors import InputError
+from coldflow.orchestrator.tables.grid import CellError, Grid
+from coldflow.orchestrator.tables.headings import name_columns
+from coldflow.orchestrator.tables.names import known_unit
+from coldflow.orchestrator.tables.numbers import NumberReader, without_percent
+from coldflow.orchestrator.tables.ordering import in_order
+from coldflow.orchestrator.tables.settings import TableFormat
+from coldflow.orchestrator.tables.table import Table
+from coldflow.orchestrator.tables.times import read_times, time_columns
+
+
+def interpret(grid: Grid, settings: TableFormat, notes: list[str]) -> Table:
+    columns = name_columns(grid, settings)
+    if not len(grid.lines) or not columns:
+        raise InputError("there is no row of data")
+    numbers = NumberReader(grid.columns, settings.decimal)
+    chosen = time_columns(columns, settings, notes)
+    try:
+        times = read_times(chosen, numbers, settings, notes)
+    except CellError as error:
+        where = " and ".join(f"'{column.name}'" for column in chosen)
+        raise InputError(f"{grid.place(error.row)}, column {where}: {error}") from None
+    rows, time = in_order(times, grid, settings, notes)
+
+    values, units, unreadable, unknown = {}, {}, {}, []
+    for column in columns:
+        if column in chosen:
+            continue
+        percent = without_percent(column.cells)
+        try:
+            values[column.name] = numbers.values(column.cells if percent is None else percent)[rows]
+        except CellError as error:
+            unreadable[column.name] = f"{grid.place(error.row)}: {error}"
+            continue
+        units[column.name] = known_unit(column.unit) if percent is None else "%"
+        if column.unit and not units[column.name]:
+            unknown.append(f"'{column.unit}' of '{column.name}'")
+    if unknown:
+        notes.append(
+            f"these are not known units, so the values are not converted: {', '.join(unknown[:8])}"
+            f"{' and more' if len(unknown) > 8 else ''}. To give a unit, set read.units"
+        )
+    if times.origin is None:
+        return Table(time, None, values, units, unreadable, notes)
+    return Table(time - time[0], times.origin(int(rows[0])), values, units, unreadable, notes)
