@@ -1,0 +1,1 @@
+"""The controller of the heated two-tank rig: what its PLC does."""
