@@ -22,7 +22,7 @@ def _scramble(bits: np.uint64) -> np.uint64:
 @kernel
 def _bits(key: int, counter: int) -> np.uint64:
     stream = _scramble(np.uint64(np.int64(key)) + _GOLDEN)
-    return _scramble(stream ^ _scramble(np.uint64(np.int64(counter)) * _GOLDEN + _GOLDEN))
+    return _scramble(stream + _scramble(np.uint64(np.int64(counter)) * _GOLDEN + _GOLDEN))
 
 
 @kernel
