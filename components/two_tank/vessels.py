@@ -48,9 +48,10 @@ def _advance_tank(s: Record, tank: int, dt: float, received: float) -> tuple[flo
     """The volumes drained and spilt, and the coil's heat in m3.K. `received` comes from tank 1."""
     old, fed = s.volume[tank], s.delivered[tank] * dt
     present = old + fed + received
-    halfway = 0.5 * (old + present - drain_rate(s, tank, old) * dt)
+    brimful = s.spill_level * s.tank_volume[tank]
+    halfway = min(0.5 * (old + present - drain_rate(s, tank, old) * dt), brimful)
     drained = min(drain_rate(s, tank, halfway) * dt, present)
-    s.volume[tank] = min(present - drained, s.spill_level * s.tank_volume[tank])
+    s.volume[tank] = min(present - drained, brimful)
     spilt = present - drained - s.volume[tank]
 
     exchanged = s.delivered[HOT + tank] * coil_effectiveness(s, tank) * dt
