@@ -1,7 +1,9 @@
 """A model as plain data: all that is needed to run it, with nothing of its declaration."""
 
 import importlib
-from dataclasses import dataclass
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,8 +30,22 @@ class Image:
     table_fields: dict[str, Any]
     tables: bytes
     messages: dict[int, tuple[str, list[int]]]
+    state_key: str
     kernels: tuple[str, str]
     kernel_key: str
+
+    def save(self, folder: Path) -> None:
+        """Write the image into `folder`."""
+        fields = asdict(self)
+        (folder / "tables.bin").write_bytes(fields.pop("tables"))
+        (folder / "image.json").write_text(json.dumps(fields), encoding="utf-8")
+
+    @classmethod
+    def open(cls, folder: Path) -> "Image":
+        """Read what `save` wrote."""
+        fields = json.loads((folder / "image.json").read_text(encoding="utf-8"))
+        fields["messages"] = {int(status): message for status, message in fields["messages"].items()}
+        return cls(tables=(folder / "tables.bin").read_bytes(), **fields)
 
     def new_record(self) -> NDArray[Any]:
         """One record, with the defaults set."""

@@ -130,7 +130,7 @@ def lay_out(model: Model) -> Image:
     settable = [variable for variable in variables if isinstance(variable, Settable)]
     first_input = sum(_rank(variable) == 0 for variable in variables)
     largest = sys.float_info.max
-    constants = {
+    constants: dict[str, Any] = {
         "fmi_first_input": np.int64(first_input),
         "fmi_first_output": np.int64(len(settable)),
         "fmi_low": np.array([max(variable.low, -largest) for variable in settable] + [0.0]),
@@ -155,8 +155,9 @@ def lay_out(model: Model) -> Image:
         first_output=len(settable),
         record_fields=record_fields,
         table_fields=table_fields,
-        tables=bytes(tables.view(np.uint8).data),
+        tables=tables.view(np.uint8).tobytes(),
         messages={status: _message(text, record_fields) for status, text in model.messages.items()},
+        state_key=digest(repr(record_fields), tables.view(np.uint8).tobytes()),
         kernels=kernels,
         kernel_key=digest(sources.fingerprint(code), repr((kernels, record_fields, table_fields))),
     )

@@ -41,7 +41,7 @@ def record_type(dtype: np.dtype[Any]) -> Any:
 def arrays_type(arrays: Sequence[tuple[str, np.dtype[Any]]]) -> Any:
     """The type of an argument that points to what `machine_code.pack_arrays` makes."""
     size = 7 * 8
-    fields = [
+    fields: list[Any] = [
         (name, {"type": types.Array(numba.from_dtype(dtype), 1, "C"), "offset": index * size})
         for index, (name, dtype) in enumerate(arrays)
     ]
@@ -56,7 +56,8 @@ def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
             register_jitable(**_OPTIONS)(marked)
     scalars = {int: types.int64, float: types.float64}
     signature = tuple(scalars.get(argument, argument) for argument in arguments)
-    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    jit: Any = numba.njit
+    compiled = jit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", errors.NumbaWarning)

@@ -1,0 +1,49 @@
+"""Builds FMUs, or finds them in the cache."""
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from coldflow.components.errors import InputError, nearest
+from coldflow.fmus import native_flavour, python_flavour, toolchain
+from coldflow.fmus.archive import write_archive
+from coldflow.fmus.cache import cached_folder, digest
+from coldflow.fmus.description import model_description
+from coldflow.fmus.page import write_page
+from coldflow.fmus.recipe import Recipe
+
+FLAVOURS = ("python", "native")
+
+
+def description_file(recipe: Recipe) -> Path:
+    """The model description alone, which needs no compiling."""
+    name = "modelDescription.xml"
+
+    def fill(folder: Path) -> None:
+        (folder / name).write_bytes(model_description(recipe, "native"))
+
+    return cached_folder("descriptions", recipe.key, fill) / name
+
+
+def build(recipe: Recipe, flavour: str = "python", targets: Iterable[str] = ()) -> Path:
+    """The FMU's file in the cache. `targets` applies to the native flavour."""
+    if flavour not in FLAVOURS:
+        raise InputError(f"there is no flavour '{flavour}'. {nearest(flavour, FLAVOURS)}")
+    targets = list(targets)
+    if targets and flavour != "native":
+        raise InputError("--target needs --flavour native; a python-flavour FMU runs on Linux and Windows")
+    chosen = toolchain.find_targets(targets) if flavour == "native" else []
+    name = f"{recipe.identifier}.fmu"
+
+    def fill(destination: Path) -> None:
+        with tempfile.TemporaryDirectory() as temporary:
+            folder, requirements = Path(temporary), []
+            if flavour == "native":
+                native_flavour.pack(recipe, folder, chosen)
+            else:
+                requirements = python_flavour.pack(recipe, folder)
+            (folder / "modelDescription.xml").write_bytes(model_description(recipe, flavour))
+            write_page(recipe, folder, requirements, sorted(path.name for path in folder.glob("binaries/*")))
+            write_archive(folder, destination / name)
+
+    return cached_folder("fmus", digest(recipe.key, flavour, repr(chosen)), fill) / name
