@@ -27,3 +27,15 @@ def darcy_times_reynolds(reynolds: float, relative_roughness: float) -> float:
     if reynolds < _LEAST_TURBULENT_REYNOLDS:
         return 64.0
     return max(64.0, reynolds * haaland(reynolds, relative_roughness))
+
+
+@kernel
+def jain(reynolds: float, relative_roughness: float) -> float:
+    """Darcy friction factor for Re > 0: the larger of 64/Re and Jain's fit to Colebrook's law.
+
+    1/sqrt(f) = 1.14 - 2 log10(roughness/D + 21.25/Re^0.9), as in Armen (2010), section 8.
+    """
+    if reynolds < _LEAST_TURBULENT_REYNOLDS:
+        return 64.0 / reynolds
+    root = 1.14 - 2.0 * math.log10(relative_roughness + 21.25 / math.pow(reynolds, 0.9))
+    return max(64.0 / reynolds, 1.0 / (root * root))

@@ -1,0 +1,1 @@
+"""One thruster branch of a cold-gas attitude control system."""

@@ -1,0 +1,1 @@
+"""A Kalman filter for the gas left in a tank, and its leak rate."""

@@ -1,0 +1,105 @@
+"""The declaration of `acs_supply`."""
+
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from coldflow.components.acs_supply.kernels import MANIFOLD, OVERDRAWN, initialise, step
+from coldflow.components.declaration import Component, Input, Model, Output, Variable
+from coldflow.components.gas_tank import vessel
+from coldflow.components.gas_tank.vessel import (
+    VesselOptions,
+    assumed,
+    leak_input,
+    pressure_output,
+    temperature_output,
+)
+from coldflow.components.physics import gas_watch
+from coldflow.components.physics.fittings import ROUGHNESS
+
+Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=40)]
+Branches = Annotated[tuple[Name, ...], Field(min_length=1, max_length=32)]
+
+BRANCHES = ("roll", "pitch", "yaw")
+TUBE_BORE = 4.9276e-3
+
+diameter = partial(assumed, unit="m", low=1e-5, high=1.0, display_unit="mm")
+roughness = partial(assumed, unit="m", high=1e-4, display_unit="um")
+
+LOCKUP_PRESSURE = assumed(
+    "lockup_pressure", "Pa", "Regulated pressure at no flow", default=4.8263e6, low=1.0, display_unit="bar"
+)
+
+
+class SupplyOptions(VesselOptions):
+    """Each name in `branches` gives an input, `NAME_flow`."""
+
+    branches: Branches = BRANCHES
+
+
+def _line_and_regulator() -> list[Variable]:
+    return [
+        diameter("line_bore", description="Of the line from tank to regulator", default=TUBE_BORE),
+        assumed("line_length", "m", "Of that line", default=0.3),
+        roughness("line_roughness", description="Of that line", default=ROUGHNESS["stainless"]),
+        assumed("line_k", "1", "Sum of its loss coefficients: entry, block and three bends", default=2.1),
+        LOCKUP_PRESSURE,
+        assumed("droop", "Pa.s/kg", "Fall of the regulated pressure with flow", default=4.5e6),
+        diameter("seat_diameter", description="Of the regulator, wide open", default=3e-3),
+        assumed("seat_discharge_coefficient", "1", "Of that seat", default=0.8, low=0.01, high=1.0),
+        assumed(
+            "manifold_volume", "m3", "From regulator to valves", default=5e-5, low=1e-7, display_unit="l"
+        ),
+        diameter("outlet_diameter", description="Of the manifold; caps what can be drawn", default=0.012),
+        leak_input("line_leak", description="Fault: effective area of a hole between regulator and valves"),
+        leak_input("regulator_creep", description="Fault: effective area that the shut seat leaves open"),
+        Input(
+            "regulator_stuck_open", "1", "Fault: least opening of the seat", default=0.0, low=0.0, high=1.0
+        ),
+    ]
+
+
+def declare(options: SupplyOptions) -> Model:
+    """The supply, with one flow input for each branch."""
+    direct = vessel.feedthrough(options)
+    drawn = partial(Input, unit="kg/s", default=0.0, low=0.0, field="branch_flow", display_unit="g/s")
+    flow = partial(Output, unit="kg/s", nominal=0.05, display_unit="g/s")
+    return Model(
+        variables=[
+            *vessel.variables(options),
+            *_line_and_regulator(),
+            *(drawn(f"{name}_flow", description=f"Drawn by the {name} branch") for name in options.branches),
+            pressure_output("tank_pressure", description="In the tank", nominal=3e7, depends_on=direct),
+            temperature_output("tank_temperature", description="Of the tank's gas", depends_on=direct),
+            pressure_output("manifold_pressure", description="Fed to the branches", nominal=5e6),
+            temperature_output("manifold_temperature", description="Fed to the branches"),
+            Output("manifold_mass", "kg", "Gas in the manifold", nominal=0.01),
+            pressure_output("line_loss", description="Lost between tank and regulator", nominal=1e5),
+            flow("regulator_flow", description="Through the regulator"),
+            Output("dropped_out", "1", "The regulator is wide open and cannot hold its pressure", kind=bool),
+            flow("leak_rate", description="Through both leaks"),
+            Output("gas_delivered", "kg", "Gas gone to the branches", nominal=1.0),
+            Output("gas_leaked", "kg", "Gas gone through the leaks", nominal=1.0),
+        ],
+        state=vessel.state(options)
+        | dict.fromkeys(("manifold_energy", "drawn", "shortfall", "initial_gas"), float),
+        tables=vessel.tables(options),
+        initialise=initialise,
+        step=step,
+        messages=vessel.MESSAGES
+        | gas_watch.messages(MANIFOLD, "the manifold")
+        | {
+            OVERDRAWN: "the branches have drawn {shortfall} kg more than the manifold could give, so the "
+            "gas does not balance; shorten the step, use the iterative method, or check outlet_diameter"
+        },
+        step_size=1e-3,
+    )
+
+
+COMPONENT = Component(
+    name="acs_supply",
+    description="The supply of a cold-gas attitude control system: tank, line, regulator and manifold.",
+    declare=declare,
+    options=SupplyOptions,
+)

@@ -1,0 +1,1 @@
+"""A gas tank with wall heat transfer, venting through an orifice."""

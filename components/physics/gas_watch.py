@@ -1,0 +1,58 @@
+"""Turns a doubtful gas state into a status. A component merges in `STATE` and its `messages`."""
+
+from coldflow.components.compiled import OK, Record, kernel
+from coldflow.components.physics.real_gas import (
+    NEAR_CONDENSATION,
+    NEAR_CRITICAL,
+    SOUND,
+    is_covered,
+    phase_risk,
+)
+
+STATE = {"watched_pressure": float, "watched_temperature": float, "watch_pending": int, "watch_raised": int}
+
+# A place is a small number that keeps the statuses of a component's several volumes apart.
+_CODES_PER_PLACE = 2
+_UNCOVERED = 10
+
+
+def messages(place: int, name: str) -> dict[int, str]:
+    """What the statuses of `place` mean."""
+    where = f"the gas in {name}, at {{watched_pressure}} Pa and {{watched_temperature}} K, is"
+    doubt = "the model has one phase, so its results are in doubt from here on"
+    return {
+        -_CODES_PER_PLACE * place - NEAR_CONDENSATION: f"{where} near condensation; {doubt}",
+        -_CODES_PER_PLACE * place - NEAR_CRITICAL: f"{where} near its critical point, or colder; {doubt}",
+        _UNCOVERED + place: f"{where} outside the range of the gas properties",
+    }
+
+
+@kernel
+def watch_phase(s: Record, gas: Record, place: int, pressure: float, temperature: float) -> None:
+    """Note a state that is in doubt, unless its warning has been given or another one is waiting."""
+    risk = phase_risk(gas, pressure, temperature)
+    code = _CODES_PER_PLACE * place + risk
+    if risk != SOUND and s.watch_pending == OK and not s.watch_raised & (1 << code):
+        s.watch_raised |= 1 << code
+        s.watch_pending = -code
+        s.watched_pressure, s.watched_temperature = pressure, temperature
+
+
+@kernel
+def watch_state(
+    s: Record, gas: Record, place: int, density: float, pressure: float, temperature: float
+) -> int:
+    """As `watch_phase`, and a failure if the gas properties do not reach the state."""
+    if not is_covered(gas, density, temperature, pressure):
+        s.watched_pressure, s.watched_temperature = pressure, temperature
+        return _UNCOVERED + place
+    watch_phase(s, gas, place, pressure, temperature)
+    return OK
+
+
+@kernel
+def take_warning(s: Record) -> int:
+    """The warning that is waiting, or OK."""
+    status: int = s.watch_pending
+    s.watch_pending = OK
+    return status
