@@ -17,29 +17,32 @@ _MONTHS = [
     *["january", "february", "march", "april", "may", "june", "july"],
     *["august", "september", "october", "november", "december"],
 ]
+_MONTH = "(?:" + "|".join(month[:3] for month in _MONTHS) + ")[a-z]*"
 _CLOCK = (
-    r"(?P<hour>\d{1,5})[:.](?P<minute>\d\d?)(?:[:.](?P<second>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
+    r"(?P<hour>\d{1,5}):(?P<minute>\d\d?)(?::(?P<second>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"
 )
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d\d?|[a-z]{3,9})[-/., ] ?(?P<c>\d{1,4})"
+    rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. ]) ?(?P<b>\d\d?|{_MONTH})[-/., ] ?(?P<c>\d{{1,4}})"
 )
 _DATE_TIME = rf"^{_DATE}(?:(?:t|_|,? | - ){_CLOCK})?$"
 _TIME_OF_DAY = rf"^(?:(?P<days>\d{{1,4}}) days?,? )?{_CLOCK}$"
-_COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[t_ ]?([0-2]\d):?([0-5]\d):?([0-5]\d)"
+_RESPELLINGS = {
+    r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[t_ ]?([0-2]\d):?([0-5]\d):?([0-5]\d)": r"\1-\2-\3 \4:\5:\6",
+    r"(\d[t_ ]\d\d?)[-.](\d\d)[-.](\d\d)": r"\1:\2:\3",
+}
 
 
 def _normal(cells: Cells) -> Cells:
     text = pc.utf8_trim(pc.utf8_lower(cells), "\"'= ")
     if matching(text, r"  |[^ -~]").any():
         text = pc.replace_substring_regex(text, r"[\s\x{a0}\x{202f}]+", " ")
-    return (
-        pc.replace_substring_regex(text, _COMPACT, r"\1-\2-\3 \4:\5:\6")
-        if matching(text[:1], _COMPACT).any()
-        else text
-    )
+    for pattern, usual in _RESPELLINGS.items():
+        if matching(text[:1], pattern).any():
+            text = pc.replace_substring_regex(text, pattern, usual)
+    return text
 
 
 def starts_with_date(cells: Cells) -> bool:

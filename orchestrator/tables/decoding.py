@@ -2,6 +2,8 @@
 
 import codecs
 
+import numpy as np
+
 from coldflow.components.errors import InputError
 
 _MARKS = (
@@ -20,7 +22,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     # A logger that loses power leaves zeros; DOS programs end with Ctrl-Z.
     data = data.rstrip(b"\0\x1a")
     if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = _with_line_feeds(data)
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise InputError(
@@ -28,6 +30,13 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
             "If it is text, set read.encoding"
         )
     return data
+
+
+def _with_line_feeds(data: bytes) -> bytes:
+    codes = np.frombuffer(data, dtype=np.uint8)
+    if (codes[1:][codes[:-1] == ord("\r")] == ord("\n")).all() and not data.endswith(b"\r"):
+        return data.replace(b"\r", b"")  # the usual case, and much the quickest
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -58,7 +58,8 @@ def _body(data: bytes, layout: Layout, notes: list[str]) -> memoryview:
         data = b"\n".join(b" ".join(line.split()) for line in data.split(b"\n"))
     if any(mark in data for mark in (b"#", b"%", b"//")):
         # A comment inside a quoted cell keeps the quote that closes the cell.
-        data = re.sub(rb"\n" + COMMENT.encode() + rb'(?![^\n"]*\S"(?:[,;\t][^\n"]*)?\n)[^\n]*', b"\n", data)
+        closes_no_cell = rb'(?:(?<="#)|(?![^\n"]*\S"(?:[,;\t][^\n"]*)?\n))'
+        data = re.sub(rb"\n" + COMMENT.encode() + closes_no_cell + rb"[^\n]*", b"\n", data)
     start = 0
     for _ in range(layout.first_line - 1):
         start = data.index(b"\n", start) + 1

@@ -33,7 +33,7 @@ class Grid:
         count = int(wanted.sum())
         if wanted[:count].all():  # a slice copies nothing
             return replace(self, columns=[cells[:count] for cells in self.columns], lines=self.lines[:count])
-        mask = arrow_mask(wanted)
+        mask = pa.array(wanted)
         return replace(self, columns=[cells.filter(mask) for cells in self.columns], lines=self.lines[wanted])
 
 
@@ -54,10 +54,6 @@ def refuse_any(bad: NDArray[np.bool_], cells: Cells, cause: str) -> None:
 def shown(cell: str) -> str:
     """A cell as a message quotes it: short and on one line."""
     return repr(cell if len(cell) <= 40 else cell[:40] + "…") if cell else "a blank cell"
-
-
-def arrow_mask(wanted: NDArray[np.bool_]) -> Any:
-    return pa.array(wanted)
 
 
 def flags(truths: Cells) -> NDArray[np.bool_]:

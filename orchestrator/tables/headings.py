@@ -19,6 +19,8 @@ class Column:
     """As it was written."""
     number: int
     cells: Cells
+    unit_is_given: bool = False
+    """By the settings, which beat the file."""
 
 
 def name_columns(grid: Grid, settings: TableFormat) -> list[Column]:
@@ -30,12 +32,21 @@ def name_columns(grid: Grid, settings: TableFormat) -> list[Column]:
             if unit and bracketed and bracketed != unit:  # with a units row, brackets hold something else
                 name = heading
             columns.append(Column(name, heading or name, unit or bracketed, index + 1, cells))
-    # Where the brackets are all that tells two columns apart, they stay.
+    columns = _without_repeats(_told_apart(columns), settings.repeated_columns)
+    return _with_given_units(columns, settings.units)
+
+
+def _told_apart(columns: list[Column]) -> list[Column]:
+    """Where only the brackets tell columns apart, they stay. Beside `P (out)`, `P (in)` is not in inches."""
     spellings = Counter(name for name, _ in {(column.name, column.heading) for column in columns})
-    columns = [
-        replace(column, name=column.heading) if spellings[column.name] > 1 else column for column in columns
+    alike = [column for column in columns if spellings[column.name] > 1]
+    labelled = {column.name for column in alike if column.unit and not known_unit(column.unit)}
+    return [
+        replace(column, name=column.heading, unit="" if column.name in labelled else column.unit)
+        if spellings[column.name] > 1
+        else column
+        for column in columns
     ]
-    return _with_given_units(_without_repeats(columns, settings.repeated_columns), settings.units)
 
 
 def _without_repeats(columns: list[Column], remedy: str) -> list[Column]:
@@ -68,5 +79,5 @@ def _with_given_units(columns: list[Column], units: dict[str, str]) -> list[Colu
             raise InputError(f"read.units: there is no column '{name}'. {nearest(name, by_name)}")
         if unit and not known_unit(unit):
             raise InputError(f"read.units: '{unit}', given for '{name}', is not a known unit")
-        by_name[found] = replace(by_name[found], unit=unit)
+        by_name[found] = replace(by_name[found], unit=unit, unit_is_given=True)
     return list(by_name.values())

@@ -86,6 +86,8 @@ def find_layout(data: bytes, settings: TableFormat) -> Layout:
                 refusals.append(refusal)
     if refusals:
         raise refusals[0]
+    if len(lines) < (settings.header_row or 0):
+        raise InputError(f"read.header_row is {settings.header_row}, but there are only {len(lines)} lines")
     if not any(line.strip() for line in lines):
         raise InputError("the file is empty")
     raise InputError(

@@ -4,7 +4,7 @@ from coldflow.components.errors import InputError
 from coldflow.orchestrator.tables.grid import CellError, Grid
 from coldflow.orchestrator.tables.headings import name_columns
 from coldflow.orchestrator.tables.names import known_unit
-from coldflow.orchestrator.tables.numbers import NumberReader, without_percent
+from coldflow.orchestrator.tables.numbers import NumberReader, without_unit
 from coldflow.orchestrator.tables.ordering import in_order
 from coldflow.orchestrator.tables.settings import TableFormat
 from coldflow.orchestrator.tables.table import Table
@@ -28,13 +28,18 @@ def interpret(grid: Grid, settings: TableFormat, notes: list[str]) -> Table:
     for column in columns:
         if column in chosen:
             continue
-        percent = without_percent(column.cells)
         try:
-            values[column.name] = numbers.values(column.cells if percent is None else percent)[rows]
+            cells, unit_in_cells = without_unit(column.cells)
+            values[column.name] = numbers.values(cells)[rows]
         except CellError as error:
             unreadable[column.name] = f"{grid.place(error.row)}: {error}"
             continue
-        units[column.name] = known_unit(column.unit) if percent is None else "%"
+        if numbers.reads_points_as_thousands(cells):
+            notes.append(
+                f"the file has decimal commas, so points in '{column.name}' were taken to group thousands. "
+                'To confirm that, set read.decimal = ","'
+            )
+        units[column.name] = known_unit(column.unit if column.unit_is_given else unit_in_cells or column.unit)
         if column.unit and not units[column.name]:
             unknown.append(f"'{column.unit}' of '{column.name}'")
     if unknown:

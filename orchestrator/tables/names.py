@@ -33,7 +33,7 @@ _TIME = re.compile(
     r"(time|timestamp)(utc|local|elapsed|ofday)?|elapsed|epoch|unix|utc|xvalue|zeit|uhrzeit|zeitstempel"
     r"|temps|heure|tiempo|hora|tempo|tijd|tid|czas|время|时间|時間|時刻"
 )
-_DATE = re.compile(r"date|datum|fecha|dato|day|дата|日期|日付")
+_DATE = re.compile(r"date|datum|fecha|dato|дата|日期|日付")
 
 
 def tidy(name: str) -> str:
@@ -75,7 +75,7 @@ def match(name: str, candidates: Iterable[str]) -> str | None:
     names = list(candidates)
     if name in names:
         return name
-    for key in (tidy, _folded, lambda text: split_heading(text)[0], _stem):
+    for key in (tidy, _folded, lambda text: split_heading(text)[0], _stem, _spaced):
         wanted = key(name)
         found = [candidate for candidate in names if key(candidate) == wanted]
         if found:
@@ -89,6 +89,10 @@ def _folded(name: str) -> str:
 
 def _stem(name: str) -> str:
     return split_heading(name)[0].casefold()
+
+
+def _spaced(name: str) -> str:
+    return _stem(name).replace("_", " ")
 
 
 def _words(heading: str) -> list[str]:
@@ -111,6 +115,10 @@ def means_time(heading: str) -> bool:
     if len(words) > 1 and time_unit(words[-1]):
         words = words[:-2] if words[-2] == "in" else words[:-1]
     return bool(_TIME.fullmatch("".join(words))) or (words == ["t"] and heading.lstrip().startswith("t"))
+
+
+def mentions_date(heading: str) -> bool:
+    return any(word == "datetime" or _DATE.fullmatch(word) for word in _words(heading))
 
 
 def means_date(heading: str) -> bool:

@@ -1,6 +1,7 @@
 """From a column's cells to numbers, with either decimal mark."""
 
 import functools
+import re
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from coldflow.orchestrator.tables.grid import Cells, flags, is_text, matching, refuse_any
+from coldflow.orchestrator.tables.names import known_unit
 
 _MISSING = [
     *["", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>"],
@@ -18,14 +20,15 @@ _FALSE = ["false", "off", "no", "falsch", "faux"]
 _PLAIN = r"^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)$"
 _OTHER = {".": ",", ",": "."}
 _SAMPLE = 2000
+_NUMBER_AND_UNIT = re.compile(r"[-+−]?[\d.,]+(?:[eE][-+]?\d+)?\s*(?![eEdD][-+]?\d)((?:[^\W\d]|[%°]).*)")
 
 
 def _proof(mark: str) -> str:
     """Matches a number in which `mark` cannot be grouping thousands."""
     this, other = f"[{mark}]", f"[{_OTHER[mark]}]"
     return (
-        rf"^[-+−]?((0?|\d{{4,}}|\d{{1,3}}([ '’\x{{a0}}\x{{202f}}]\d{{3}}|{other}\d{{3}})+){this}\d+"
-        rf"|\d+{this}(\d{{1,2}}|\d{{4,}}|\d*[eE][-+]?\d+)|\d{{1,3}}({other}\d{{3}}){{2,}})([eE][-+]?\d+)?\s?%?$"
+        rf"^[-+−(]?((0?|\d{{4,}}|\d{{1,3}}([ '’\x{{a0}}\x{{202f}}]\d{{3}}|{other}\d{{3}})+){this}\d+"
+        rf"|\d+{this}(\d{{1,2}}|\d{{4,}}|\d*[eE][-+]?\d+)|\d{{1,3}}({other}\d{{3}}){{2,}})([eE][-+]?\d+)?[-)]?$"
     )
 
 
@@ -38,7 +41,13 @@ def _proven_marks(cells: Cells) -> set[str]:
 
 
 def _holds(cells: Cells, text: str) -> bool:
-    return bool(pc.any(pc.match_substring(cells, text)).as_py())
+    """Searches each chunk's bytes as one, which is ten times as fast as cell by cell."""
+    for chunk in filter(len, cells.chunks):
+        _, offsets, characters = chunk.buffers()
+        start, end = np.frombuffer(offsets, dtype=np.int32)[[chunk.offset, chunk.offset + len(chunk)]]
+        if end > start and text.encode() in characters.slice(start, end - start).to_pybytes():
+            return True
+    return False
 
 
 class NumberReader:
@@ -67,6 +76,12 @@ class NumberReader:
         )
         return "."
 
+    def reads_points_as_thousands(self, cells: Cells) -> bool:
+        """Whether 1.234 is taken for 1234 only on the strength of other columns."""
+        if self._decimal or not is_text(cells) or self._marks_in_file != {","}:
+            return False
+        return _holds(cells, ".") and not _proven_marks(cells)
+
     def plain(self, cells: Cells) -> Cells:
         """Text in which each cell is a number as Python writes it."""
         return self._read(cells)[0]
@@ -89,12 +104,18 @@ class NumberReader:
 
 def _respelt(cells: Cells, mark: str) -> Cells:
     """The slow way, for columns with blanks, words, grouped digits or a bad cell."""
-    text = pc.utf8_trim(pc.utf8_lower(cells), "\"'= ")
+    text = cells
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        for digit, wide in zip("0123456789.-+", "０１２３４５６７８９．－＋", strict=True):
+            text = pc.replace_substring(text, wide, digit) if _holds(text, wide) else text
+    text = pc.utf8_trim(pc.utf8_lower(text), "\"'= ")
     for words, number in ((_MISSING, "nan"), (_TRUE, "1"), (_FALSE, "0")):
         text = pc.if_else(pc.is_in(text, pa.array(words)), number, text)
     if mark == "." and matching(text, _PLAIN).all():
         return text
     text = pc.replace_substring(text, "−", "-")
+    if matching(text, r"[)-]$").any():  # as accounts write negative numbers
+        text = pc.replace_substring_regex(text, r"^\((\d[^()]*)\)$|^(\d[^-]*)-$", r"-\1\2")
     group = rf"[{_OTHER[mark]} '’\x{{a0}}\x{{202f}}]"
     grouped = pc.match_substring_regex(text, rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{mark}]\d*)?$")
     if pc.any(grouped).as_py():
@@ -108,8 +129,16 @@ def _respelt(cells: Cells, mark: str) -> Cells:
     return text
 
 
-def without_percent(cells: Cells) -> Cells | None:
-    """The cells less their per cent signs, if every number among them has one."""
-    if not is_text(cells) or not _holds(cells[:_SAMPLE], "%") or matching(cells, r"\d$").any():
-        return None
-    return pc.utf8_rtrim(cells, "% \xa0\u202f")
+def without_unit(cells: Cells) -> tuple[Cells, str]:
+    """The cells less their unit, and that unit, if every number among them ends in the same one."""
+    if not is_text(cells):
+        return cells, ""
+    head = cells[:_SAMPLE]
+    first = head.filter(pc.match_substring_regex(head, r"\d"))[:1].to_pylist()
+    found = _NUMBER_AND_UNIT.fullmatch(first[0][:100]) if first else None
+    if not found or not known_unit(found[1]):
+        return cells, ""
+    numbers = pc.utf8_rtrim_whitespace(pc.replace_substring(cells, found[1], "", max_replacements=1))
+    has_unit = flags(pc.ends_with(cells, found[1])) & matching(numbers, r"[\d.,]$")
+    refuse_any(matching(cells, r"\d") & ~has_unit, cells, f"is not in '{found[1]}' like the cells above it")
+    return numbers, found[1]

@@ -25,6 +25,7 @@ _NANOSECONDS = {
     "h": 3600 * SECOND,
     "d": DAY,
 }
+_NO_UNIT = ("", "-", "utc", "unix", "epoch")
 _LATEST = 4.5e18  # half of what 64 bits hold, so that differences fit too
 _UNIX_SECONDS = (9e8, 4.2e9)  # 1998 to 2103
 _SPREADSHEET_DAYS = (30_000, 70_000)  # 1982 to 2091
@@ -49,16 +50,15 @@ def time_columns(columns: list[Column], settings: TableFormat, notes: list[str])
         return columns[:1]
     named = [column for column in columns if names.means_time(column.heading)]
     named.sort(key=lambda column: column.name == "t")
-    firsts = [(column, as_text(column.cells[:1])) for column in [*named, *columns[:10]]]
+    firsts = [(column, as_text(column.cells[:1])) for column in [*named, *columns[:10], columns[-1]]]
     dated = [column for column, first in firsts if dates.starts_with_date(first)]
     clocks = [column for column, first in firsts if dates.starts_with_clock(first)]
     days = [column for column in dated if not matching(as_text(column.cells[:2]), ":").any()]
     if days and clocks and (not named or named[0] in (days[0], clocks[0])):
         return [days[0], clocks[0]]
     first = columns[0]
-    looks_timed = names.means_date(first.heading) or names.time_unit(first.unit) or first.name == "T"
-    looks_timed = looks_timed and (first.name != "T" or names.time_unit(first.unit))
-    if looks_timed or (len(first.name) > 1 and names.time_unit(first.name)):
+    is_a_unit = len(first.name) > 1 and names.time_unit(first.name)  # such as "Seconds"
+    if is_a_unit or names.means_date(first.heading) or names.time_unit(first.unit):
         clocks.append(first)
     candidates = named or dated or clocks
     if not candidates:
@@ -118,10 +118,10 @@ def _counted(text: Cells, cells: Cells, column: Column, unit: str) -> Times:
     refuse_any(~np.isfinite(floats), cells, "is not a time")
     first = float(floats[0])
     like_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]
-    if unit.lower() in ("", "utc", "unix", "epoch"):
-        if like_days and (
-            "dat" in column.name.lower() or 0 < np.median(np.diff(floats, append=np.inf)) < 9e-4
-        ):
+    if unit.lower() in _NO_UNIT and like_days and names.mentions_date(column.heading):
+        scale = DAY
+    elif unit.lower() in _NO_UNIT:
+        if like_days and len(floats) > 1 and 0 < np.median(np.diff(floats)) < 9e-4:  # a minute is 0.0007 days
             raise CellError(
                 0,
                 f"{shown(cells[0].as_py())} may be seconds or a spreadsheet's date. "
