@@ -1,0 +1,1 @@
+"""A propellant manifold: one main line that feeds three engines, with a leak in each pipe."""

@@ -1,0 +1,1 @@
+"""Luenberger, unknown-input and high-gain observers of the propellant manifold."""

@@ -1,0 +1,140 @@
+"""Declares `observer_bank`."""
+
+from coldflow.components import Component, Input, Model, Output, Parameter, sampling
+from coldflow.components.lox_manifold.shared import (
+    NOMINAL_FLOW,
+    PIPE_NAMES,
+    ManifoldOptions,
+    default_inlet,
+    fluid_tables,
+    known_inputs,
+    pipe_parameters,
+    pressure_input,
+)
+from coldflow.components.observer_bank import kernels
+from coldflow.components.observer_bank.gains import LINEAR_OBSERVERS, WORK_MATRICES, WORK_SIZE
+from coldflow.components.physics import manifold
+from coldflow.components.physics.manifold import PIPES, SIZE
+
+_TUNING = (
+    # name, unit, description, default, low, high, assumed
+    ("sample_period", "s", "Time between samples", 0.001, 1e-6, 10.0, False),
+    (
+        "nominal_flow",
+        "kg/s",
+        "Flow of each engine at which the gains are worked out",
+        NOMINAL_FLOW,
+        1e-6,
+        1e5,
+        True,
+    ),
+    ("pressure_noise", "Pa", "Standard deviation of the pressure sensors", 2000.0, 1.0, 1e7, False),
+    ("temperature_noise", "K", "Standard deviation of the temperature sensors", 0.02, 1e-5, 100.0, False),
+    (
+        "leak_noise",
+        "kg/s",
+        "Process noise: standard deviation of each leak in a sample",
+        0.01,
+        1e-9,
+        100.0,
+        True,
+    ),
+    (
+        "temperature_drift",
+        "K",
+        "Process noise: standard deviation of each temperature in a sample",
+        0.001,
+        1e-9,
+        100.0,
+        True,
+    ),
+    ("hgo_epsilon", "s", "Time scale of the high-gain observers", 0.001, 1e-6, 10.0, False),
+    ("hgo_a1", "1", "The high-gain observers' first gain is hgo_a1 / hgo_epsilon", 1.0, 1e-3, 1e3, False),
+    ("hgo_a2", "1", "Their second gain is hgo_a2 / hgo_epsilon^2", 0.1, 1e-6, 1e3, False),
+)
+
+_SHAPES = {
+    "transition": (SIZE, SIZE),
+    "leak_effect": (PIPES, SIZE),
+    "gain": (LINEAR_OBSERVERS, PIPES, SIZE),
+    "thermal_transition": (PIPES, PIPES),
+    "thermal_gain": (PIPES, PIPES),
+    "hgo_transition": (WORK_SIZE, SIZE),
+    "hgo_thermal_transition": (2, 2),
+    "estimate": (len(kernels.SCHEMES), SIZE),
+    "scratch": (SIZE,),
+    **dict.fromkeys(("leak_weight", "thermal_estimate", "hgo_warming", "measured", "innovation"), (PIPES,)),
+    **dict.fromkeys(("last_pressure", "last_temperature"), (PIPES,)),
+    **dict.fromkeys(("last_inlet_temperature", "last_time", "started", "interval", "tuned_interval"), ()),
+    "work": (WORK_MATRICES, WORK_SIZE, WORK_SIZE),
+}
+
+
+def _residuals() -> list[Output]:
+    meanings = [
+        (unit, f"measured minus estimated {symbol}_{line}", nominal)
+        for line in PIPE_NAMES
+        for symbol, unit, nominal in (("P", "Pa", 6e5), ("T", "K", 90.0))
+    ] + [
+        ("kg/s", "estimated flow of line 1 minus line 2, each less its engine's", NOMINAL_FLOW),
+        ("kg/s", "estimated flow of line 2 minus line 3, each less its engine's", NOMINAL_FLOW),
+        ("kg/s", "estimated flow of the main line minus the engine lines", NOMINAL_FLOW),
+    ]
+    titles = ("Luenberger", *(f"UIO blind to leak_{line}" for line in PIPE_NAMES), "High-gain")
+    return [
+        Output(f"{scheme}_r{number}", unit, f"{title}: {meaning}", field="residual", nominal=nominal)
+        for scheme, title in zip(kernels.SCHEMES, titles, strict=True)
+        for number, (unit, meaning, nominal) in enumerate(meanings, 1)
+    ]
+
+
+def declare(options: ManifoldOptions) -> Model:
+    """The observers of a manifold that is filled with `options.fluid`."""
+    tables = fluid_tables(options.fluid)
+    pressure, temperature = default_inlet(tables)
+    tuning = [
+        Parameter(name, unit, description, default=default, low=low, high=high, assumed=assumed)
+        for name, unit, description, default, low, high, assumed in _TUNING
+    ]
+    sensors = [
+        pressure_input(f"P_{line}", f"Measured pressure of {words}", pressure, low=-1e9, field="pressure")
+        for line, words in PIPE_NAMES.items()
+    ] + [
+        Input(
+            f"T_{line}",
+            "K",
+            f"Measured temperature of {words}",
+            default=temperature,
+            low=-1e4,
+            high=1e4,
+            field="temperature",
+        )
+        for line, words in PIPE_NAMES.items()
+    ]
+    gate = Input("gate", "1", "Whether the inputs hold a new sample", default=True, kind=bool)
+    return Model(
+        variables=[*pipe_parameters(), *tuning, *known_inputs(tables), *sensors, gate, *_residuals()],
+        state={
+            **manifold.STATE,
+            **sampling.STATE,
+            **{name: (float, shape) for name, shape in _SHAPES.items()},
+        },
+        tables=tables,
+        initialise=kernels.initialise,
+        step=kernels.step,
+        messages={
+            **manifold.MESSAGES,
+            **sampling.MESSAGES,
+            kernels.NO_GAIN: "no stable observer gain was found for samples {interval} s apart. "
+            "Check the geometry, nominal_flow and the noise parameters",
+        },
+        step_size=0.001,
+    )
+
+
+COMPONENT = Component(
+    name="observer_bank",
+    description="Luenberger, unknown-input and high-gain observers of lox_manifold, with 11 residuals each.",
+    declare=declare,
+    options=ManifoldOptions,
+)

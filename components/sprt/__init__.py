@@ -1,0 +1,1 @@
+"""A sequential probability ratio test on the residuals of any plant, with a signature matrix."""
