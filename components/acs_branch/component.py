@@ -143,7 +143,7 @@ def _ends(nozzles: int) -> list[Variable]:
         assumed(
             "linear_band", "1", "Flow is linear up to this share of ambient above it", default=0.1, high=1.0
         ),
-        Input("supply_pressure", "Pa", "In the manifold", default=4.654e6, low=0.0, display_unit="bar"),
+        Input("supply_pressure", "Pa", "In the manifold", default=4.654e6, display_unit="bar"),
         Input("supply_temperature", "K", "In the manifold", default=244.26, low=1.0),
         AMBIENT_PRESSURE,
         _share("nozzle_clog", description="Fault: share of the throats' area that is blocked"),

@@ -63,7 +63,8 @@ def _line_and_regulator() -> list[Variable]:
 def declare(options: SupplyOptions) -> Model:
     """The supply, with one flow input for each branch."""
     direct = vessel.feedthrough(options)
-    drawn = partial(Input, unit="kg/s", default=0.0, low=0.0, field="branch_flow", display_unit="g/s")
+    # Unbounded, since an iterating host may try a negative flow on its way to zero.
+    drawn = partial(Input, unit="kg/s", default=0.0, field="branch_flow", display_unit="g/s")
     flow = partial(Output, unit="kg/s", nominal=0.05, display_unit="g/s")
     return Model(
         variables=[
@@ -90,8 +91,9 @@ def declare(options: SupplyOptions) -> Model:
         messages=vessel.MESSAGES
         | gas_watch.messages(MANIFOLD, "the manifold")
         | {
-            OVERDRAWN: "the branches have drawn {shortfall} kg more than the manifold could give, so the "
-            "gas does not balance; shorten the step, use the iterative method, or check outlet_diameter"
+            OVERDRAWN: "the manifold could not follow {shortfall} kg of the branches' flows, so the gas does "
+            "not balance; it gives no more than outlet_diameter passes, and takes nothing back. "
+            "Try a shorter step, or the iterative method"
         },
         step_size=1e-3,
     )

@@ -53,7 +53,7 @@ def _substep(s: Record, gas: Record, longest: float, demand: float) -> float:
     """Advance the manifold as far as is accurate, and return how far. The tank's loss is `s.drawn`."""
     ambient, density = s.ambient_pressure, s.manifold_mass / s.manifold_volume
     outlet = circle(s.outlet_diameter) if demand > 0.0 else 0.0
-    delivery = min(demand, vent_flow(gas, outlet, s.manifold_pressure, density, ambient))
+    delivery = min(max(demand, 0.0), vent_flow(gas, outlet, s.manifold_pressure, density, ambient))
     line_leak = vent_flow(gas, s.line_leak, s.manifold_pressure, density, ambient)
     tank_leak = vent_flow(gas, s.tank_leak, s.tank_pressure, s.gas_left / s.volume, ambient)
     dt = longest
@@ -79,7 +79,7 @@ def _substep(s: Record, gas: Record, longest: float, demand: float) -> float:
     s.leak_rate = line_leak + tank_leak
     s.gas_delivered += delivery * dt
     s.gas_leaked += from_line + from_tank
-    s.shortfall += (demand - delivery) * dt
+    s.shortfall += abs(demand - delivery) * dt
     return dt
 
 
