@@ -1,5 +1,6 @@
 """From dates and times of day to nanoseconds."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,10 @@ def _normal(cells: Cells) -> Cells:
     text = pc.utf8_trim(pc.utf8_lower(cells), "\"'= ")
     if matching(text, r"  |[^ -~]").any():
         text = pc.replace_substring_regex(text, r"[\s\x{a0}\x{202f}]+", " ")
+    # A zone's name does not tell its offset, but that cancels as long as every row has the same.
+    zone = re.search(r":\d\d.*( (?!utc|gmt)[a-z]{2,3}t)$", text[0].as_py()[:80]) if len(text) else None
+    if zone:
+        text = pc.replace_substring(text, zone[1], "")
     for pattern, usual in _RESPELLINGS.items():
         if matching(text[:1], pattern).any():
             text = pc.replace_substring_regex(text, pattern, usual)

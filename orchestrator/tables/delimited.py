@@ -1,5 +1,6 @@
 """Splits a text table into cells."""
 
+import io
 import re
 from typing import Any
 
@@ -32,10 +33,7 @@ def read_delimited(data: bytes, settings: TableFormat, notes: list[str], line_wo
     try:
         columns, lines = _parse(_body(data, layout, notes), layout, notes)
     except pa.ArrowInvalid as error:
-        raise InputError(
-            f"the rows from line {layout.first_line} on cannot be split into cells: a quote is never closed, "
-            f"or a line is longer than the limit of {limits.LINE_BYTES:,} bytes"
-        ) from error
+        raise _unsplittable(data, layout) from error
     grid = Grid(layout.headings, layout.units, columns, lines, line_word)
     grid = _without_footer(_without_fillers(grid, notes), notes)
     for cells in grid.columns[count:]:
@@ -43,6 +41,15 @@ def read_delimited(data: bytes, settings: TableFormat, notes: list[str], line_wo
         if filled.any():
             raise _too_many_cells(grid.place(int(filled.argmax())), count)
     return Grid(grid.headings, grid.units, grid.columns[:count], grid.lines, line_word)
+
+
+def _unsplittable(data: bytes, layout: Layout) -> InputError:
+    opens = re.compile(rb"(?:^|" + re.escape(layout.separator).encode() + rb')"[^"]*$')
+    for number, line in enumerate(io.BytesIO(data), 1):
+        limits.check_line(number, line)
+        if number >= layout.first_line and line.count(b'"') % 2 and opens.search(line):
+            return InputError(f"line {number} opens a quote that it does not close")
+    return InputError(f"the quotes from line {layout.first_line} on do not pair up")
 
 
 def _too_many_cells(place: str, count: int) -> InputError:

@@ -9,7 +9,14 @@ from itertools import islice
 
 from coldflow.components.errors import InputError
 from coldflow.orchestrator.tables import limits
-from coldflow.orchestrator.tables.names import known_unit, means_date, means_time, tidy, unbracketed
+from coldflow.orchestrator.tables.names import (
+    known_unit,
+    means_date,
+    means_time,
+    tidy,
+    time_unit,
+    unbracketed,
+)
 from coldflow.orchestrator.tables.settings import TableFormat
 
 # Commas come late because they are also decimal marks.
@@ -99,8 +106,7 @@ def find_layout(data: bytes, settings: TableFormat) -> Layout:
 def _head(data: bytes, header_row: int) -> list[str]:
     stream, lines = io.BytesIO(data), list[str]()
     for line in islice(stream, min(header_row, limits.ROWS) + limits.HEAD_LINES):
-        if len(line) > limits.LINE_BYTES:
-            raise InputError(f"line {len(lines) + 1} is longer than the limit of {limits.LINE_BYTES:,} bytes")
+        limits.check_line(len(lines) + 1, line)
         lines.append(line.decode() if len(lines) + 1 >= header_row else "\n")
         if stream.tell() > 200_000 and len(lines) > header_row + 20:
             break
@@ -133,12 +139,12 @@ def _split(lines: list[str], separator: str) -> list[_Row]:
 
 def _arrange(separator: str, rows: list[_Row], data_rows: list[_Row], header_row: int | None) -> Layout:
     # Titles may hold numbers too, so the later rows say what data looks like.
-    typical = data_rows[len(data_rows) // 3 :][:30]
+    typical = data_rows[len(data_rows) // 3 :][-60:]
     width = Counter(len(row.cells) for row in typical).most_common(1)[0][0]
     limits.check_shape(1, width)
     extent = Counter(row.extent for row in typical).most_common(1)[0][0]
     counts = (sum(row.has_value(column) for row in typical) for column in range(width))
-    key = next((column for column, count in enumerate(counts) if count >= len(typical) / 2), 0)
+    key = next((column for column, count in enumerate(counts) if count >= min(len(typical) / 2, 3)), 0)
 
     if header_row == 0:
         headings = [f"column {number + 1}" for number in range(max(row.extent for row in data_rows))]
@@ -203,12 +209,13 @@ def _is_mostly_values(row: _Row) -> bool:
 
 def _has_words(row: _Row) -> bool:
     """A units row may be full of ones, and a header of channel numbers."""
-    return row.names_time or all(cell == "1" or not is_value(cell) for cell in row.filled)
+    others = [cell for cell in row.filled if cell != "1"]
+    return row.names_time or (bool(others) and not any(map(is_value, others)))
 
 
 def _is_units(row: _Row) -> bool:
     if row.names_time:
         return False
     cells = row.filled[:50]
-    units = sum(cell != unbracketed(cell) or bool(known_unit(cell)) for cell in cells)
+    units = sum(cell != unbracketed(cell) or bool(time_unit(cell) or known_unit(cell)) for cell in cells)
     return units * (1 if row.comment else 3) >= len(cells)

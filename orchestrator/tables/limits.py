@@ -15,6 +15,11 @@ def check_bytes(size: int, what: str = "the file") -> None:
         raise InputError(f"{what} has {size:,} bytes; the limit is {FILE_BYTES:,}")
 
 
+def check_line(number: int, line: bytes) -> None:
+    if len(line) > LINE_BYTES:
+        raise InputError(f"line {number} has {len(line):,} bytes; the limit is {LINE_BYTES:,}")
+
+
 def check_shape(rows: int, columns: int) -> None:
     for count, limit, what in (
         (columns, COLUMNS, "columns"),

@@ -50,7 +50,7 @@ def split_heading(heading: str) -> tuple[str, str]:
     inside = (square or parenthesised or "").strip()
     is_index = re.fullmatch(r"[\d, ]+", inside) and not (space and square == "1")
     is_argument = parenthesised and not space and (re.search(r"\bder$", name) or not known_unit(inside))
-    return (heading, "") if is_index or is_argument else (name, inside)
+    return (heading, "") if is_index or is_argument or not inside else (name, inside)
 
 
 def unbracketed(cell: str) -> str:
@@ -67,7 +67,7 @@ def known_unit(written: str) -> str:
         return text
     # Case tells milli from mega, so only the spellings that loggers are known for are folded.
     folded = text.lower()
-    return folded if re.fullmatch(r"m?bar|psi|rpm|(kg|g|l|m3)/(s|min|h)", folded) else ""
+    return folded if re.fullmatch(r"m?bar|volts?|psi|rpm|(kg|g|l|m3)/(s|min|h)", folded) else ""
 
 
 def match(name: str, candidates: Iterable[str]) -> str | None:

@@ -43,6 +43,10 @@ SAME = {
     "units row": HEADER + "s,kg/s,bar\n" + ROWS,
     "units row of dashes": HEADER + "-,-,-\n" + ROWS,
     "three header rows": "TOA5,rig,CR1000\n" + HEADER + "s,l/min,bar\n,Avg,Smp\n" + ROWS,
+    "units in words": HEADER + "Second,Volt,Volt\n" + ROWS,
+    "labview": "LabVIEW,\nChannels,2,\nSamples,1,1\nDate,2020/03/09,2020/03/09\nX_Dimension,Time,Time\n"
+    + "X0,0.0,0.0\nX_Value,Débit,P,\n"
+    + ROWS,
     "blank rows": "\n\n" + CLEAN.replace("\n", "\n\n,,\n  \n"),
     "blank first column": "," + CLEAN.replace("\n", "\n,"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -171,7 +175,8 @@ def test_settings_beat_what_would_be_worked_out(read):
         (CLEAN + "2,3,5,7\n3,1,1\n", {}, "line 5 has more cells than the 3"),
         ("time,P\n0,1,5\n1,2,5\n", {}, "line 2 has more cells than the 2"),
         ('time,a,b\n0,1,"x\n1,2,y\n2,3,z\n', {}, "line 2 opens a quote"),
-        ('time,a,b\n0,1,w\n1,"2,x\n2,2,y\n3,3,z\n', {}, "quote"),
+        ('time,a,b\n0,1,w\n1,"2,x\n2,2,y\n3,3,z\n', {}, "line 3 opens a quote"),
+        ("time,a\n,1\n1,2\n", {}, "line 2, column 'time': a blank cell"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "line 1 is not utf-8"),
         (CLEAN, {"encoding": "hex"}, "read.encoding"),
         (codecs.BOM_UTF16_LE + b"\0\xdc\0\xdc", {}, "read.encoding"),
