@@ -4,17 +4,22 @@ The result exports one function, `int SYMBOL(int64 *status, void **exception, ar
 It returns zero unless the kernel raised.
 """
 
+import contextlib
 import re
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core import errors, types
+from numba.core import codegen, errors, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.datamodel.models import RecordModel
+from numba.core.datamodel.registry import default_manager
 from numba.extending import register_jitable
 
 from coldflow.components.compiled import MARKED
@@ -38,6 +43,17 @@ def record_type(dtype: np.dtype[Any]) -> Any:
     return numba.from_dtype(dtype)
 
 
+class _Arrays(types.Record):
+    """A record whose fields are arrays, which no NumPy dtype can stand for."""
+
+    @property
+    def dtype(self) -> Any:
+        return np.dtype((np.void, self.size))
+
+
+default_manager.register(_Arrays, RecordModel)
+
+
 def arrays_type(arrays: Sequence[tuple[str, np.dtype[Any]]]) -> Any:
     """The type of an argument that points to what `machine_code.pack_arrays` makes."""
     size = 7 * 8
@@ -45,7 +61,39 @@ def arrays_type(arrays: Sequence[tuple[str, np.dtype[Any]]]) -> Any:
         (name, {"type": types.Array(numba.from_dtype(dtype), 1, "C"), "offset": index * size})
         for index, (name, dtype) in enumerate(arrays)
     ]
-    return types.Record(fields, size * len(fields), True)
+    return _Arrays(fields, size * len(fields), True)
+
+
+class _UnoptimisedLibrary(codegen.JITCodeLibrary):
+    """numba optimises and emits each function anew with all that it calls. We do both once, at the end."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@contextlib.contextmanager
+def _without_intermediate_code(names: set[str]) -> Iterator[None]:
+    def library(generator: Any, name: str) -> Any:
+        kind: Any = _UnoptimisedLibrary if name in names else codegen.JITCodeLibrary
+        return kind(generator, name)
+
+    original: Any = codegen.JITCPUCodegen.set_env
+
+    def set_env(generator: Any, name: str, environment: Any) -> None:
+        if generator._engine.is_symbol_defined(name):
+            original(generator, name, environment)
+
+    with (
+        global_compiler_lock,
+        mock.patch.multiple(codegen.JITCPUCodegen, create_library=library, set_env=set_env),
+    ):
+        yield
 
 
 def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
@@ -58,8 +106,9 @@ def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
     signature = tuple(scalars.get(argument, argument) for argument in arguments)
     jit: Any = numba.njit
     compiled = jit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    names = {marked.__qualname__ for marked in (*MARKED, function)}
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _without_intermediate_code(names):
             warnings.simplefilter("ignore", errors.NumbaWarning)
             compiled.compile(types.int64(*signature))
     except Exception as error:  # numba's failures share no base class

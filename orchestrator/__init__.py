@@ -1,0 +1,31 @@
+"""Runs FMUs, which it knows only through FMI.
+
+from coldflow.orchestrator import load, run
+run(load("lox-leak")).signals
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from coldflow.components.errors import InputError
+    from coldflow.orchestrator.results.result import Result, RunFailed, open_result
+    from coldflow.orchestrator.running import resume, run
+    from coldflow.orchestrator.scenario.scenario import Scenario, load
+
+__all__ = ["InputError", "Result", "RunFailed", "Scenario", "load", "open_result", "resume", "run"]
+
+_HOMES = {
+    "coldflow.components.errors": ("InputError",),
+    "coldflow.orchestrator.results.result": ("Result", "RunFailed", "open_result"),
+    "coldflow.orchestrator.running": ("resume", "run"),
+    "coldflow.orchestrator.scenario.scenario": ("Scenario", "load"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `coldflow --help` answers at once."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")

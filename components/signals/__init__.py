@@ -1,0 +1,1 @@
+"""Kernels that shape signals. The master and exported FMUs share them."""

@@ -1,0 +1,1 @@
+"""The things that a scenario connects: FMUs, tables and logs."""

@@ -1,0 +1,187 @@
+"""What the master needs of a block."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coldflow.components.errors import InputError, nearest
+
+TEXT_TYPES = ("String", "Binary")
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One scalar variable of a block, or one element of an array.
+
+    `role` is `input`, `output`, `parameter`, or `local` for the rest. `type` is FMI 3's name for it.
+    `depends_on` lists the inputs that reach an output directly; None means that any may.
+    """
+
+    name: str
+    role: str
+    type: str = "Float64"
+    unit: str = ""
+    start: float | str | None = None
+    low: float = -math.inf
+    high: float = math.inf
+    nominal: float | None = None
+    display_unit: str = ""
+    description: str = ""
+    continuous: bool = True
+    settable: bool = False
+    tunable: bool = False
+    structural: bool = False
+    depends_on: frozenset[str] | None = frozenset()
+    reference: int = 0
+    array: str | None = None
+
+    @property
+    def is_float(self) -> bool:
+        """Whether it holds a real number."""
+        return self.type.startswith("Float")
+
+
+class BlockError(RuntimeError):
+    """A call to a block failed. `status` is FMI's."""
+
+    def __init__(self, cause: str, status: int = 3) -> None:
+        super().__init__(cause)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class EntryPoints:
+    """The addresses through which the compiled loop calls an FMU. `find` takes a name such as `DoStep`."""
+
+    handle: int
+    fmi3: bool
+    find: Callable[[str], int]
+
+
+class Driver(ABC):
+    """A running block. Calls come in FMI's order, and a failure raises `BlockError`.
+
+    `read` and `write` take signals of one type, with each array whole. What the block logs goes
+    to `log(status, text)`.
+    """
+
+    log: Callable[[int, str], None]
+
+    @abstractmethod
+    def open(self, start: float, values: Sequence[tuple[Signal, Any]]) -> None:
+        """Come to life with these parameters and inputs, ready to pass initial values."""
+
+    @abstractmethod
+    def begin(self) -> None:
+        """End initialisation."""
+
+    @abstractmethod
+    def write(self, signals: Sequence[Signal], values: Sequence[Any]) -> None:
+        """Set inputs."""
+
+    @abstractmethod
+    def read(self, signals: Sequence[Signal]) -> Sequence[Any]:
+        """Get outputs."""
+
+    @abstractmethod
+    def step(self, t: float, h: float) -> None:
+        """Advance from `t` to `t + h`."""
+
+    @abstractmethod
+    def close(self, status: int) -> None:
+        """Let go of everything. `status` is the worst that the block has returned."""
+
+    def save(self) -> None:
+        """Keep the present state, for `restore`."""
+        raise BlockError("it cannot save its state")
+
+    def restore(self) -> None:
+        """Go back to the state that `save` kept."""
+        raise BlockError("it cannot restore its state")
+
+    def dump(self) -> bytes:
+        """The present state, for a checkpoint."""
+        raise BlockError("it cannot serialise its state")
+
+    def load(self, state: bytes) -> None:
+        """Take on a state that `dump` gave."""
+        raise BlockError("it cannot take a serialised state")
+
+    def adopt_state(self, state: int) -> None:  # noqa: B027  only a driver with entry points gets one
+        """Take over a state that the compiled loop saved, in order to free it."""
+
+    def entry_points(self) -> EntryPoints | None:
+        """None if the loop has to call back into Python."""
+        return None
+
+
+@dataclass(frozen=True)
+class Column:
+    """A table's values against nanoseconds. With no values, it is true when a new row has come."""
+
+    times: NDArray[np.int64]
+    values: NDArray[np.float64] | None
+    linear: bool = False
+
+
+@dataclass(kw_only=True, eq=False)
+class Block:
+    """A block as the scenario describes it. It has either `columns` or a `driver`.
+
+    `values` are the parameters and start values to set. `rows` are the times of a log's rows, and
+    `gaps` counts its blank cells. `driver` may be given an FMU file to use in place of its own.
+    `once_per_process` names a library of which a process can hold only one instance.
+    """
+
+    name: str
+    label: str
+    signals: dict[str, Signal]
+    step: float | None = None
+    columns: dict[str, Column] = field(default_factory=dict)
+    rows: NDArray[np.int64] | None = None
+    gaps: dict[str, int] = field(default_factory=dict)
+    driver: Callable[[Path | None], Driver] | None = None
+    file: Path | None = None
+    values: dict[str, Any] = field(default_factory=dict)
+    suggested_step: float | None = None
+    variable_step: bool = True
+    can_restore: bool = False
+    can_serialise: bool = False
+    once_per_process: str | None = None
+    provenance: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    alias: Callable[[str], str | None] = lambda name: None
+
+    @property
+    def sample_period(self) -> float | None:
+        """A block is sampled if it has the parameter `sample_period`. Zero samples at every step."""
+        signal = self.signals.get("sample_period")
+        if signal is None or signal.role != "parameter" or not signal.is_float:
+            return None
+        return float(self.values.get(signal.name, signal.start or 0.0))
+
+    def names(self, *roles: str) -> list[str]:
+        """The names of the signals with one of `roles`."""
+        return [name for name, signal in self.signals.items() if signal.role in roles]
+
+    def elements(self, name: str) -> list[Signal]:
+        """The signal `name`, or all the elements of the array `name`, or nothing."""
+        if found := self.signals.get(name) or self.signals.get(self.alias(name) or ""):
+            return [found]
+        return [signal for signal in self.signals.values() if signal.array == name]
+
+    def require(self, name: str, what: str, fits: Callable[[Signal], bool]) -> list[Signal]:
+        """Like `elements`, but it must exist and be `what`, which `fits` tests."""
+        found = self.elements(name)
+        if found and fits(found[0]):
+            return found
+        hint = nearest(name, (signal.name for signal in self.signals.values() if fits(signal)))
+        if found:
+            raise InputError(f"'{self.name}.{name}' is not {what}, but of the role {found[0].role}. {hint}")
+        raise InputError(f"block '{self.name}' has no {what.partition(' ')[2]} '{name}'. {hint}")

@@ -1,0 +1,102 @@
+"""Reads an FMU's model description into signals."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fmpy.model_description import read_model_description
+
+from coldflow.components.errors import InputError
+from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
+
+LARGEST_ARRAY = 100_000
+_FMI2_TYPES = {"Real": "Float64", "Integer": "Int32", "Enumeration": "Int32"}
+_ROLES = {"input": "input", "output": "output", "parameter": "parameter", "structuralParameter": "parameter"}
+
+
+@functools.lru_cache(maxsize=256)
+def read_description(file: Path, shown_as: str) -> Any:
+    """FMPy's reading of a `modelDescription.xml` in the cache, if coldflow can run what it describes."""
+    if not file.is_file():
+        raise InputError(f"{shown_as}: not an FMU, since it has no modelDescription.xml at its top")
+    text = file.read_bytes()
+    if any("<!DOCTYPE".encode(encoding) in text for encoding in ("ascii", "utf-16-le")):
+        raise InputError(f"{shown_as}: its model description has a DOCTYPE, which could define entities")
+    try:
+        description = read_model_description(str(file), validate=False)
+    except Exception as error:  # FMPy raises plain exceptions
+        raise InputError(f"{shown_as}: its model description cannot be read: {error}") from error
+    if description.fmiVersion[0] not in "23":
+        raise InputError(f"{shown_as}: it is FMI {description.fmiVersion}; coldflow runs FMI 2.0 and 3.0")
+    if description.coSimulation is None:
+        kind = "model exchange" if description.modelExchange else "scheduled execution"
+        raise InputError(f"{shown_as}: it offers {kind} only, and no co-simulation; export it with a solver")
+    return description
+
+
+def _attribute(variable: Any, name: str) -> Any:
+    own = getattr(variable, name)
+    return own if own is not None else getattr(variable.declaredType, name, None)
+
+
+def _starts(variable: Any, kind: str, size: int) -> list[Any]:
+    if variable.start is None:
+        return [None] * size
+    if kind in TEXT_TYPES:
+        return [variable.start] * size
+    words = [{"true": "1", "false": "0"}.get(word, word) for word in str(variable.start).split()]
+    return [float(word) for word in (words if len(words) == size else words[:1] * size)] or [None] * size
+
+
+def _shape(variable: Any, sizes: Mapping[str, Any]) -> list[int]:
+    shape = [
+        int(
+            dimension.start
+            if dimension.variable is None
+            else sizes.get(dimension.variable.name, dimension.variable.start)
+        )
+        for dimension in variable.dimensions
+    ]
+    if math.prod(shape) > LARGEST_ARRAY:
+        raise InputError(f"the array '{variable.name}' is past the limit of {LARGEST_ARRAY} elements")
+    return shape
+
+
+def read_signals(description: Any, sizes: Mapping[str, Any]) -> dict[str, Signal]:
+    """Each variable, arrays element by element. `sizes` may give structural parameters new values."""
+    fmi2 = description.fmiVersion[0] == "2"
+    dependencies = {unknown.variable.name: unknown.dependencies for unknown in description.outputs}
+    signals = {}
+    for variable in description.modelVariables:
+        if variable.type == "Clock" or variable.clocks:  # these exist only in event mode
+            continue
+        kind = (_FMI2_TYPES if fmi2 else {"Enumeration": "Int64"}).get(variable.type, variable.type)
+        role, known = _ROLES.get(variable.causality, "local"), dependencies.get(variable.name, [])
+        fixed_start = variable.initial in ("exact", "approx") and variable.variability != "constant"
+        whole = Signal(
+            name=variable.name,
+            role=role,
+            type=kind,
+            unit=_attribute(variable, "unit") or "",
+            low=float(_attribute(variable, "min") or -math.inf),
+            high=float(_attribute(variable, "max") or math.inf),
+            nominal=abs(float(_attribute(variable, "nominal") or 0.0)) or None,
+            display_unit=_attribute(variable, "displayUnit") or "",
+            description=variable.description or "",
+            continuous=kind.startswith("Float") and variable.variability in (None, "continuous"),
+            settable=role in ("input", "parameter") or fixed_start,
+            tunable=variable.causality == "parameter" and variable.variability == "tunable",
+            structural=variable.causality == "structuralParameter",
+            depends_on=None if known is None else frozenset(other.name for other in known),
+            reference=variable.valueReference,
+            array=variable.name if variable.dimensions else None,
+        )
+        places = list(itertools.product(*(range(1, size + 1) for size in _shape(variable, sizes))))
+        for place, start in zip(places, _starts(variable, kind, len(places)), strict=False):
+            name = f"{variable.name}[{','.join(map(str, place))}]" if place else variable.name
+            signals[name] = dataclasses.replace(whole, name=name, start=start)
+    return signals

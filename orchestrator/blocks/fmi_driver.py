@@ -1,0 +1,252 @@
+"""Drives one FMU instance in this process, by FMI 2.0's or 3.0's state machine.
+
+FMPy's wrappers insist on every optional function and change the working folder, so the calls are
+made here. FMPy supplies the logger that formats FMI 2's printf arguments.
+"""
+
+import ctypes
+import itertools
+import sys
+import weakref
+from collections.abc import Sequence
+from ctypes import byref, c_bool, c_char_p, c_double, c_int, c_size_t, c_void_p
+from typing import Any
+
+import fmpy.fmi2
+import numpy as np
+from fmpy.logging import addLoggerProxy
+
+from coldflow.orchestrator.blocks.block import BlockError, Driver, EntryPoints, Signal
+from coldflow.orchestrator.blocks.library import Library
+
+_WARNING, _DISCARD, _ERROR, _FATAL = 1, 2, 3, 4
+STATUS_NAMES = {_DISCARD: "discard", _ERROR: "error", _FATAL: "fatal", 5: "pending"}
+_FMI2_NAMES = {"Float64": "Real", "Int32": "Integer", "FMUState": "FMUstate", "Deserialize": "DeSerialize"}
+_CO_SIMULATION = 1
+
+_drivers: "weakref.WeakValueDictionary[int, FmiDriver]" = weakref.WeakValueDictionary()
+_numbers = itertools.count(1)
+
+
+def _log(environment: int | None, status: int, text: bytes | None) -> bool:
+    driver = _drivers.get(environment or 0)
+    if driver is not None:
+        driver.log(status, (text or b"").decode(errors="replace"))
+    return driver is not None
+
+
+def _log_fmi2(environment: int | None, name: bytes, status: int, category: bytes, text: bytes) -> None:
+    # FMPy's proxy serves the whole process, so FMUs that a script runs with FMPy come here too.
+    if not _log(environment, status, text):
+        fmpy.fmi2.printLogMessage(environment, name, status, category, text)
+
+
+_FMI2_LOGGER = fmpy.fmi2.fmi2CallbackLoggerTYPE(_log_fmi2)
+_FMI3_LOGGER = ctypes.CFUNCTYPE(None, c_void_p, c_int, c_char_p, c_char_p)(
+    lambda environment, status, category, text: _log(environment, status, text) and None
+)
+
+
+def references(signals: Sequence[Signal]) -> Any:
+    """The value references to pass for `signals`: one for each scalar or array."""
+    variables = {signal.array or signal.name: signal.reference for signal in signals}
+    return (ctypes.c_uint32 * len(variables))(*variables.values())
+
+
+class FmiDriver(Driver):
+    """One instance."""
+
+    def __init__(self, name: str, library: Library) -> None:
+        self._name, self._library = name, library
+        self._dll: ctypes.CDLL | None = None
+        self._handle = c_void_p()
+        self._state = c_void_p()
+        self._state_of_loop = c_void_p()
+        self._stepping = False
+
+    def _function(self, name: str) -> Any:
+        if not self._library.fmi3:
+            for new, old in _FMI2_NAMES.items():
+                name = name.replace(new, old)
+        name = f"fmi{3 if self._library.fmi3 else 2}{name}"
+        try:
+            return getattr(self._dll, name)
+        except AttributeError:
+            raise BlockError(f"its binary lacks the function {name}", _WARNING) from None
+
+    def _call(self, name: str, *arguments: Any) -> None:
+        function = self._function(name)
+        status = function(self._handle, *arguments)
+        if status not in (0, _WARNING):
+            raise BlockError(f"{function.__name__} returned {STATUS_NAMES.get(status, status)}", status)
+
+    def _instantiate(self) -> None:
+        library, number = self._library, next(_numbers)
+        _drivers[number] = self
+        self._dll = library.load()
+        # Some FMUs keep these pointers instead of copying the text.
+        self._texts = name, token, resources = (
+            self._name.encode(),
+            library.token.encode(),
+            library.resources(),
+        )
+        if library.fmi3:
+            no, yes = c_bool(False), c_bool(True)
+            function = self._function("InstantiateCoSimulation")
+            arguments = [
+                name,
+                token,
+                resources,
+                no,
+                yes,
+                no,
+                no,
+                None,
+                c_size_t(0),
+                c_void_p(number),
+                _FMI3_LOGGER,
+                None,
+            ]
+        else:
+            memory = fmpy.fmi2.defaultCallbacks
+            self._callbacks = fmpy.fmi2.fmi2CallbackFunctions(
+                _FMI2_LOGGER, memory.allocateMemory, memory.freeMemory
+            )
+            self._callbacks.componentEnvironment = number
+            addLoggerProxy(byref(self._callbacks))
+            function = self._function("Instantiate")
+            arguments = [name, _CO_SIMULATION, token, resources, byref(self._callbacks), 0, 1]
+        function.restype = c_void_p
+        self._handle = c_void_p(function(*arguments))
+        if library.script:  # pythonfmu adds its folder to the path once for each instance
+            sys.path[:] = dict.fromkeys(sys.path)
+        if not self._handle:
+            raise BlockError("it could not be instantiated")
+        if library.log_categories and not library.script:  # keep debugging talk out of the loop
+            wanted = (c_char_p * len(library.log_categories))(*map(str.encode, library.log_categories))
+            self._function("SetDebugLogging")(self._handle, 1, c_size_t(len(wanted)), wanted)
+
+    def _write_all(self, values: Sequence[tuple[Signal, Any]]) -> None:
+        for _, group in itertools.groupby(values, lambda pair: pair[0].type):
+            self.write(*zip(*group, strict=True))
+
+    def open(self, start: float, values: Sequence[tuple[Signal, Any]]) -> None:
+        self._instantiate()
+        if structure := [pair for pair in values if pair[0].structural]:
+            self._call("EnterConfigurationMode")
+            self._write_all(structure)
+            self._call("ExitConfigurationMode")
+        # No tolerance, and no stop time: a resumed run may go on past the first one.
+        experiment = (0, c_double(0.0), c_double(start), 0, c_double(0.0))
+        if not self._library.fmi3:
+            self._call("SetupExperiment", *experiment)
+        self._write_all([pair for pair in values if not pair[0].structural and pair[0].role != "input"])
+        self._call("EnterInitializationMode", *(experiment if self._library.fmi3 else ()))
+        self._write_all([pair for pair in values if pair[0].role == "input"])
+
+    def begin(self) -> None:
+        self._call("ExitInitializationMode")
+        self._stepping = True
+
+    def _array(self, signals: Sequence[Signal]) -> Any:
+        kind = signals[0].type
+        if kind in ("String", "Binary"):
+            element: Any = c_char_p if kind == "String" else c_void_p
+        elif kind == "Boolean":
+            element = c_bool if self._library.fmi3 else c_int
+        else:
+            element = np.ctypeslib.as_ctypes_type(np.dtype(kind.lower()))
+        return (element * len(signals))()
+
+    def _transfer(self, verb: str, signals: Sequence[Signal], *arrays: Any) -> None:
+        wanted, count = references(signals), [c_size_t(len(signals))] * self._library.fmi3
+        self._call(verb + signals[0].type, wanted, c_size_t(len(wanted)), *arrays, *count)
+
+    def write(self, signals: Sequence[Signal], values: Sequence[Any]) -> None:
+        kind, array = signals[0].type, self._array(signals)
+        if kind == "Binary":
+            blobs = [bytes.fromhex(value) for value in values]
+            sizes = (c_size_t * len(blobs))(*map(len, blobs))
+            self._transfer("Set", signals, sizes, (c_char_p * len(blobs))(*blobs))
+            return
+        plain: Any = str.encode if kind == "String" else float if signals[0].is_float else int
+        array[:] = [plain(value) for value in values]
+        self._transfer("Set", signals, array)
+
+    def read(self, signals: Sequence[Signal]) -> Sequence[Any]:
+        kind, array = signals[0].type, self._array(signals)
+        if kind == "Binary":
+            sizes = (c_size_t * len(signals))()
+            self._transfer("Get", signals, sizes, array)
+            return [
+                ctypes.string_at(start, size).hex() if size else ""
+                for start, size in zip(array, sizes, strict=True)
+            ]
+        self._transfer("Get", signals, array)
+        if kind == "String":
+            return [(text or b"").decode(errors="replace") for text in array]
+        return [bool(value) for value in array] if kind == "Boolean" else list(array)
+
+    def step(self, t: float, h: float) -> None:
+        ends = c_bool()
+        answers = (
+            (byref(c_bool()), byref(ends), byref(c_bool()), byref(c_double())) if self._library.fmi3 else ()
+        )
+        self._call("DoStep", c_double(t), c_double(h), 1, *answers)
+        if ends:
+            raise BlockError("it asked to end the simulation", _DISCARD)
+
+    def _forget(self) -> None:
+        if self._state:
+            self._call("FreeFMUState", byref(self._state))
+        self._state = c_void_p()
+
+    def save(self) -> None:
+        self._forget()
+        self._call("GetFMUState", byref(self._state))
+
+    def restore(self) -> None:
+        self._call("SetFMUState", self._state)
+
+    def adopt_state(self, state: int) -> None:
+        self._state_of_loop = c_void_p(state)
+
+    def dump(self) -> bytes:
+        self.save()
+        size = c_size_t()
+        self._call("SerializedFMUStateSize", self._state, byref(size))
+        buffer = ctypes.create_string_buffer(size.value)
+        self._call("SerializeFMUState", self._state, buffer, size)
+        return buffer.raw
+
+    def load(self, state: bytes) -> None:
+        self._forget()
+        self._call("DeserializeFMUState", state, c_size_t(len(state)), byref(self._state))
+        self.restore()
+
+    def entry_points(self) -> EntryPoints:
+        def find(name: str) -> int:
+            return ctypes.cast(self._function(name), c_void_p).value or 0
+
+        return EntryPoints(self._handle.value or 0, self._library.fmi3, find)
+
+    def close(self, status: int) -> None:
+        """After an error FMI allows only freeing the instance, and after a fatal one not even that."""
+        if self._dll is None or status == _FATAL:
+            return
+        try:
+            if self._handle and status < _ERROR:
+                self._forget()
+                self._state = self._state_of_loop
+                self._forget()
+                if self._stepping:
+                    self._call("Terminate")
+        except BlockError as error:
+            status = error.status
+            raise
+        finally:
+            if status != _FATAL:
+                if self._handle:
+                    self._function("FreeInstance")(self._handle)
+                self._library.unload(self._dll)
+            self._dll = None

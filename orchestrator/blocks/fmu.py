@@ -1,0 +1,144 @@
+"""The blocks `fmu` and `component`."""
+
+import functools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from coldflow.components import catalogue
+from coldflow.components.errors import InputError
+from coldflow.fmus import archive, build
+from coldflow.fmus.cache import digest
+from coldflow.fmus.recipe import Recipe
+from coldflow.fmus.toolchain import ToolchainError
+from coldflow.orchestrator.blocks import values
+from coldflow.orchestrator.blocks.block import Block, Driver, Signal
+from coldflow.orchestrator.blocks.description import read_description, read_signals
+from coldflow.orchestrator.blocks.fmi_driver import FmiDriver
+from coldflow.orchestrator.blocks.isolated import DEFAULT_TIMEOUT, IsolatedDriver
+from coldflow.orchestrator.blocks.library import Library
+from coldflow.orchestrator.scenario import patterns
+from coldflow.orchestrator.scenario.files import require_file
+from coldflow.orchestrator.scenario.scenario import Scenario
+
+DESCRIPTION = "modelDescription.xml"
+
+
+@functools.lru_cache(maxsize=256)
+def _signals(file: Path, shown_as: str, sizes: tuple[tuple[str, int], ...]) -> dict[str, Signal]:
+    try:
+        return read_signals(read_description(file, shown_as), dict(sizes))
+    except InputError:
+        raise
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{shown_as}: its model description cannot be read: {error}") from error
+
+
+def _apply_set(scenario: Scenario, block: Block) -> None:
+    """Exact names win over patterns. A `seed` that is not set comes from the scenario's."""
+    seed = block.signals.get("seed")
+    if seed and seed.role == "parameter" and seed.type in ("Int32", "UInt32", "Int64", "UInt64"):
+        drawn = int(digest(str(scenario.spec.seed), block.name), 16)
+        low = int(max(seed.low, 0))
+        block.values["seed"] = low + drawn % (int(min(seed.high, 2**31 - 1)) - low + 1)
+    given = scenario.spec.blocks[block.name].set
+    for key in sorted(given, key=lambda key: not patterns.is_pattern(key)):
+        with scenario.at("blocks", block.name, "set", key):
+            names = (
+                patterns.matching(key, block.names("parameter", "input")) if patterns.is_pattern(key) else []
+            )
+            for name in names or [key]:
+                signals = block.require(name, "a parameter", lambda signal: signal.settable)
+                block.values |= values.convert(signals, given[key])
+
+
+def _block(
+    scenario: Scenario, name: str, label: str, description_file: Path, file: Callable[[Block], Path]
+) -> Block:
+    spec = scenario.spec.blocks[name]
+    if spec.timeout and not spec.isolated:
+        raise scenario.error(
+            ("blocks", name, "timeout"), "only a block with isolated = true can be timed out"
+        )
+    description = read_description(description_file, label)
+    known = _signals(description_file, label, ())
+    sizes = {
+        key: size
+        for key, size in spec.set.items()
+        if key in known and known[key].structural and isinstance(size, int)
+    }
+    interface, experiment = description.coSimulation, description.defaultExperiment
+    block = Block(
+        name=name,
+        label=label,
+        signals=_signals(description_file, label, tuple(sizes.items())),
+        step=spec.step,
+        suggested_step=float(getattr(experiment, "stepSize", None) or 0.0) or None,
+        variable_step=interface.canHandleVariableCommunicationStepSize,
+        can_restore=interface.canGetAndSetFMUstate,
+        can_serialise=interface.canGetAndSetFMUstate and interface.canSerializeFMUstate,
+    )
+    if interface.canBeInstantiatedOnlyOncePerProcess and not spec.isolated:
+        block.once_per_process = description.guid
+    _apply_set(scenario, block)
+
+    def driver(replacement: Path | None) -> Driver:
+        block.file = replacement or file(block)
+        folder, block.provenance["sha256"] = archive.unpack(block.file)
+        library = Library.of(read_description(folder / DESCRIPTION, label), folder, label)
+        if spec.component:
+            block.provenance["flavour"] = "python" if library.script else "native"
+        if spec.isolated:
+            return IsolatedDriver(name, library, spec.timeout or DEFAULT_TIMEOUT)
+        return FmiDriver(name, library)
+
+    block.driver = driver
+    return block
+
+
+def fmu_block(scenario: Scenario, name: str) -> Block:
+    """A block for anyone's FMU."""
+    path = require_file(str(scenario.spec.blocks[name].fmu))
+    folder, _ = archive.unpack(path)
+    Library.of(read_description(folder / DESCRIPTION, str(path)), folder, str(path))
+    return _block(scenario, name, path.name, folder / DESCRIPTION, lambda block: path)
+
+
+def find_component(scenario: Scenario, name: str) -> Any:
+    """A block's component. A user's own module may lie beside the scenario or in the working folder."""
+    reference = str(scenario.spec.blocks[name].component)
+    if ":" in reference:
+        folders = [*(source.path.parent for source in scenario.sources), Path()]
+        sys.path.extend(folder for path in folders if (folder := str(path.absolute())) not in sys.path)
+    return catalogue.find(reference)
+
+
+def component_recipe(scenario: Scenario, name: str, wired: list[str]) -> Recipe:
+    """What to build for a block whose inputs `wired` are connected."""
+    spec, component = scenario.spec.blocks[name], find_component(scenario, name)
+    options = dict(spec.options)
+    if component.options_for_inputs:
+        with scenario.at("blocks", name, "inputs"):
+            options = component.options_for_inputs(wired, options)
+    with scenario.validating(component.options, "blocks", name, "options"):
+        return Recipe(str(spec.component), options)
+
+
+def component_block(scenario: Scenario, name: str, wired: list[str], flavour: str | None) -> Block:
+    """A block for one of our components, or a user's. Its FMU is built when the run starts."""
+    recipe = component_recipe(scenario, name, wired)
+
+    def file(block: Block) -> Path:
+        with scenario.at("blocks", name, "component"):
+            try:
+                return build.build(recipe, flavour or "native")
+            except ToolchainError as error:
+                if flavour:
+                    raise
+                block.provenance["why_not_native"] = str(error)
+                return build.build(recipe, "python")
+
+    with scenario.at("blocks", name, "options" if scenario.spec.blocks[name].options else "component"):
+        description = build.description_file(recipe)
+    return _block(scenario, name, recipe.component.name, description, file)

@@ -1,0 +1,94 @@
+"""Finds and loads an unpacked FMU's shared library."""
+
+import ctypes
+import importlib
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import fmpy
+
+from coldflow.components.errors import InputError
+from coldflow.orchestrator.blocks.block import BlockError
+
+_QUIET_VARIABLE = "COLDFLOW_HOST_SHOWS_LOG"
+_ERROR_CATEGORIES = ("logStatusWarning", "logStatusDiscard", "logStatusError", "logStatusFatal")
+
+
+@dataclass(frozen=True)
+class Library:
+    """All that is needed to instantiate an FMU, in this process or in another."""
+
+    folder: Path
+    file: Path
+    fmi3: bool
+    token: str
+    log_categories: tuple[str, ...]
+
+    @classmethod
+    def of(cls, description: Any, folder: Path, shown_as: str) -> "Library":
+        """The library for this platform."""
+        fmi3 = description.fmiVersion[0] == "3"
+        name = f"{description.coSimulation.modelIdentifier}{fmpy.sharedLibraryExtension}"
+        platforms = [fmpy.platform_tuple, fmpy.platform][:: 1 if fmi3 else -1]
+        files = [
+            file
+            for platform in platforms
+            if (file := folder / "binaries" / platform / Path(name).name).is_file()
+        ]
+        if not files:
+            others = sorted({path.parent.name for path in folder.glob("binaries/*/*")} - set(platforms))
+            has = f"only for {', '.join(others)}" if others else "and none for any other"
+            raise InputError(f"{shown_as}: it has no binary {name} for this platform, {platforms[0]}, {has}")
+        categories = tuple(item.name for item in description.logCategories if item.name in _ERROR_CATEGORIES)
+        return cls(folder, files[0], fmi3, description.guid, categories)
+
+    @property
+    def script(self) -> str | None:
+        """The module that pythonfmu will import, if the FMU was made with it."""
+        marker = self.folder / "resources" / "slavemodule.txt"
+        return marker.read_text(encoding="utf-8").strip() if marker.is_file() else None
+
+    def resources(self) -> bytes:
+        """The resource folder, as the FMU's version of FMI names it."""
+        folder = self.folder / "resources"
+        if self.fmi3:
+            return os.fsencode(folder) + os.sep.encode()
+        if self.script:  # pythonfmu decodes no escape but %20
+            return b"file:///" + os.fsencode(folder.as_posix().lstrip("/"))
+        return folder.as_uri().encode()
+
+    def load(self) -> ctypes.CDLL:
+        """Load the library."""
+        if script := self.script:
+            self._prepare_python(script)
+        try:
+            return ctypes.CDLL(str(self.file))
+        except OSError as error:
+            raise BlockError(f"its binary cannot be loaded: {error}") from error
+
+    def _prepare_python(self, script: str) -> None:
+        os.environ[_QUIET_VARIABLE] = "1"
+        # Else the copy inside the FMU, which cannot build, would take the installed one's place.
+        importlib.import_module("pythonfmu")
+        # Else another FMU's script of the same name would be run in its place.
+        loaded = getattr(sys.modules.get(script), "__file__", None)
+        if (
+            loaded
+            and Path(loaded).with_name("slavemodule.txt").exists()
+            and self.folder not in Path(loaded).parents
+        ):
+            for name, module in list(sys.modules.items()):
+                inside = Path(loaded).parent in Path(vars(module).get("__file__") or "/").parents
+                if inside and not name.startswith("pythonfmu"):
+                    _displaced.append(sys.modules.pop(name))
+
+    def unload(self, library: ctypes.CDLL) -> None:
+        """Unload the library, so that the next run starts with fresh globals. pythonfmu's must stay."""
+        if not self.script:
+            fmpy.freeLibrary(library._handle)
+
+
+_displaced: list[Any] = []

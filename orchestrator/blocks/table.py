@@ -1,0 +1,93 @@
+"""The blocks `table` and `csv`."""
+
+import dataclasses
+
+import numpy as np
+
+from coldflow.components import units
+from coldflow.components.errors import InputError, nearest
+from coldflow.components.signals.ticks import LONGEST_SECONDS, nanoseconds
+from coldflow.orchestrator.blocks.block import Block, Column, Signal
+from coldflow.orchestrator.scenario.files import require_file
+from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.tables import read_table
+
+
+def _add(block: Block, name: str, column: Column, unit: str) -> None:
+    assert column.values is not None
+    block.columns[name] = column
+    nominal = float(np.abs(column.values).max()) or None
+    block.signals[name] = Signal(name, "output", unit=unit, nominal=nominal, continuous=column.linear)
+
+
+def _apply_units(scenario: Scenario, block: Block) -> None:
+    for name, unit in scenario.spec.blocks[block.name].units.items():
+        with scenario.at("blocks", block.name, "units", name):
+            (signal,) = block.require(name, "a column", lambda signal: signal.is_float)
+            units.base_units(unit)
+            block.signals[signal.name] = dataclasses.replace(signal, unit=unit)
+
+
+def table_block(scenario: Scenario, name: str) -> Block:
+    """A block for a table written in the scenario. A time given twice makes a jump."""
+    spec = scenario.spec.blocks[name]
+    table = dict(spec.table or {})
+    if not table.get("time"):
+        raise InputError(f"a table needs the column 'time', with at least one row. {nearest('time', table)}")
+    with scenario.at("blocks", name, "table", "time"):
+        seconds = np.array([units.magnitude(value, "s") for value in table.pop("time")])
+        if (np.diff(seconds) < 0).any():
+            raise InputError(f"time runs backwards after {seconds[np.argmax(np.diff(seconds) < 0)]:g} s")
+        if np.abs(seconds).max() > LONGEST_SECONDS:
+            raise InputError(f"times are limited to {LONGEST_SECONDS:g} s")
+    times = np.array([nanoseconds(value) for value in seconds], np.int64)
+    block = Block(name=name, label="table", signals={}, step=spec.step)
+    for key, cells in table.items():
+        with scenario.at("blocks", name, "table", key):
+            if len(cells) != len(times):
+                raise InputError(f"it has {len(cells)} values, but time has {len(times)}")
+            written = (units.split_quantity(cell) for cell in cells if isinstance(cell, str))
+            unit = spec.units.get(key) or next((parts[1] for parts in written if parts and parts[1]), "")
+            if unit:
+                units.base_units(unit)
+            numbers = np.array([units.magnitude(cell, unit) for cell in cells])
+            _add(block, key, Column(times, numbers, spec.interpolation != "hold"), unit)
+    _apply_units(scenario, block)
+    return block
+
+
+def csv_block(scenario: Scenario, name: str) -> Block:
+    """A block for a log or a schedule in a file. A column skips its blank cells."""
+    spec = scenario.spec.blocks[name]
+    path = require_file(str(spec.csv))
+    table = read_table(path, spec.read)
+    block = Block(
+        name=name, label=path.name, signals={}, step=spec.step, rows=table.time, warnings=list(table.notes)
+    )
+    unusable = dict(table.unreadable)
+    for key, numbers in table.columns.items():
+        known = np.isfinite(numbers)
+        if not known.any():
+            unusable[key] = "it holds no number"
+            continue
+        times = table.time
+        if not known.all():
+            times, numbers = times[known], numbers[known]
+            block.gaps[key] = int((~known).sum())
+        _add(block, key, Column(times, numbers, spec.interpolation == "linear"), table.units.get(key, ""))
+    block.columns["fresh"] = Column(table.time, None)
+    block.signals["fresh"] = Signal(
+        "fresh", "output", "Boolean", description="A new row has come", continuous=False
+    )
+    if table.origin:
+        block.provenance["origin"] = table.origin
+
+    def alias(wanted: str) -> str | None:
+        found = table.find(wanted) or wanted
+        if found in unusable:
+            raise InputError(f"{path}: the column '{found}' cannot be used: {unusable[found]}")
+        return found
+
+    block.alias = alias
+    _apply_units(scenario, block)
+    return block

@@ -1,0 +1,5 @@
+"""`python -m coldflow.orchestrator.cli`."""
+
+from coldflow.orchestrator.cli.app import main
+
+main()

@@ -1,0 +1,44 @@
+"""Gathers the commands, and turns errors into exit statuses."""
+
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from coldflow.orchestrator.cli import commands
+
+EXPECTATION_FAILED, BAD_INPUT, RUN_FAILED = 1, 2, 3
+
+
+def make_app() -> typer.Typer:
+    """The application, with a command for each module in `commands`."""
+    app = typer.Typer(
+        help="Co-simulate fluid systems as FMUs, inject faults between them, and diagnose them.",
+        epilog="Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 the run failed.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name.strip("_").replace("_", "-"))(command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows console may lack a name's letters
+            stream.reconfigure(errors="replace")
+    try:
+        make_app()(arguments, prog_name="coldflow")
+    except (ValueError, OSError) as error:
+        from coldflow.components.errors import InputError
+
+        if not isinstance(error, InputError | OSError):
+            raise
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else RUN_FAILED)

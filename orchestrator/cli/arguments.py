@@ -1,0 +1,54 @@
+"""Arguments that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from coldflow.orchestrator.scenario.scenario import Scenario
+
+ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name, a .toml or an .ssp.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Change a key, such as faults.leak.value=0.5."),
+]
+Seed = Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")]
+ComponentOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="NAME=VALUE", help="Set one of the component's options."),
+]
+
+
+def load_scenario(name: str, assignments: list[str] | None, **others: Any) -> "Scenario":
+    """The scenario with `--set` applied, and then those of `others` that are not None."""
+    from coldflow.orchestrator.scenario.paths import parse_assignment
+    from coldflow.orchestrator.scenario.scenario import load
+
+    overrides = dict(map(parse_assignment, assignments or ()))
+    return load(name, overrides | {path: value for path, value in others.items() if value is not None})
+
+
+def make_recipe(component: str, assignments: list[str] | None) -> Any:
+    """A component with `--option` applied. A user's own module may lie in the working folder."""
+    import os
+    import sys
+
+    from pydantic import ValidationError
+
+    from coldflow.components import catalogue
+    from coldflow.components.errors import InputError
+    from coldflow.fmus.recipe import Recipe
+    from coldflow.orchestrator.scenario import paths, validation
+
+    if ":" in component:
+        sys.path.append(os.getcwd())
+    options: dict[str, Any] = {}
+    for dotted, value in map(paths.parse_assignment, assignments or ()):
+        paths.assign(options, paths.split(dotted), value)
+    try:
+        return Recipe(component, options)
+    except ValidationError as error:
+        found = validation.problems(catalogue.find(component).options, error)
+        raise InputError(
+            "\n".join(f"{component}, --option {paths.join(path)}: {cause}" for path, cause in found)
+        ) from error

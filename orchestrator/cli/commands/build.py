@@ -1,0 +1,38 @@
+"""`coldflow build`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coldflow.orchestrator.cli.arguments import ComponentOptions, make_recipe
+
+
+def command(
+    components: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[COMPONENT]...", help="Names, or module:name. By default all."),
+    ] = None,
+    flavour: Annotated[
+        str, typer.Option(metavar="python|native", help="Native needs no Python to run.")
+    ] = "python",
+    target: Annotated[
+        list[str] | None,
+        typer.Option(metavar="host|linux|windows|macos|all", help="Give several for one FMU."),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets COMPONENT.fmu.")] = Path("build/fmus"),
+    options: ComponentOptions = None,
+) -> None:
+    """Build components as FMUs."""
+    import functools
+    import shutil
+
+    from coldflow.components import catalogue
+    from coldflow.fmus.build import build
+    from coldflow.orchestrator.results.folder import replace
+
+    for recipe in [make_recipe(name, options) for name in components or catalogue.references()]:
+        built = build(recipe, flavour, target or ())
+        out.mkdir(parents=True, exist_ok=True)
+        replace(out / built.name, functools.partial(shutil.copyfile, built))
+        print(out / built.name, flush=True)

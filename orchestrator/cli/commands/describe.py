@@ -1,0 +1,132 @@
+"""`coldflow describe`."""
+
+import math
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from coldflow.orchestrator.cli.arguments import ComponentOptions, make_recipe
+from coldflow.orchestrator.cli.terminal import print_table
+
+if TYPE_CHECKING:
+    from coldflow.orchestrator.blocks.block import Signal
+
+
+def _row(signal: "Signal") -> list[str]:
+    start = (
+        ""
+        if signal.start is None
+        else signal.start
+        if isinstance(signal.start, str)
+        else f"{signal.start:.7g}"
+    )
+    if signal.type == "Boolean" and start:
+        start = "true" if signal.start else "false"
+    limits = (
+        f"{signal.low:g} to {signal.high:g}"
+        if math.isfinite(signal.low) or math.isfinite(signal.high)
+        else ""
+    )
+    settable = [start, limits] if signal.role != "output" else []
+    return [
+        signal.name,
+        signal.unit or signal.type * (not signal.is_float),
+        *settable,
+        signal.description + " (tunable)" * signal.tunable,
+    ]
+
+
+def _print_variables(description: Any) -> None:
+    from coldflow.orchestrator.blocks.description import read_signals
+
+    signals = read_signals(description, {}).values()
+    for role in ("parameter", "input", "output"):
+        header = ["name", "unit", *(["default", "range"] if role != "output" else []), "description"]
+        print_table(
+            f"{role.capitalize()}s", header, (_row(signal) for signal in signals if signal.role == role)
+        )
+
+
+def _print_host_settings(requirements: str) -> None:
+    from coldflow.fmus.host_settings import host_settings
+
+    print(f"The python flavour needs Python 3.11 or later{requirements}.")
+    print("To use this Python, start a host that is not Python with:")
+    settings = host_settings()
+    for name, value in settings.items():
+        print(f"  {name}={shlex.quote(value)}")
+    if "LD_PRELOAD" in settings and not Path(settings["LD_PRELOAD"]).exists():
+        print("This Python has no shared library there; install one that has, or use --flavour native.")
+
+
+def _describe_file(path: Path) -> None:
+    from coldflow.fmus.archive import unpack
+    from coldflow.orchestrator.blocks.description import read_description
+
+    folder, _ = unpack(path)
+    description = read_description(folder / "modelDescription.xml", str(path))
+    interface, platforms = description.coSimulation, sorted(item.name for item in folder.glob("binaries/*"))
+    abilities = {
+        "variable steps": interface.canHandleVariableCommunicationStepSize,
+        "rollback": interface.canGetAndSetFMUstate,
+        "checkpoints": interface.canSerializeFMUstate,
+        "several instances in a process": not interface.canBeInstantiatedOnlyOncePerProcess,
+    }
+    print(f"{description.modelName}: {description.description or 'no description'}")
+    print(
+        f"FMI {description.fmiVersion} co-simulation, made by {description.generationTool or 'an unnamed tool'}"
+    )
+    print(f"Binaries: {', '.join(platforms) or 'none'}")
+    print(f"Allows: {', '.join(name for name, able in abilities.items() if able) or 'fixed steps only'}\n")
+    _print_variables(description)
+    if (folder / "resources" / "slavemodule.txt").exists():
+        listed = folder / "resources" / "requirements.txt"
+        _print_host_settings(
+            f", with {' '.join(listed.read_text('utf-8').split())}" if listed.exists() else ""
+        )
+
+
+def _describe_component(name: str, options: list[str] | None) -> None:
+    import json
+
+    from coldflow.fmus.build import description_file
+    from coldflow.orchestrator.blocks.description import read_description
+
+    recipe = make_recipe(name, options)
+    print(f"{recipe.component.name}: {recipe.component.description}\n")
+    fields, values = recipe.component.options.model_fields, recipe.options.model_dump(mode="json")
+    shown = {
+        key: text if len(text := json.dumps(value)) < 60 else text[:56] + " ..."
+        for key, value in values.items()
+    }
+    print_table(
+        "Options",
+        ("name", "value", "description"),
+        ((key, shown[key], fields[key].description or "") for key in shown),
+    )
+    _print_variables(read_description(description_file(recipe), name))
+    _print_host_settings(", with numba and NumPy; the native flavour needs nothing")
+
+
+def command(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME|FILE.fmu", help="A component, a bundled scenario or an FMU.")
+    ],
+    options: ComponentOptions = None,
+) -> None:
+    """Show the options and variables of a component or an FMU, or the text of a bundled scenario."""
+    from coldflow.components import catalogue
+    from coldflow.components.errors import InputError, nearest
+    from coldflow.orchestrator.scenario import files
+
+    if name.lower().endswith(".fmu"):
+        _describe_file(files.require_file(name))
+    elif name in files.bundled():
+        print(files.bundled()[name].read_text(encoding="utf-8"), end="")
+    elif ":" in name or name in catalogue.references():
+        _describe_component(name, options)
+    else:
+        known = [*catalogue.references(), *files.bundled()]
+        raise InputError(f"there is no component or scenario '{name}'. {nearest(name, known)}")

@@ -1,0 +1,38 @@
+"""`coldflow init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    scenario: Annotated[str, typer.Argument(help="A bundled scenario.")],
+    file: Annotated[Path | None, typer.Argument(help="By default SCENARIO.toml.")] = None,
+) -> None:
+    """Copy a bundled scenario, with the tables that it reads, as a start for your own."""
+    from coldflow.components.errors import InputError, nearest
+    from coldflow.orchestrator.scenario import files
+    from coldflow.orchestrator.scenario.scenario import load
+
+    if scenario not in files.bundled():
+        raise InputError(f"there is no bundled scenario '{scenario}'. {nearest(scenario, files.bundled())}")
+    source = files.bundled()[scenario]
+    target = Path(source.name) if file is None else file / source.name if file.is_dir() else file
+    if target.exists():
+        raise InputError(f"{target}: it exists already; give another name")
+    text = source.read_text(encoding="utf-8")
+    tables = {Path(block.csv) for block in load(source).spec.blocks.values() if block.csv}
+    copies = {target: source} | {
+        target.with_name(table.name): table for table in tables if table.name in text
+    }
+    for copy, original in copies.items():
+        if copy.exists() and copy.read_bytes() != original.read_bytes():
+            raise InputError(
+                f"{copy}: it exists already, and the scenario would read it; choose another folder"
+            )
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for copy, original in copies.items():
+        copy.write_bytes(original.read_bytes())
+        print(f"Wrote {copy}")
+    print(f"Edit it, then: coldflow run {target}")

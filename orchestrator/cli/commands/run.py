@@ -1,0 +1,98 @@
+"""`coldflow run`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, load_scenario
+from coldflow.orchestrator.cli.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from coldflow.orchestrator.results.result import Result
+
+_MOST_ALARMS_SHOWN = 12
+
+
+def _print(result: "Result") -> None:
+    from coldflow.orchestrator.results import folder as files
+    from coldflow.orchestrator.results import wording
+
+    summary, alarms = result.summary, result.alarms
+    print(summary["title"])
+    print(
+        "  " + "; ".join(filter(None, [wording.steps_sentence(summary), wording.flavour_sentence(summary)]))
+    )
+    for alarm in alarms[:_MOST_ALARMS_SHOWN]:
+        print(f"  {wording.alarm_sentence(alarm)}")
+    if len(alarms) > _MOST_ALARMS_SHOWN:
+        print(f"  and {len(alarms) - _MOST_ALARMS_SHOWN} more alarms, in {files.SUMMARY}")
+    for item in summary["expectations"]:
+        if item["passed"] is not None:
+            print(f"  expectation {item['name']}: {'met' if item['passed'] else 'FAILED'}: {item['detail']}")
+    for warning in summary["warnings"]:
+        print(f"warning: {warning}", file=sys.stderr)
+    assert result.folder
+    shown = (
+        result.folder.relative_to(Path.cwd()) if result.folder.is_relative_to(Path.cwd()) else result.folder
+    )
+    print(f"{'Results' if summary['status'] == 'complete' else 'Partial results'}: {shown}")
+    if (shown / files.REPORT).exists():
+        print(f"Report: {shown / files.REPORT}")
+    if summary["status"] != "complete" and (shown / files.CHECKPOINT).exists():
+        print(f"To go on: coldflow run --resume {shown}")
+
+
+def command(
+    scenario: ScenarioName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")
+    ] = None,
+    assignments: Assignments = None,
+    seed: Seed = None,
+    flavour: Annotated[
+        str | None, typer.Option(metavar="python|native", help="Native if it can be built.")
+    ] = None,
+    report: Annotated[bool, typer.Option(help="Whether to write report.html.")] = True,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
+    checkpoint: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Simulated time between checkpoints.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the run in --out, or in the folder SCENARIO.")
+    ] = False,
+) -> None:
+    """Run a scenario, and write its signals, summary and report."""
+    from coldflow.components.errors import InputError
+    from coldflow.orchestrator import running
+    from coldflow.orchestrator.cli.app import EXPECTATION_FAILED, RUN_FAILED
+    from coldflow.orchestrator.results import folder as files
+    from coldflow.orchestrator.results.result import RunFailed
+
+    others = {"seed": seed, "master.checkpoint": checkpoint}
+    try:
+        with progress_bar(scenario) as progress:
+            if resume:
+                folder = out or Path(scenario)
+                if out or assignments or seed is not None:
+                    running.require_same_scenario(load_scenario(scenario, assignments, **others), folder)
+                result = running.resume(folder, report=report, progress=progress)
+            else:
+                loaded = load_scenario(scenario, assignments, **others)
+                folder = out or files.new_folder(loaded.name)
+                try:
+                    result = running.run(
+                        loaded, folder, flavour=flavour, report=report, overwrite=overwrite, progress=progress
+                    )
+                except InputError:
+                    if out is None:
+                        folder.rmdir()
+                    raise
+    except (RunFailed, running.RunInterrupted) as failure:
+        _print(failure.result)
+        print(f"error: {failure}; the results are partial", file=sys.stderr)
+        raise typer.Exit(RUN_FAILED) from None
+    _print(result)
+    if not result.passed:
+        raise typer.Exit(EXPECTATION_FAILED)

@@ -1,0 +1,1 @@
+"""Steps the blocks of a scenario."""

@@ -1,0 +1,272 @@
+"""Writes a plan into the tables of `memory.py`. The FMUs' addresses are filled in by `ports.py`."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from coldflow.components.signals.ticks import NEVER, period_fraction
+from coldflow.orchestrator.blocks.block import Block
+from coldflow.orchestrator.master import memory
+from coldflow.orchestrator.master.injection import Channel, Operand
+from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.slots import Slots
+from coldflow.orchestrator.master.system import System
+from coldflow.orchestrator.master.wiring import Pin, is_input
+
+_BUFFERED_VALUES = 1 << 18
+_BUFFERED_EVENTS = 1024
+_PARTS_OF_A_RUN = 2000
+_MOST_LANES = 255
+
+
+def _period(seconds: float | None) -> dict[str, int]:
+    return dict(zip(("period", "period_parts"), period_fraction(seconds) if seconds else (0, 1), strict=True))
+
+
+class Assembly:
+    """`blocks` and `channels` are in the order of the tables `blocks` and `faults`."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.slots = plan, Slots(plan)
+        self.blocks = [*plan.order.followers, *plan.order.own_step]
+        self.channels: list[Channel] = []
+        self._rows: dict[str, Any] = defaultdict(list)
+        self._index = {block: index for index, block in enumerate(self.blocks)}
+        self._samples = 0
+        self._faults_on: dict[Block, dict[Pin, list[Channel]]] = defaultdict(dict)
+        for channel in plan.channels:
+            self._faults_on[channel.pin.block].setdefault(channel.pin, []).append(channel)
+        # What readers see of an output that has faults.
+        faulted = (pin for pins in self._faults_on.values() for pin in pins if not is_input(pin.signal))
+        self._seen = {pin: self.slots.new() for pin in faulted}
+        self._couplings = self._find_couplings()
+        for block in plan.blocks.values():
+            if not block.driver:
+                self._add_lookups(block)
+                self._add_output_faults(block)
+        for block in self.blocks:
+            self._add_block(block)
+        self._add_groups()
+        self._add_observers()
+        self._add_clock()
+        self.system = self._finish()
+
+    def _find_couplings(self) -> dict[Pin, float]:
+        """The nominal of each output or input whose change makes a held input wrong."""
+        plan, found = self.plan, {}
+        held = {block for block in plan.order.followers if block.sample_period is None}
+        for link in plan.wiring.connections.values():
+            if link.target.block in held and link.target.signal.is_float:
+                found[link.source] = plan.nominal(link.source, link.target)
+                found[link.target] = found[link.source] * abs(link.scale)
+        for channel in plan.channels:
+            if is_input(channel.pin.signal) and channel.pin.block in held:
+                found.setdefault(channel.pin, plan.nominal(channel.pin))
+            if channel.pin in found and channel.value.pin:
+                found.setdefault(channel.value.pin, plan.nominal(channel.value.pin))
+        return found
+
+    def _append(self, table: str, **fields: Any) -> None:
+        self._rows[table].append(fields)
+
+    def _add_lookups(self, block: Block) -> None:
+        first_time: dict[int, int] = {}
+        for name, column in block.columns.items():
+            pin = Pin(block, block.signals[name])
+            if pin not in self.plan.needed:
+                continue
+            if id(column.times) not in first_time:
+                first_time[id(column.times)] = sum(map(len, self._rows["lookup_times"]))
+                self._rows["lookup_times"].append(column.times)
+            self._append(
+                "lookups",
+                kind=memory.FRESH
+                if column.values is None
+                else memory.LINEAR
+                if column.linear
+                else memory.HOLD,
+                first_time=first_time[id(column.times)],
+                first_value=sum(map(len, self._rows["lookup_values"])),
+                size=len(column.times),
+                slot=self.slots[pin],
+                row=-1,
+                read_at=-NEVER,
+                nominal=0.0 if block.step else self._couplings.get(pin, 0.0),
+                **_period(block.step),
+            )
+            if column.values is not None:
+                self._rows["lookup_values"].append(column.values)
+
+    def _operand_slot(self, operand: Operand) -> int:
+        return self.slots[operand.pin] if operand.pin else self.slots.new()
+
+    def _add_faults(self, channels: list[Channel], source: int, target: int) -> None:
+        """A chain of faults from one slot to another."""
+        for channel in channels:
+            first_comparison = len(self._rows["comparisons"])
+            for test in channel.tests:
+                self._append(
+                    "comparisons",
+                    left=self.slots[test.left],
+                    relation=test.relation,
+                    right=self._operand_slot(test.right),
+                    scale=test.right.scale,
+                    offset=test.right.offset,
+                    starts_clause=test.starts_clause,
+                )
+            result = target if channel is channels[-1] else self.slots.new()
+            self._append(
+                "faults",
+                source=source,
+                target=result,
+                value=self._operand_slot(channel.value),
+                value_scale=channel.value.scale,
+                value_offset=channel.value.offset,
+                first_comparison=first_comparison,
+                last_comparison=len(self._rows["comparisons"]),
+                first_sample=self._samples,
+                last_sample=self._samples + self.plan.history[channel],
+                first_onset=NEVER,
+                nominal=self._couplings.get(channel.pin, 0.0),
+                **channel.settings,
+            )
+            self._samples += self.plan.history[channel]
+            self.channels.append(channel)
+            source = result
+
+    def _add_output_faults(self, block: Block) -> None:
+        first = len(self.channels)
+        for pin, channels in self._faults_on[block].items():
+            if pin in self._seen:
+                self._add_faults(channels, self.slots[pin], self._seen[pin])
+        self._rows["output_faults"].extend(range(first, len(self.channels)))
+
+    def _add_block(self, block: Block) -> None:
+        slots, order, rows = self.slots, self.plan.order, self._rows
+        row = {"first_wire": len(rows["wires"]), "first_input_fault": len(self.channels)}
+        # An input with faults gets its clean value in a slot of its own.
+        clean = {
+            pin: slots.new(slots.values[slots[pin]])
+            for pin in self._faults_on[block]
+            if pin not in self._seen
+        }
+        pins = [Pin(block, signal) for run in slots.inputs[block] for signal in run]
+        links = [link for pin in pins if (link := self.plan.wiring.connections.get(pin))]
+        for link in sorted(links, key=lambda link: link.target not in order.renewed):
+            source, target = (
+                self._seen.get(link.source, slots[link.source]),
+                clean.get(link.target, slots[link.target]),
+            )
+            self._append("wires", source=source, target=target, scale=link.scale, offset=link.offset)
+        for pin, slot in clean.items():
+            self._add_faults(self._faults_on[block][pin], slot, slots[pin])
+        row["last_renewed"] = row["first_wire"] + sum(link.target in order.renewed for link in links)
+        row["last_wire"] = len(rows["wires"])
+        row["last_input_fault"] = row["first_output_fault"] = len(self.channels)
+        self._add_output_faults(block)
+        row["last_output_fault"] = len(self.channels)
+        for side, runs in (("input", slots.inputs[block]), ("output", slots.outputs[block])):
+            row[f"first_{side}"] = len(rows["ports"])
+            for run in runs:
+                self._append("ports", slot=slots[Pin(block, run[0])], size=len(run))
+            row[f"last_{side}"] = len(rows["ports"])
+        row["period"], row["period_parts"] = self.plan.timing.periods.get(block, (0, 1))
+        saves = self.plan.rollback and block not in self.plan.timing.periods
+        self._append("blocks", end=self.plan.timing.start, saves=saves, **row)
+
+    def _add_group(self, first: int, last: int, unknowns: list[Pin]) -> None:
+        first_unknown = len(self._rows["unknowns"])
+        for pin in unknowns:
+            nominal = self._couplings.get(pin) or self.plan.nominal(pin)
+            place = {"slot": self.slots[pin], "block": self._index[pin.block]}
+            self._append("unknowns", nominal=nominal, discrete=not pin.signal.is_float, **place)
+        span = {"first_unknown": first_unknown, "last_unknown": len(self._rows["unknowns"])}
+        self._append("groups", first_block=first, last_block=last, **span)
+
+    def _add_groups(self) -> None:
+        order = self.plan.order
+        self._rows["settling_order"] = [self._index[block] for block in order.settling]
+        self._add_group(0, len(self.blocks), list(dict.fromkeys(link.source for link in order.unsettled)))
+        for link in order.unsettled:  # until its source has been asked, an input keeps its own start value
+            if link.source.signal.start is None and link.scale:
+                own = self.slots.values[self.slots[link.target]]
+                self.slots.values[self.slots[link.source]] = (own - link.offset) / link.scale
+        for members, unknowns in order.groups:
+            first = self._index[members[0]]
+            self._add_group(first, first + len(members), unknowns)
+            for row in self._rows["blocks"][first : first + len(members)] if unknowns else ():
+                row["saves"] = True
+
+    def _add_observers(self) -> None:
+        plan, slots = self.plan, self.slots
+        self._rows["columns"] = [slots[pin] for pin in plan.recorded]
+        renewed = (index for index, pin in enumerate(plan.recorded) if pin in plan.order.renewed)
+        self._rows["renewed_columns"] = [
+            i for i in renewed if plan.recorded[i].block not in plan.timing.periods
+        ]
+        self._rows["alarms"] = [{"slot": slots[pin]} for pin in plan.alarms.values()]
+        self._rows["events"] = [{}] * (_BUFFERED_EVENTS + len(plan.alarms))
+        for watch in plan.watches:
+            self._append(
+                "watches", slot=slots[watch.pin], first=watch.first, last=watch.last, latest=watch.latest
+            )
+        for pin in plan.order.feedback if plan.master.divergence_check else ():
+            if pin.signal.is_float:
+                self._append(
+                    "feedback", slot=slots[pin], mark=0.5 * (self._couplings.get(pin) or plan.nominal(pin))
+                )
+        for pin, nominal in self._couplings.items():
+            moves = (
+                pin.block.driver and pin.block.sample_period is None and pin.block not in plan.timing.periods
+            )
+            if moves and pin.signal.continuous and not is_input(pin.signal):
+                self._append("couplings", slot=slots[pin], nominal=nominal)
+
+    def _add_clock(self) -> None:
+        plan, timing, master = self.plan, self.plan.timing, self.plan.master
+        interval = _period(plan.scenario.spec.record.interval)
+        landings: list[Any] = [[NEVER]]
+        if master.tolerance:
+            landings += [*self._rows["lookup_times"], [watch.last for watch in plan.watches if watch.latest]]
+            periods = [plan.scenario.spec.record.interval]
+            periods += [block.sample_period for block in plan.order.followers]
+            periods += [block.step for block in plan.blocks.values() if not block.driver]
+            self._rows["ticks"] = [_period(period) for period in set(periods) if period]
+        elif not timing.step[0]:
+            landings += [block.rows for block in plan.blocks.values() if block.rows is not None]
+        self._rows["landings"] = np.unique(np.concatenate([np.asarray(part, np.int64) for part in landings]))
+        self._append(
+            "settings",
+            start=timing.start,
+            stop=timing.stop,
+            step=timing.step[0],
+            step_parts=timing.step[1],
+            first_step=timing.first_step,
+            min_step=timing.min_step,
+            max_step=timing.max_step,
+            adaptive=bool(master.tolerance),
+            rollback=plan.rollback,
+            iterative=any(unknowns for _, unknowns in plan.order.groups),
+            renews=bool(plan.order.renewed),
+            max_iterations=master.max_iterations,
+            followers=len(plan.order.followers),
+            interval=interval["period"],
+            interval_parts=interval["period_parts"],
+            tolerance=master.tolerance or 0.0,
+            iteration_tolerance=master.iteration_tolerance,
+        )
+        self._append(
+            "clock", now=timing.start, point=timing.start, next_row=timing.start, proposal=timing.first_step
+        )
+
+    def _finish(self) -> System:
+        rows, width = self._rows, len(self.plan.recorded) + 1
+        for table in ("lookup_times", "lookup_values"):
+            rows[table] = np.concatenate(rows[table]) if rows[table] else []
+        rows["values"], rows["before"] = self.slots.values, self.slots.values
+        rows["sample_times"], rows["samples"] = np.zeros(self._samples, np.int64), np.zeros(self._samples)
+        rows["rows"] = np.zeros(width * max(_BUFFERED_VALUES // width, 256))
+        rows["step_sizes"] = [{}] * (_PARTS_OF_A_RUN if self.plan.master.tolerance else 0)
+        rows["lanes"], rows["counter"] = [{}] * _MOST_LANES, [{}]
+        return System(rows)

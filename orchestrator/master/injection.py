@@ -1,0 +1,185 @@
+"""Resolves a scenario's faults into settings for the fault kernels, one set for each signal."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from coldflow.components import units
+from coldflow.components.errors import InputError
+from coldflow.components.signals import faults
+from coldflow.components.signals.ticks import NEVER, nanoseconds
+from coldflow.fmus.cache import digest
+from coldflow.orchestrator.blocks.block import TEXT_TYPES
+from coldflow.orchestrator.master.wiring import Pin, Wiring
+from coldflow.orchestrator.scenario import patterns
+from coldflow.orchestrator.scenario.conditions import parse_condition
+from coldflow.orchestrator.scenario.schema import Fault
+
+_KINDS_THAT_TAKE = {
+    "about": ("gain", "quantise", "saturate", "deadband"),
+    "period": ("noise", "dropout", "spike", "oscillation"),
+    "frequency": ("spike", "oscillation"),
+    "width": ("spike",),
+    "min": ("saturate",),
+    "max": ("saturate",),
+    "fill": ("dropout",),
+}
+_DEFAULT_VALUES = {"stuck": 0.0, "dropout": 1.0, "saturate": math.inf}
+_NEVER_NEGATIVE = ("noise", "dropout", "delay", "quantise", "saturate", "deadband")
+
+
+@dataclass(frozen=True)
+class Operand:
+    """A signal's value times `scale`, plus `offset`. With no pin it is the constant `offset`."""
+
+    pin: Pin | None
+    scale: float
+    offset: float
+
+
+@dataclass(frozen=True)
+class Test:
+    """One comparison of a condition."""
+
+    left: Pin
+    relation: int
+    right: Operand
+    starts_clause: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One fault on one signal. `settings` has the fields of `faults.SETTINGS`."""
+
+    name: str
+    spec: Fault
+    pin: Pin
+    settings: dict[str, Any]
+    value: Operand
+    tests: list[Test]
+
+
+def _operand(wiring: Wiring, given: float | str, unit: str, target: str, difference: bool) -> Operand:
+    if not wiring.is_signal(given):
+        return Operand(None, 0.0, units.magnitude(given, unit, difference=difference))
+    pin = wiring.number(str(given))
+    scale, offset = wiring.conversion(pin, unit, target)
+    return Operand(pin, scale, 0.0 if difference else offset)
+
+
+def _value(wiring: Wiring, spec: Fault, pin: Pin) -> Operand:
+    if spec.value is None:
+        return Operand(None, 0.0, _DEFAULT_VALUES[spec.kind])
+    own = pin.signal.unit
+    per_second = own and f"({'K' if own in ('degC', '°C') else own})/s"
+    unit = {"gain": "1", "dropout": "1", "delay": "s", "drift": per_second}.get(spec.kind, own)
+    value = _operand(
+        wiring, spec.value, unit, f"a {spec.kind} on {pin.name}", spec.kind not in ("set", "stuck")
+    )
+    if value.pin and spec.kind == "delay":
+        raise InputError("a delay is a fixed time, not a signal")
+    if not value.pin and spec.kind in _NEVER_NEGATIVE and not value.offset >= 0:
+        raise InputError(f"a {spec.kind} cannot be negative")
+    if not value.pin and spec.kind == "dropout" and value.offset > 1:
+        raise InputError("a dropout's value is the chance of losing a sample, from 0 to 1")
+    return value
+
+
+def _tests(wiring: Wiring, condition: str) -> list[Test]:
+    tests = []
+    for comparison in parse_condition(condition):
+        left = wiring.number(comparison.left)
+        right = _operand(wiring, comparison.right, left.signal.unit, left.name, difference=False)
+        tests.append(Test(left, comparison.relation, right, comparison.starts_clause))
+    return tests
+
+
+def _check_keys(wiring: Wiring, name: str, spec: Fault) -> None:
+    given = spec.model_fields_set
+    limited = spec.min is not None or spec.max is not None
+    mistakes = [
+        *(
+            (key, f"a {spec.kind} takes no '{key}'")
+            for key, kinds in _KINDS_THAT_TAKE.items()
+            if key in given and spec.kind not in kinds
+        ),
+        spec.value is None
+        and spec.kind not in _DEFAULT_VALUES
+        and ("kind", f"a {spec.kind} needs a 'value'"),
+        spec.kind == "saturate"
+        and spec.value is None
+        and not limited
+        and ("kind", "it needs 'min', 'max' or 'value'"),
+        spec.kind == "oscillation"
+        and not (spec.period or spec.frequency)
+        and ("kind", "it needs 'period' or 'frequency'"),
+        spec.period and spec.frequency and ("frequency", "give 'period' or 'frequency', not both"),
+        "duty" in given and not spec.every and ("duty", "it needs 'every', the length of a cycle"),
+        "latch" in given and not spec.when and ("latch", "it needs 'when'"),
+        spec.end is not None
+        and spec.start is not None
+        and spec.end <= spec.start
+        and ("end", "it must come after 'start'"),
+    ]
+    for mistake in mistakes:
+        if isinstance(mistake, tuple):
+            raise wiring.scenario.error(("faults", name, mistake[0]), mistake[1])
+
+
+def _channel(wiring: Wiring, name: str, spec: Fault, pin: Pin, start: int) -> Channel:
+    scenario, path = wiring.scenario, ("faults", name)
+    with scenario.at(*path, "value"):
+        value = _value(wiring, spec, pin)
+    with scenario.at(*path, "when"):
+        tests = _tests(wiring, spec.when) if spec.when else []
+    levels = {}
+    for field, key, default in (
+        ("about", "about", 0.0),
+        ("low", "min", -math.inf),
+        ("high", "max", math.inf),
+        ("fill", "fill", math.nan),
+    ):
+        with scenario.at(*path, key):
+            levels[field] = (
+                default
+                if getattr(spec, key) is None
+                else units.magnitude(getattr(spec, key), pin.signal.unit)
+            )
+    if levels["low"] > levels["high"]:
+        raise scenario.error((*path, "max"), "it is below 'min'")
+    period = value.offset if spec.kind == "delay" else 1.0 / spec.frequency if spec.frequency else spec.period
+    settings = levels | {
+        "kind": faults.SET
+        if spec.kind == "stuck" and spec.value is not None
+        else faults.KINDS.index(spec.kind),
+        "start": start if spec.start is None else nanoseconds(spec.start),
+        "end": NEVER if spec.end is None else nanoseconds(spec.end),
+        "duration": nanoseconds(spec.duration) if spec.duration else NEVER,
+        "ramp": nanoseconds(spec.ramp),
+        "every": nanoseconds(spec.every or 0.0),
+        "on_for": nanoseconds((spec.every or 0.0) * spec.duty),
+        "period": min(nanoseconds(min(period or 0.0, 1e10)), NEVER),
+        "width": nanoseconds(spec.width or 0.0),
+        "key": int(digest(str(scenario.spec.seed), name, pin.name)[:15], 16),
+        "conditional": bool(tests),
+        "latches": spec.latch,
+    }
+    return Channel(name, spec, pin, settings, value, tests)
+
+
+def resolve_faults(wiring: Wiring, start: int) -> list[Channel]:
+    """The channels in the file's order, which is the order in which faults on one signal stack."""
+    channels = []
+    for name, spec in wiring.scenario.spec.faults.items():
+        _check_keys(wiring, name, spec)
+        with wiring.scenario.at("faults", name, "on"):
+            roles = {
+                text: ("output",) if patterns.is_pattern(text) else ("output", "input") for text in spec.on
+            }
+            pins = dict.fromkeys(pin for text in spec.on for pin in wiring.pins(text, *roles[text]))
+            for pin in pins:
+                if pin.signal.type in TEXT_TYPES:
+                    raise InputError(f"{pin.name} is text, which takes no fault")
+        resolved = [_channel(wiring, name, spec, pin, start) for pin in pins]
+        channels += resolved if spec.enabled else []
+    return channels

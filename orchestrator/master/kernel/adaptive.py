@@ -1,0 +1,124 @@
+"""Chooses the step from the coupling error.
+
+An input is held over a step while its source moves, so it is wrong by half the source's change,
+on average. That error, over the signal's scale, is kept under the tolerance.
+"""
+
+from coldflow.components.compiled import Record, kernel
+from coldflow.components.signals import faults, lookup
+from coldflow.components.signals.ticks import PER_SECOND, next_tick
+from coldflow.orchestrator.master import memory as mem
+from coldflow.orchestrator.master.kernel import exchange, methods
+
+_SAFETY = 0.8
+_MOST_SHRINKING = 0.1
+_MOST_GROWTH = 2.0
+_MOST_GROWTH_WITHOUT_ROLLBACK = 1.3
+
+
+@kernel
+def _allowed_change(m: Record, nominal: float, value: float) -> float:
+    return float(2.0 * m.settings[0].tolerance * max(nominal, abs(value)))
+
+
+@kernel
+def _foreseen_pace(m: Record) -> float:
+    """Tolerances per second of the fastest table or fault. Their future is known, so needs no trial."""
+    pace = 0.0
+    for index in range(len(m.lookups)):
+        column = m.lookups[index]
+        if column.nominal and column.kind == mem.LINEAR:
+            times = m.lookup_times[column.first_time : column.first_time + column.size]
+            slope = lookup.slope_at(times, m.lookup_values[column.first_value :], column.row)
+            pace = max(pace, abs(slope) / _allowed_change(m, column.nominal, m.values[column.slot]))
+    for index in range(len(m.faults)):
+        fault = m.faults[index]
+        if fault.nominal:
+            rate = faults.own_rate(fault, m.values[fault.source], exchange.fault_value(m, fault))
+            pace = max(pace, rate / _allowed_change(m, fault.nominal, m.values[fault.source]))
+    return pace
+
+
+@kernel
+def choose_point(m: Record, limit: int) -> int:
+    """The end of the next trial step, at or before `limit`."""
+    settings, clock = m.settings[0], m.clock[0]
+    for index in range(len(m.ticks)):
+        tick = m.ticks[index]
+        limit = min(limit, next_tick(clock.now, settings.start, tick.period, tick.period_parts))
+    h = clock.proposal
+    pace = _foreseen_pace(m)
+    if pace * h > PER_SECOND:
+        h = max(int(PER_SECOND / pace), settings.min_step)
+    room = limit - clock.now
+    if h >= room:
+        return limit
+    # Two even steps are better than a long one and a sliver.
+    return int(clock.now + (max((room + 1) // 2, min(h, settings.min_step)) if 2 * h > room else h))
+
+
+@kernel
+def _error(m: Record) -> float:
+    worst = 0.0
+    for index in range(len(m.couplings)):
+        signal = m.couplings[index]
+        old, new = m.before[signal.slot], m.values[signal.slot]
+        worst = max(worst, abs(new - old) / _allowed_change(m, signal.nominal, min(abs(old), abs(new))))
+    return worst
+
+
+@kernel
+def _only_discarded(m: Record) -> bool:
+    """Whether a shorter step may mend what went wrong; if so, the complaints are withdrawn."""
+    for index in range(m.settings[0].followers):
+        block = m.blocks[index]
+        discard = (
+            block.problem == mem.CALL_FAILED
+            and block.call == mem.STEPPING
+            and block.status == mem.FMI_DISCARD
+        )
+        if block.problem and not discard:
+            return False
+    for index in range(m.settings[0].followers):
+        m.blocks[index].problem = 0
+    return True
+
+
+@kernel
+def _note_size(m: Record, h: int) -> None:
+    settings, parts = m.settings[0], len(m.step_sizes)
+    share = (m.clock[0].began - settings.start) / (settings.stop - settings.start)
+    sizes = m.step_sizes[min(int(share * parts), parts - 1)]
+    sizes.shortest = min(sizes.shortest, h) if sizes.shortest else h
+    sizes.longest = max(sizes.longest, h)
+
+
+@kernel
+def step_within_tolerance(m: Record) -> int:
+    """Step to `clock.point`, or to an earlier point if that errs too much and can be undone."""
+    settings, clock = m.settings[0], m.clock[0]
+    for slot in range(len(m.values)):
+        m.before[slot] = m.values[slot]
+    while True:
+        h = clock.point - clock.began
+        may_retry = settings.rollback and h > settings.min_step
+        status = methods.step_followers(m)
+        if status != mem.DONE and not (may_retry and _only_discarded(m)):
+            return status
+        error = _error(m) if status == mem.DONE else 4.0 * _SAFETY
+        wanted = h * max(_MOST_SHRINKING, _SAFETY / max(error, 1e-9))
+        if error <= 1.0 or not may_retry:
+            clock.forced += error > 1.0
+            _note_size(m, h)
+            growth = _MOST_GROWTH if settings.rollback else _MOST_GROWTH_WITHOUT_ROLLBACK
+            # A step that was cut short to land somewhere says nothing against the longer one.
+            wanted = min(wanted, max(growth * h + 1.0, clock.proposal), settings.max_step)
+            clock.proposal = max(int(wanted), settings.min_step)
+            return mem.DONE
+        clock.rejected += 1
+        if not methods.restore(m, 0, settings.followers):
+            return mem.CALL_FAILED
+        for slot in range(len(m.values)):
+            m.values[slot] = m.before[slot]
+        clock.proposal = max(int(wanted), settings.min_step)
+        clock.point = clock.began + clock.proposal

@@ -1,0 +1,111 @@
+"""Moves values from tables and outputs, through faults, to inputs."""
+
+import numpy as np
+
+from coldflow.components.compiled import Record, kernel
+from coldflow.components.signals import faults, lookup
+from coldflow.components.signals.ticks import NEVER, tick_count, tick_time
+from coldflow.orchestrator.master import memory as mem
+
+
+@kernel
+def read_tables(m: Record, now: int) -> None:
+    """Put each table's value at `now` in its slot."""
+    start = m.settings[0].start
+    for index in range(len(m.lookups)):
+        column = m.lookups[index]
+        at = now
+        if column.period:
+            count = tick_count(now - start, column.period, column.period_parts)
+            at = start + tick_time(count, column.period, column.period_parts)
+        if at == column.read_at:
+            continue
+        times = m.lookup_times[column.first_time : column.first_time + column.size]
+        row = lookup.seek(times, column.row, at)
+        if column.kind == mem.FRESH:
+            m.values[column.slot] = 1.0 if row != column.row else 0.0
+        else:
+            values = m.lookup_values[column.first_value :]
+            m.values[column.slot] = lookup.value_at(times, values, row, at, column.kind == mem.LINEAR)
+        column.row, column.read_at = row, at
+
+
+@kernel
+def carry(m: Record, first: int, last: int) -> None:
+    """Copy along a range of wires."""
+    for index in range(first, last):
+        wire = m.wires[np.uint64(index)]
+        m.values[np.uint64(wire.target)] = m.values[np.uint64(wire.source)] * wire.scale + wire.offset
+
+
+@kernel
+def _holds(m: Record, fault: Record) -> bool:
+    """A condition is clauses joined by `or`, each of comparisons joined by `and`."""
+    clause = True
+    for index in range(fault.first_comparison, fault.last_comparison):
+        test = m.comparisons[index]
+        if test.starts_clause:
+            if clause:
+                return True
+            clause = True
+        right = m.values[test.right] * test.scale + test.offset
+        clause = clause and faults.compare(m.values[test.left], test.relation, right)
+    return clause
+
+
+@kernel
+def fault_value(m: Record, fault: Record) -> float:
+    """The fault's size, which may be a signal."""
+    return float(m.values[fault.value] * fault.value_scale + fault.value_offset)
+
+
+@kernel
+def latch(m: Record, index: int, now: int) -> bool:
+    """Bring one fault to the instant `now`, and note when it next switches."""
+    fault, clock = m.faults[index], m.clock[0]
+    times = m.sample_times[fault.first_sample : fault.last_sample]
+    samples = m.samples[fault.first_sample : fault.last_sample]
+    x = m.values[fault.source]
+    if not faults.latch(fault, times, samples, x, fault_value(m, fault), _holds(m, fault), now):
+        clock.culprit = index
+        return False
+    m.values[fault.target] = faults.distort(fault, x)
+    if fault.active and fault.first_onset == NEVER:
+        fault.first_onset = now
+    clock.edge = min(clock.edge, faults.next_edge(fault, now))
+    return True
+
+
+@kernel
+def distort(m: Record, first: int, last: int) -> None:
+    """Apply a range of faults, as they were latched, to new values."""
+    for index in range(first, last):
+        fault = m.faults[index]
+        m.values[fault.target] = faults.distort(fault, m.values[fault.source])
+
+
+@kernel
+def feed(m: Record, block: Record, now: int) -> bool:
+    """Fill a block's input slots for the instant `now`."""
+    carry(m, block.first_wire, block.last_wire)
+    for index in range(block.first_input_fault, block.last_input_fault):
+        if not latch(m, index, now):
+            return False
+    return True
+
+
+@kernel
+def latch_outputs(m: Record, now: int) -> bool:
+    """Bring every fault on an output to the instant `now`."""
+    for index in range(len(m.output_faults)):
+        if not latch(m, m.output_faults[index], now):
+            return False
+    return True
+
+
+@kernel
+def forget_faults(m: Record, first: int, last: int) -> None:
+    """Undo the latching of a range of faults."""
+    for index in range(first, last):
+        faults.forget(m.faults[index])
+        m.faults[index].first_onset = NEVER

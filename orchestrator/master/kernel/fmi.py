@@ -1,0 +1,158 @@
+"""Calls one block's FMI entry points. A failure is noted in the block, so threads need no lock."""
+
+import math
+
+import numpy as np
+
+from coldflow.components.compiled import Record, kernel
+from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.master import memory as mem
+from coldflow.orchestrator.master.kernel.foreign import call, peek, poke
+
+
+@kernel
+def _refused(block: Record, what: int, status: int) -> bool:
+    if 0 <= status <= mem.FMI_WARNING:
+        return False
+    block.problem, block.call, block.status = mem.CALL_FAILED, what, status
+    return True
+
+
+@kernel
+def _blame(block: Record, problem: int, slot: int) -> bool:
+    block.problem, block.culprit = problem, slot
+    return False
+
+
+@kernel
+def _narrow(m: Record, block: Record, port: Record) -> bool:
+    """Copy a port's values into the FMU's own type."""
+    for i in range(port.size):
+        value = m.values[port.slot + i]
+        if port.type >= mem.BOOLEAN8:
+            value = 1.0 if value != 0.0 else 0.0
+        elif port.type != mem.FLOAT32:
+            value = np.rint(value)
+        if not port.low <= value <= port.high:
+            return _blame(block, mem.DOES_NOT_FIT, port.slot + i)
+        if port.type == mem.FLOAT32:
+            poke(port.data, i, np.float32(value))
+        elif port.type <= mem.UINT8 or port.type == mem.BOOLEAN8:
+            poke(port.data, i, np.int8(int(value)))
+        elif port.type <= mem.UINT16:
+            poke(port.data, i, np.int16(int(value)))
+        elif port.type <= mem.UINT32 or port.type == mem.BOOLEAN32:
+            poke(port.data, i, np.int32(int(value)))
+        else:
+            poke(port.data, i, np.int64(value))
+    return True
+
+
+@kernel
+def _widened(port: Record, i: int) -> float:
+    if port.type == mem.BOOLEAN32:
+        return 1.0 if peek(port.data, i, np.int32(0)) else 0.0
+    if port.type == mem.BOOLEAN8:
+        return 1.0 if peek(port.data, i, np.int8(0)) else 0.0
+    if port.type == mem.INT32:
+        return float(peek(port.data, i, np.int32(0)))
+    if port.type == mem.FLOAT32:
+        return float(peek(port.data, i, np.float32(0)))
+    if port.type == mem.INT8:
+        return float(peek(port.data, i, np.int8(0)))
+    if port.type == mem.UINT8:
+        return float(peek(port.data, i, np.uint8(0)))
+    if port.type == mem.INT16:
+        return float(peek(port.data, i, np.int16(0)))
+    if port.type == mem.UINT16:
+        return float(peek(port.data, i, np.uint16(0)))
+    if port.type == mem.UINT32:
+        return float(peek(port.data, i, np.uint32(0)))
+    if port.type == mem.INT64:
+        return float(peek(port.data, i, np.int64(0)))
+    return float(peek(port.data, i, np.uint64(0)))
+
+
+@kernel
+def _widen(m: Record, block: Record, port: Record) -> bool:
+    for i in range(port.size):
+        value = m.values[port.slot + i] = _widened(port, i)
+        if port.type != mem.FLOAT32 and abs(value) > mem.LARGEST_EXACT_INTEGER:
+            return _blame(block, mem.DOES_NOT_FIT, port.slot + i)
+    return True
+
+
+@kernel
+def _transfer(block: Record, port: Record) -> int:
+    # FMI 2 takes four arguments; every 64-bit calling convention lets it ignore the fifth.
+    return int(call(port.function, (block.handle, port.references, port.count, port.data, port.size)))
+
+
+@kernel
+def set_inputs(m: Record, block: Record) -> bool:
+    """Give the FMU what lies in its input slots."""
+    for index in range(block.first_input, block.last_input):
+        port = m.ports[np.uint64(index)]
+        if port.type != mem.FLOAT64 and not _narrow(m, block, port):
+            return False
+        if _refused(block, mem.SETTING, _transfer(block, port)):
+            return False
+    return True
+
+
+@kernel
+def get_outputs(m: Record, block: Record, must_be_finite: bool) -> bool:
+    """Fill the FMU's output slots."""
+    for index in range(block.first_output, block.last_output):
+        port = m.ports[np.uint64(index)]
+        if _refused(block, mem.GETTING, _transfer(block, port)):
+            return False
+        if port.type != mem.FLOAT64 and not _widen(m, block, port):
+            return False
+        for slot in range(port.slot, port.slot + port.size if must_be_finite else 0):
+            if not math.isfinite(m.values[np.uint64(slot)]):
+                return _blame(block, mem.NOT_FINITE, slot)
+    return True
+
+
+@kernel
+def _do_step(block: Record, t: float, h: float) -> bool:
+    never_back_before_t = np.int32(1)
+    if not block.fmi3:
+        return not _refused(
+            block, mem.STEPPING, call(block.do_step, (block.handle, t, h, never_back_before_t))
+        )
+    event, ends, early, reached = block.flags, block.flags + 1, block.flags + 2, block.flags + 8
+    status = call(block.do_step, (block.handle, t, h, never_back_before_t, event, ends, early, reached))
+    if _refused(block, mem.STEPPING, status):
+        return False
+    return not peek(ends, 0, np.int8(0)) or _blame(block, mem.ENDED_BY_FMU, 0)
+
+
+@kernel
+def step(m: Record, block: Record, t: float, h: float) -> bool:
+    """Set, step and get."""
+    return set_inputs(m, block) and _do_step(block, t, h) and get_outputs(m, block, True)
+
+
+@kernel
+def step_own(m: Record, block: Record) -> bool:
+    """Take the step of a block that has its own."""
+    return step(m, block, block.began / PER_SECOND, (block.end - block.began) / PER_SECOND)
+
+
+@kernel
+def save(block: Record) -> bool:
+    """Keep the FMU's state. The last one is freed, not reused, since some FMUs would leak it."""
+    if block.state and _refused(
+        block, mem.SAVING, call(block.free_state, (block.handle, block.state_address))
+    ):
+        return False
+    block.state = 0
+    return not _refused(block, mem.SAVING, call(block.get_state, (block.handle, block.state_address)))
+
+
+@kernel
+def restore(block: Record) -> bool:
+    """Go back to the state that `save` kept."""
+    return not _refused(block, mem.RESTORING, call(block.set_state, (block.handle, block.state)))

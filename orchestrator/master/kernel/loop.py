@@ -1,0 +1,134 @@
+"""The step loop. At each instant: exchange, note, choose the next instant, step to it."""
+
+import numpy as np
+
+from coldflow.components.compiled import Record, kernel
+from coldflow.components.signals.ticks import NEVER, next_tick
+from coldflow.fmus import lowering
+from coldflow.orchestrator.master import memory as mem
+from coldflow.orchestrator.master.kernel import adaptive, exchange, fmi, methods, settling, watching
+
+
+@kernel
+def _exchange(m: Record, now: int) -> bool:
+    """Feed every block that begins a step at `now`."""
+    settings, clock = m.settings[0], m.clock[0]
+    clock.edge = NEVER
+    exchange.read_tables(m, now)
+    if not exchange.latch_outputs(m, now):
+        return False
+    for index in range(settings.followers if clock.point == now else 0):
+        if not exchange.feed(m, m.blocks[np.uint64(index)], now):
+            return False
+    for index in range(settings.followers, len(m.blocks)):
+        block = m.blocks[index]
+        if block.end == now:
+            block.began, block.end = now, next_tick(now, settings.start, block.period, block.period_parts)
+            if not exchange.feed(m, block, now):
+                return False
+    return True
+
+
+@kernel
+def _choose_point(m: Record, own_end: int) -> None:
+    """Begin the followers' next step."""
+    settings, clock = m.settings[0], m.clock[0]
+    while m.landings[clock.landing] <= clock.now:
+        clock.landing += 1
+    jump = min(clock.edge, m.landings[clock.landing])
+    limit = min(jump, settings.stop)
+    if settings.adaptive or settings.iterative:
+        limit = min(limit, own_end)
+    clock.began = clock.now
+    if settings.adaptive:
+        clock.point = adaptive.choose_point(m, limit)
+    elif settings.step:
+        clock.point = min(limit, next_tick(clock.now, settings.start, settings.step, settings.step_parts))
+    else:
+        clock.point = limit
+
+
+@kernel
+def _step_followers(m: Record) -> int:
+    settings, clock = m.settings[0], m.clock[0]
+    for index in range(settings.followers if settings.rollback or settings.iterative else 0):
+        if m.blocks[index].saves and not fmi.save(m.blocks[index]):
+            return mem.CALL_FAILED
+    if not settings.adaptive:
+        return methods.step_followers(m)
+    status = adaptive.step_within_tolerance(m)
+    if not settings.rollback and clock.point in (clock.edge, m.landings[clock.landing]):
+        # What follows a jump cannot be tried and undone, so start on it with care.
+        clock.proposal = min(clock.proposal, settings.first_step)
+    return status
+
+
+@kernel
+def _step(m: Record) -> int:
+    """Move the clock to the next instant at which any block ends a step."""
+    settings, clock = m.settings[0], m.clock[0]
+    own_end = NEVER
+    for index in range(settings.followers, len(m.blocks)):
+        own_end = min(own_end, m.blocks[index].end)
+    if clock.point == clock.now:
+        _choose_point(m, own_end)
+    if clock.point <= own_end:
+        status = _step_followers(m)
+        if status != mem.DONE:
+            return status
+    end = min(clock.point, own_end)
+    for index in range(settings.followers, len(m.blocks)):
+        block = m.blocks[index]
+        if block.end == end:
+            methods.renew_inputs(m, block)
+            clock.fmu_steps += 1
+            if not fmi.step_own(m, block):
+                return mem.CALL_FAILED
+            exchange.distort(m, block.first_output_fault, block.last_output_fault)
+    if watching.diverges(m):
+        return mem.DIVERGED
+    clock.now = end
+    clock.steps += 1
+    return mem.DONE
+
+
+@kernel
+def _advance(m: Record) -> int:
+    """Run until the stop, a failure, a full buffer, or the pause that the caller asked for."""
+    clock = m.clock[0]
+    most_rows, most_events = len(m.rows) // (len(m.columns) + 1), len(m.events) - len(m.alarms)
+    while (
+        clock.budget > 0
+        and clock.now < clock.pause
+        and clock.rows < most_rows
+        and clock.events <= most_events
+    ):
+        clock.budget -= 1
+        if not _exchange(m, clock.now):
+            return mem.DELAY_FULL
+        watching.watch(m, clock.now)
+        recorded = watching.record(m, clock.now)
+        if clock.now >= m.settings[0].stop:
+            return mem.DONE
+        status = _step(m)
+        if status != mem.DONE:
+            return status
+        if recorded:
+            watching.amend_row(m)
+    return mem.PAUSED
+
+
+def _entry(m: Record, command: int, lane: int) -> int:
+    if command == mem.ADVANCE:
+        return _advance(m)
+    if command == mem.SETTLE:
+        return settling.settle(m)
+    if command == mem.FETCH:
+        return settling.fetch(m)
+    methods.work(m, lane)
+    return mem.DONE
+
+
+def lower() -> str:
+    """The IR of `entry(tables, command, lane)`."""
+    return lowering.lower(_entry, [lowering.arrays_type(list(mem.TABLES.items())), int, int])

@@ -1,0 +1,112 @@
+"""The tables that the compiled loop works on.
+
+Every signal is a slot of `values`. Everything else refers to slots and to other tables by index;
+a pair `first_x`, `last_x` is a half-open range of table `x`. Times are nanoseconds.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from coldflow.components.signals import faults
+
+# What the loop is asked to do, and what it answers.
+SETTLE, FETCH, ADVANCE, WORK = range(4)
+DONE, PAUSED, CALL_FAILED, NOT_FINITE, DOES_NOT_FIT, ENDED_BY_FMU, DIVERGED, NO_AGREEMENT, DELAY_FULL = range(
+    9
+)
+
+FMI_WARNING, FMI_DISCARD, FMI_ERROR, FMI_FATAL = 1, 2, 3, 4
+CALLS = ("setting inputs", "a step", "reading outputs", "saving its state", "restoring its state")
+SETTING, STEPPING, GETTING, SAVING, RESTORING = range(5)
+
+# How a port's values look to the FMU. FMI 2 booleans are as wide as an int.
+WIRE_TYPES = (
+    *("Float64", "Float32", "Int8", "UInt8", "Int16", "UInt16"),
+    *("Int32", "UInt32", "Int64", "UInt64", "Boolean8", "Boolean32"),
+)
+FLOAT64, FLOAT32, INT8, UINT8, INT16, UINT16, INT32, UINT32, INT64, UINT64, BOOLEAN8, BOOLEAN32 = range(12)
+LARGEST_EXACT_INTEGER = 2**53 - 1
+
+HOLD, LINEAR, FRESH = range(3)
+SECANTS = 16
+
+
+def _table(integers: str, floats: str = "", **others: Any) -> np.dtype[Any]:
+    fields = dict.fromkeys(integers.split(), np.int64) | dict.fromkeys(floats.split(), np.float64) | others
+    return np.dtype(list(fields.items()), align=True)
+
+
+TABLES: dict[str, np.dtype[Any]] = {
+    "settings": _table(
+        "start stop step step_parts first_step min_step max_step adaptive rollback iterative renews "
+        "max_iterations followers interval interval_parts lanes take_lock release_lock",
+        "tolerance iteration_tolerance",
+    ),
+    # Followers are the blocks with no step of their own; their present step is `began` to `point`.
+    "clock": _table(
+        "now began point edge proposal next_row landing steps rejected forced fmu_steps "
+        "rows events budget pause culprit retire"
+    ),
+    "values": np.dtype(np.float64),
+    "before": np.dtype(np.float64),
+    "blocks": _table(
+        "handle do_step fmi3 first_input last_input first_output last_output first_wire last_renewed last_wire "
+        "first_input_fault last_input_fault first_output_fault last_output_fault "
+        "period period_parts began end saves get_state set_state free_state state state_address "
+        "flags problem call status culprit"
+    ),
+    "ports": _table("function references count size slot data type", "low high"),
+    "wires": _table("source target", "scale offset"),
+    "lookups": _table("kind first_time first_value size slot period period_parts row read_at", "nominal"),
+    "lookup_times": np.dtype(np.int64),
+    "lookup_values": np.dtype(np.float64),
+    "faults": _table(
+        "source target value first_comparison last_comparison first_sample last_sample first_onset",
+        "value_scale value_offset nominal",
+        **faults.SETTINGS,
+        **faults.STATE,
+    ),
+    "output_faults": np.dtype(np.int64),
+    "comparisons": _table("left relation right starts_clause", "scale offset"),
+    "sample_times": np.dtype(np.int64),
+    "samples": np.dtype(np.float64),
+    "landings": np.dtype(np.int64),
+    "ticks": _table("period period_parts"),
+    "couplings": _table("slot", "nominal"),
+    "feedback": _table("slot doublings stage_began last_stage", "last peak mark"),
+    # The first group is the whole system at initialisation; the rest split up the followers.
+    "groups": _table("first_block last_block first_unknown last_unknown"),
+    "unknowns": _table(
+        "slot block discrete",
+        "nominal scale guess result residual",
+        directions=(np.float64, (SECANTS,)),
+        effects=(np.float64, (SECANTS,)),
+    ),
+    "settling_order": np.dtype(np.int64),
+    "columns": np.dtype(np.int64),
+    "renewed_columns": np.dtype(np.int64),
+    "rows": np.dtype(np.float64),
+    "alarms": _table("slot on"),
+    "events": _table("time alarm"),
+    "watches": _table("slot first last latest count lowest_at highest_at", "lowest highest"),
+    # The shortest and longest adaptive step that began in each equal part of the run.
+    "step_sizes": _table("shortest longest"),
+    "lanes": _table("go done"),
+    "counter": _table("address next"),
+}
+
+# What a run changes, and so what a checkpoint holds. None stands for the whole of a plain array.
+CHANGING: dict[str, tuple[str, ...] | None] = {
+    "clock": tuple("now began point proposal next_row landing steps rejected forced fmu_steps".split()),  # noqa: SIM905
+    "values": None,
+    "blocks": ("began", "end"),
+    "lookups": ("row", "read_at"),
+    "faults": ("first_onset", *faults.STATE),
+    "sample_times": None,
+    "samples": None,
+    "feedback": ("doublings", "stage_began", "last_stage", "last", "peak", "mark"),
+    "step_sizes": ("shortest", "longest"),
+    "alarms": ("on",),
+    "watches": ("count", "lowest_at", "highest_at", "lowest", "highest"),
+}

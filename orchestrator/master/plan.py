@@ -1,0 +1,206 @@
+"""All that is decided about a run before anything is compiled or started."""
+
+import functools
+from dataclasses import dataclass
+
+from coldflow.components import units
+from coldflow.components.errors import InputError, nearest
+from coldflow.components.signals import faults
+from coldflow.components.signals.ticks import NEVER, PER_SECOND, nanoseconds
+from coldflow.orchestrator.blocks.block import TEXT_TYPES
+from coldflow.orchestrator.blocks.factory import make_blocks
+from coldflow.orchestrator.master.injection import Channel, resolve_faults
+from coldflow.orchestrator.master.ordering import find_order
+from coldflow.orchestrator.master.timing import find_timing
+from coldflow.orchestrator.master.wiring import Pin, Wiring
+from coldflow.orchestrator.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Watch:
+    """An expectation on one signal. With `latest`, only the last value up to `last` counts."""
+
+    name: str
+    pin: Pin
+    low: float | None
+    high: float | None
+    first: int
+    last: int
+    latest: bool
+
+
+class Plan:
+    """A scenario resolved against its blocks. Making one is what `coldflow check` does."""
+
+    def __init__(self, scenario: Scenario, flavour: str | None = None) -> None:
+        self.scenario, self.master = scenario, scenario.spec.master
+        self.blocks = make_blocks(scenario, flavour)
+        self.timing = find_timing(scenario, self.blocks)
+        self.wiring = Wiring(scenario, self.blocks)
+        self.channels = resolve_faults(self.wiring, self.timing.start)
+        self.order = find_order(self.wiring, self.timing.periods)
+        self.recorded = self._recorded()
+        self.alarms = {name: self._alarm(name) for name in scenario.spec.alarms}
+        self.watches = [watch for name in scenario.spec.expect for watch in self._watches(name)]
+        self.plots = {name: self._plot(name) for name in scenario.spec.plots}
+        self._nominals = self._given_nominals()
+        self.rollback = bool(self.master.tolerance and self.master.rollback)
+        self.rollback &= all(block.can_restore for block in self.order.followers)
+        self._check_capabilities()
+        self.history = {channel: self._history(channel) for channel in self.channels}
+        self.warnings = list(dict.fromkeys(self._warnings()))
+
+    def nominal(self, pin: Pin, reader: Pin | None = None) -> float:
+        """A signal's usual size: as the scenario gives it, else as its FMU or its reader's does, else 1."""
+        link = self.wiring.connections.get(reader) if reader else None
+        by_reader = link and link.scale and (link.target.signal.nominal or 0.0) / abs(link.scale)
+        return self._nominals.get(pin) or pin.signal.nominal or by_reader or 1.0
+
+    @functools.cached_property
+    def needed(self) -> set[Pin]:
+        """The pins that anything reads."""
+        pins: list[Pin | None] = [
+            *self.recorded,
+            *self.alarms.values(),
+            *(watch.pin for watch in self.watches),
+        ]
+        pins += [link.source for link in self.wiring.connections.values()]
+        for channel in self.channels:
+            pins += [
+                channel.pin,
+                channel.value.pin,
+                *(pin for test in channel.tests for pin in (test.left, test.right.pin)),
+            ]
+        return {pin for pin in pins if pin}
+
+    def _recorded(self) -> list[Pin]:
+        chosen = self.scenario.spec.record.signals
+        if chosen is None:
+            driven = {*self.wiring.connections, *(channel.pin for channel in self.channels)}
+            every = (
+                Pin(block, signal) for block in self.blocks.values() for signal in block.signals.values()
+            )
+            return [pin for pin in every if pin.signal.role in ("input", "output") or pin in driven]
+        with self.scenario.at("record", "signals"):
+            roles = ("output", "input")
+            found = (
+                self.wiring.pins(text, *roles, *(() if "*" in text or "?" in text else ("local",)))
+                for text in chosen
+            )
+            return list(dict.fromkeys(pin for pins in found for pin in pins))
+
+    def _alarm(self, name: str) -> Pin:
+        with self.scenario.at("alarms", name, "signal"):
+            return self.wiring.number(self.scenario.spec.alarms[name].signal)
+
+    def _watches(self, name: str) -> list[Watch]:
+        spec, alarms = self.scenario.spec.expect[name], self.scenario.spec.alarms
+        if spec.signal is None:
+            known = [*dict.fromkeys(alarm.fault for alarm in alarms.values() if alarm.fault), *alarms]
+            if not alarms or (isinstance(spec.alarm, str) and spec.alarm not in known):
+                cause = (
+                    f"no alarm is called, or stands for, '{spec.alarm}'. {nearest(str(spec.alarm), known)}"
+                )
+                raise self.scenario.error(
+                    ("expect", name, "alarm"), cause if alarms else "the scenario names no alarm"
+                )
+            return []
+        with self.scenario.at("expect", name, "signal"):
+            pins = [self.wiring.number(pin.name) for pin in self.wiring.pins(spec.signal, "output", "input")]
+        end = spec.before if spec.at is None else spec.at
+        span = (
+            -NEVER if spec.after is None else nanoseconds(spec.after),
+            NEVER if end is None else nanoseconds(end),
+        )
+
+        def limit(key: str, pin: Pin) -> float | None:
+            with self.scenario.at("expect", name, key):
+                return (
+                    None
+                    if getattr(spec, key) is None
+                    else units.magnitude(getattr(spec, key), pin.signal.unit)
+                )
+
+        return [
+            Watch(name, pin, limit("min", pin), limit("max", pin), *span, spec.at is not None) for pin in pins
+        ]
+
+    def _plot(self, name: str) -> list[Pin]:
+        """Signals that are not recorded are left out, so that `record.signals` can be narrowed freely."""
+        spec = self.scenario.spec.plots[name]
+        with self.scenario.at("plots", name, "signals"):
+            pins = list(
+                dict.fromkeys(
+                    pin for text in spec.signals for pin in self.wiring.pins(text, "output", "input")
+                )
+            )
+            if any(pin.signal.type in TEXT_TYPES for pin in pins):
+                raise InputError("text cannot be plotted")
+        with self.scenario.at("plots", name, "unit"):
+            for pin in pins if spec.unit else ():
+                units.conversion(pin.signal.unit or str(spec.unit), str(spec.unit))
+        if spec.positions is not None and len(spec.positions) != len(pins):
+            cause = f"there are {len(spec.positions)} positions for {len(pins)} signals"
+            raise self.scenario.error(("plots", name, "positions"), cause)
+        return pins
+
+    def _given_nominals(self) -> dict[Pin, float]:
+        nominals = {}
+        for name, spec in self.scenario.spec.blocks.items():
+            for key, value in spec.nominal.items():
+                with self.scenario.at("blocks", name, "nominal", key):
+                    for pin in self.wiring.pins(f"{name}.{key}", "output"):
+                        nominals[pin] = units.magnitude(value, pin.signal.unit, difference=True)
+                        if not nominals[pin] > 0:
+                            raise InputError("a nominal value is above zero")
+        return nominals
+
+    def _check_capabilities(self) -> None:
+        for members, unknowns in self.order.groups:
+            for block in members if unknowns else ():
+                if not block.can_restore:
+                    cause = f"'iterative' repeats steps, but '{block.name}' is in a loop and cannot restore its state"
+                    raise self.scenario.error(("master", "method"), cause)
+        for block in self.blocks.values() if self.master.checkpoint else ():
+            if block.driver and not block.can_serialise:
+                raise self.scenario.error(
+                    ("master", "checkpoint"), f"'{block.name}' cannot serialise its state"
+                )
+
+    def _history(self, channel: Channel) -> int:
+        """How many past samples a fault may need to keep."""
+        if channel.settings["kind"] != faults.DELAY:
+            return 0
+        span = min(channel.settings["period"], self.timing.stop - self.timing.start)
+        rows = sum(len(block.rows) for block in self.blocks.values() if block.rows is not None)
+        steps = span // self.timing.shortest if self.timing.step[0] or self.master.tolerance else rows
+        if steps > faults.LONGEST_HISTORY and not self.master.tolerance:
+            cause = f"the delay spans {steps} steps; the limit is {faults.LONGEST_HISTORY}"
+            raise self.scenario.error(("faults", channel.name, "value"), cause)
+        # Steps of other sizes, and other faults' edges, add instants.
+        return int(min((2 + len(self.timing.periods)) * steps, faults.LONGEST_HISTORY) + 4096)
+
+    def _warnings(self) -> list[str]:
+        found = [*self.wiring.warnings, *self.timing.warnings, *self.order.warnings]
+        read = {link.source for link in self.wiring.connections.values()}
+        for block in self.blocks.values():
+            found += [f"{block.name}: {text}" for text in block.warnings]
+            gaps = {
+                name: count for name, count in block.gaps.items() if Pin(block, block.signals[name]) in read
+            }
+            found += [
+                f"{block.name}.{name} has {count} blank cell(s), which are skipped"
+                for name, count in gaps.items()
+            ]
+        for channel in (
+            channel for channel in self.channels if channel.settings["start"] >= self.timing.stop
+        ):
+            found.append(
+                f"the fault '{channel.name}' does not start before the run ends, at {self.timing.stop / PER_SECOND:g} s"
+            )
+        if self.master.tolerance and self.master.rollback and not self.rollback:
+            unable = ", ".join(block.name for block in self.order.followers if not block.can_restore)
+            found.append(
+                f"steps over the tolerance cannot be taken again, since {unable} cannot restore a state"
+            )
+        return found

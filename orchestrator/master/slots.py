@@ -1,0 +1,78 @@
+"""Gives each signal a slot in the loop's array of values."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block, Signal
+from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.wiring import Pin, is_input
+
+
+class Texts:
+    """Text travels through the loop as its index here."""
+
+    def __init__(self) -> None:
+        self.replace([""])
+
+    def replace(self, known: Iterable[str]) -> None:
+        """Start again from these texts."""
+        self.known = list(known)
+        self._indices = {text: index for index, text in enumerate(self.known)}
+
+    def index(self, text: str) -> int:
+        """The index of `text`, which is added if it is new."""
+        if text not in self._indices:
+            self._indices[text] = len(self.known)
+            self.known.append(text)
+        return self._indices[text]
+
+
+def whole_arrays(block: Block, chosen: Iterable[Signal]) -> list[Signal]:
+    """`chosen` in the block's order, with the rest of any array, since FMI passes arrays whole."""
+    wanted = {signal.array or signal.name for signal in chosen}
+    return [signal for signal in block.signals.values() if (signal.array or signal.name) in wanted]
+
+
+def start_value(block: Block, signal: Signal) -> Any:
+    """What a signal holds before anything drives it."""
+    value = block.values.get(signal.name, signal.start)
+    return value if value is not None else "" if signal.type in TEXT_TYPES else 0.0
+
+
+class Slots:
+    """`inputs` and `outputs` list what is passed at each step: runs of one type, in adjacent slots."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.values: list[float] = []
+        self.texts = Texts()
+        self.inputs: dict[Block, list[list[Signal]]] = {}
+        self.outputs: dict[Block, list[list[Signal]]] = {}
+        self._slots: dict[Pin, int] = {}
+        driven = {*plan.wiring.connections, *(channel.pin for channel in plan.channels)}
+        for block in (*plan.order.followers, *plan.order.own_step):
+            pins = [Pin(block, signal) for signal in block.signals.values()]
+            inputs = (pin.signal for pin in pins if is_input(pin.signal) and pin in driven)
+            outputs = (pin.signal for pin in pins if not is_input(pin.signal) and pin in plan.needed)
+            self.inputs[block], self.outputs[block] = self._runs(block, inputs), self._runs(block, outputs)
+
+    def _runs(self, block: Block, chosen: Iterable[Signal]) -> list[list[Signal]]:
+        signals = sorted(whole_arrays(block, chosen), key=lambda signal: signal.type)
+        for signal in signals:
+            self[Pin(block, signal)]
+        return [list(run) for _, run in itertools.groupby(signals, lambda signal: signal.type)]
+
+    def new(self, value: float = 0.0) -> int:
+        """A slot that belongs to no signal."""
+        self.values.append(value)
+        return len(self.values) - 1
+
+    def __getitem__(self, pin: Pin) -> int:
+        if pin not in self._slots:
+            value = start_value(pin.block, pin.signal)
+            self._slots[pin] = self.new(self.texts.index(value) if isinstance(value, str) else float(value))
+        return self._slots[pin]
+
+    def pins(self) -> dict[int, Pin]:
+        """The signal in each slot that has one."""
+        return {slot: pin for pin, slot in self._slots.items()}

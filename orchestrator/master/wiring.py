@@ -1,0 +1,151 @@
+"""Resolves a scenario's names into connections between signals, and refuses what does not fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from coldflow.components import units
+from coldflow.components.errors import InputError, nearest
+from coldflow.orchestrator.blocks import values
+from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block, Signal
+from coldflow.orchestrator.blocks.inputs import input_table, split_signal
+from coldflow.orchestrator.scenario import patterns
+from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.scenario.schema import Link
+
+
+class Pin(NamedTuple):
+    """A signal of a particular block."""
+
+    block: Block
+    signal: Signal
+
+    @property
+    def name(self) -> str:
+        """`block.variable`."""
+        return f"{self.block.name}.{self.signal.name}"
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The target gets the source's value times `scale`, plus `offset`."""
+
+    source: Pin
+    target: Pin
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+def is_input(signal: Signal) -> bool:
+    """Whether a signal can be given a new value between steps."""
+    return signal.role == "input" or signal.tunable
+
+
+class Wiring:
+    """The connections of a scenario. Constant inputs go into their block's `values`."""
+
+    def __init__(self, scenario: Scenario, blocks: Mapping[str, Block]) -> None:
+        self.scenario, self.blocks = scenario, blocks
+        self.connections: dict[Pin, Connection] = {}
+        self.warnings: list[str] = []
+        for block in blocks.values():
+            self._wire_block(block)
+
+    def is_signal(self, value: Any) -> bool:
+        """Whether `value` names a signal, and not a quantity."""
+        if not isinstance(value, str):
+            return False
+        return value.strip().partition(".")[0] in self.blocks or units.split_quantity(value) is None
+
+    def pins(self, text: str, *roles: str) -> list[Pin]:
+        """The pins that a name, an array's name or a pattern stands for. A pattern may span blocks."""
+        if not patterns.is_pattern(text):
+            block, name = split_signal(text, self.blocks)
+            what = "an output" if roles == ("output",) else "a signal"
+            found = block.require(
+                name, what, lambda signal: signal.role in roles or (signal.tunable and "input" in roles)
+            )
+            return [Pin(block, signal) for signal in found]
+        first = text.partition(".")[0]
+        blocks = self.blocks.values() if patterns.is_pattern(first) else [split_signal(text, self.blocks)[0]]
+        every = {f"{b.name}.{name}": Pin(b, b.signals[name]) for b in blocks for name in b.names(*roles)}
+        if matches := patterns.matching(text, every):
+            return [every[name] for name in matches]
+        raise InputError(f"'{text}' matches no {' or '.join(roles)}. {nearest(text, every)}")
+
+    def number(self, text: str) -> Pin:
+        """The one numeric output or input that `text` names."""
+        found = self.pins(text, "output", "input")
+        if len(found) != 1 or found[0].signal.type in TEXT_TYPES:
+            raise InputError(f"'{text}' must be one numeric signal")
+        return found[0]
+
+    def conversion(self, source: Pin, unit: str, target: str) -> tuple[float, float]:
+        """The scale and offset from `source`'s unit to `unit`. No unit, on either side, fits any."""
+        own = source.signal.unit
+        if not own or not unit or own == unit:
+            return 1.0, 0.0
+        try:
+            units.conversion(own, f"({own})"), units.conversion(unit, f"({unit})")
+        except InputError as error:
+            self.warnings.append(f"{source.name} reaches {target} unconverted, since {error}")
+            return 1.0, 0.0
+        try:
+            return units.conversion(own, unit)
+        except InputError as error:
+            raise InputError(f"{source.name} is in {own}, but {target} is in {unit}") from error
+
+    def _wire_block(self, block: Block) -> None:
+        table = input_table(self.scenario, block.name, self.blocks)
+        wired_by: dict[str, str] = {}
+        # Exact names come first, and patterns pass over them.
+        for key in sorted(table, key=patterns.is_pattern):
+            source, path = table[key]
+            with self.scenario.at(*path):
+                link = None
+                if isinstance(source, dict):
+                    with self.scenario.validating(Link, *path):
+                        link = Link.model_validate(source)
+                for name, parts in self._targets(block, key):
+                    signals = block.require(name, "an input", is_input)
+                    first = wired_by.setdefault(signals[0].name, key)
+                    if first != key and patterns.is_pattern(key) and not patterns.is_pattern(first):
+                        continue
+                    if first != key:
+                        raise InputError(f"the input '{name}' already has a source, from '{first}'")
+                    self._wire(block, signals, link or source, parts)
+
+    def _targets(self, block: Block, key: str) -> list[tuple[str, tuple[str, ...]]]:
+        if not patterns.is_pattern(key):
+            return [(key, ())]
+        names = patterns.matching(key, block.names("input"))
+        if not names:
+            raise InputError(
+                f"'{key}' matches no input of '{block.name}'. {nearest(key, block.names('input'))}"
+            )
+        return [(name, patterns.captures(key, name) or ()) for name in names]
+
+    def _wire(self, block: Block, signals: list[Signal], source: Any, parts: tuple[str, ...]) -> None:
+        is_text = signals[0].type in TEXT_TYPES
+        if not isinstance(source, Link):
+            if not self.is_signal(source) or (is_text and source.partition(".")[0] not in self.blocks):
+                block.values |= values.convert(signals, source)
+                return
+            source = Link.model_validate({"from": source})
+        sources = self.pins(patterns.fill(source.source, parts), "output")
+        if len(sources) != len(signals):
+            raise InputError(
+                f"'{source.source}' gives {len(sources)} value(s), but the input takes {len(signals)}"
+            )
+        for pin, signal in zip(sources, signals, strict=True):
+            target = Pin(block, signal)
+            if (is_text or pin.signal.type in TEXT_TYPES) and pin.signal.type != signal.type:
+                raise InputError(
+                    f"{pin.name} is of type {pin.signal.type}, but {target.name} is of type {signal.type}"
+                )
+            if is_text and (source.gain, source.offset) != (1.0, 0.0):
+                raise InputError("text takes no gain or offset")
+            scale, offset = self.conversion(pin, signal.unit, target.name) if source.convert else (1.0, 0.0)
+            self.connections[target] = Connection(
+                pin, target, scale * source.gain, offset * source.gain + source.offset
+            )

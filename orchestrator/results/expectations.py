@@ -1,0 +1,70 @@
+"""Judges a run by its scenario's expectations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.master.plan import Watch
+from coldflow.orchestrator.master.simulation import Simulation
+from coldflow.orchestrator.scenario.schema import Expectation
+
+
+def _judge_alarm(spec: Expectation, alarms: Sequence[dict[str, Any]]) -> tuple[bool, str]:
+    named = isinstance(spec.alarm, str)
+    times = [alarm["time"] for alarm in alarms if not named or spec.alarm in (alarm["fault"], alarm["name"])]
+    inside = [
+        t
+        for t in times
+        if (spec.after is None or t >= spec.after) and (spec.before is None or t <= spec.before)
+    ]
+    what = f"the alarm {spec.alarm}" if named else "an alarm"
+    if spec.never or spec.alarm is False:
+        return (
+            not inside,
+            f"{what} came at {inside[0]:.9g} s"
+            if inside
+            else f"{what if named else 'the alarms'} stayed off",
+        )
+    if not times:
+        return False, f"{what if named else 'no alarm'} {'never came' if named else 'came'}"
+    # The first time counts: an alarm that came too early is a false one, whatever follows.
+    passed = times[0] in inside
+    late = spec.before is not None and times[0] > spec.before
+    miss = "" if passed else f", after {spec.before:g} s" if late else f", before {spec.after:g} s"
+    return passed, f"{what} came at {times[0]:.9g} s{miss}"
+
+
+def _judge_signal(watch: Watch, seen: Any) -> tuple[bool, str]:
+    name, unit = watch.pin.name, "" if watch.pin.signal.unit in ("", "1") else f" {watch.pin.signal.unit}"
+    if not seen["count"]:
+        return False, f"the run has no instant in the span given for {name}"
+    if watch.low is not None and not seen["lowest"] >= watch.low:
+        return (
+            False,
+            f"{name} was {seen['lowest']:.6g}{unit} at {seen['lowest_at'] / PER_SECOND:.9g} s, under {watch.low:g}",
+        )
+    if watch.high is not None and not seen["highest"] <= watch.high:
+        return (
+            False,
+            f"{name} was {seen['highest']:.6g}{unit} at {seen['highest_at'] / PER_SECOND:.9g} s, over {watch.high:g}",
+        )
+    if seen["lowest"] == seen["highest"]:
+        return True, f"{name} was {seen['lowest']:.6g}{unit}"
+    return True, f"{name} stayed from {seen['lowest']:.6g} to {seen['highest']:.6g}{unit}"
+
+
+def judge(simulation: Simulation, alarms: Sequence[dict[str, Any]], complete: bool) -> list[dict[str, Any]]:
+    """Each expectation's verdict. `passed` is None for a run that ended early."""
+    plan, verdicts = simulation.plan, []
+    watched = list(zip(plan.watches, simulation.system["watches"], strict=True))
+    for name, spec in plan.scenario.spec.expect.items():
+        if spec.signal is None:
+            passed, detail = _judge_alarm(spec, alarms)
+        elif spec.at is not None and spec.at > plan.timing.stop / PER_SECOND:
+            passed, detail = False, f"the run ends before {spec.at:g} s"
+        else:
+            passed, detail = min(
+                (_judge_signal(*pair) for pair in watched if pair[0].name == name), key=lambda v: v[0]
+            )
+        verdicts.append({"name": name, "passed": passed if complete else None, "detail": detail})
+    return verdicts

@@ -1,0 +1,78 @@
+"""The result folder: which files it holds, and how they are written without losing earlier ones."""
+
+import itertools
+import json
+import os
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from coldflow.components.errors import InputError
+
+SIGNALS, PARQUET = "signals.csv", "signals.parquet"
+SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
+CHECKPOINT, CHECKPOINT_FMUS = "checkpoint.zip", "checkpoint-fmus"
+
+
+def new_folder(name: str) -> Path:
+    """Make `results/NAME`, or `results/NAME-2` and so on if that is taken."""
+    for count in itertools.count(1):
+        folder = Path("results", name if count == 1 else f"{name}-{count}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            if folder.parent.is_dir():
+                continue
+            raise InputError(
+                "'results' is a file, so no result folder can be made in it; give --out"
+            ) from None
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be made: {error.strerror}; give --out") from error
+        break
+    return folder
+
+
+def check_free(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder that holds anything, unless the user has asked to overwrite it."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: it is a file, not a folder")
+    if not overwrite and folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder}: the folder is not empty; choose another, or add --overwrite")
+
+
+def clear(folder: Path) -> None:
+    """Make the folder, or take an earlier run's files out of it. Other files stay."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in (SIGNALS, PARQUET, SUMMARY, SCENARIO, REPORT):
+            (folder / name).unlink(missing_ok=True)
+        remove_checkpoint(folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}") from error
+
+
+def remove_checkpoint(folder: Path) -> None:
+    """Take away the checkpoint and its FMUs."""
+    (folder / CHECKPOINT).unlink(missing_ok=True)
+    shutil.rmtree(folder / CHECKPOINT_FMUS, ignore_errors=True)
+
+
+def replace(path: Path, write: Callable[[Path], object]) -> None:
+    """Write a file under another name and then rename it, so that it is never seen half written."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        write(draft)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a whole text file, as `replace` does."""
+    replace(path, lambda draft: draft.write_bytes(text.encode()))
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    """Write `summary.json`."""
+    write_text(folder / SUMMARY, json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n")

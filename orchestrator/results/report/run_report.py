@@ -1,0 +1,39 @@
+"""The report of one run."""
+
+from pathlib import Path
+from typing import Any
+
+from coldflow.orchestrator.master.simulation import Simulation
+from coldflow.orchestrator.results import wording
+from coldflow.orchestrator.results.report.diagram import lay_out_diagram
+from coldflow.orchestrator.results.report.figures import run_figures
+from coldflow.orchestrator.results.report.page import render_page
+from coldflow.orchestrator.results.result import Result
+
+
+def _verdict(summary: dict[str, Any]) -> tuple[str, str]:
+    """Its style and its text."""
+    if summary["failure"]:
+        return "bad", f"Partial results: {summary['failure']['cause']}"
+    checks = summary["expectations"]
+    if failed := [item["name"] for item in checks if not item["passed"]]:
+        return "bad", f"Expectation failed: {', '.join(failed)}"
+    return "good", "Complete, and every expectation is met" if checks else "Complete"
+
+
+def render_report(simulation: Simulation, result: Result) -> str:
+    """The text of `report.html`."""
+    summary = result.summary
+    figures, plotted = run_figures(simulation, result)
+    return render_page(
+        Path(__file__).with_name("run.html"),
+        figures,
+        title=summary["title"],
+        description=simulation.plan.scenario.spec.description,
+        summary=summary,
+        verdict=_verdict(summary),
+        watched=bool(simulation.plan.alarms),
+        plotted=plotted,
+        diagram=lay_out_diagram(simulation.plan),
+        wording=wording,
+    )

@@ -1,0 +1,36 @@
+"""Sentences about a summary, for the terminal and the report alike."""
+
+from typing import Any
+
+
+def alarm_sentence(alarm: dict[str, Any]) -> str:
+    """What an alarm says, when, and how long after the injected fault."""
+    what = f"{alarm['fault']} located" if alarm["fault"] else "fault detected"
+    delay = f", delay {alarm['delay']:.9g} s after '{alarm['after']}' began" if alarm["after"] else ""
+    return f"{what} at {alarm['time']:.9g} s by {alarm['block']} (alarm {alarm['name']}){delay}"
+
+
+def steps_sentence(summary: dict[str, Any]) -> str:
+    """How far the run got, and how fast."""
+    span, seconds = summary["reached"] - summary["start"], summary["stepping_seconds"]
+    rejected = f" and {summary['rejected_steps']:,} rejected" if summary["rejected_steps"] else ""
+    times = span / seconds if seconds else 0.0
+    pace = (
+        f", {times:,.0f} times real time"
+        if times >= 10
+        else f", {times:.2g} times real time"
+        if times
+        else ""
+    )
+    return f"{span:.9g} s in {summary['steps']:,} steps{rejected} ({summary['method']}){pace}"
+
+
+def flavour_sentence(summary: dict[str, Any]) -> str | None:
+    """Which flavour the components ran as, if there are any."""
+    blocks = summary["blocks"].values()
+    flavours = sorted({block["flavour"] for block in blocks if "flavour" in block})
+    why = next(
+        (f" (not native, since {block['why_not_native']})" for block in blocks if "why_not_native" in block),
+        "",
+    )
+    return f"{' and '.join(flavours)} flavour{why}" if flavours else None

@@ -1,0 +1,226 @@
+"""Runs a scenario from start to result: scenario, blocks, master, results, report."""
+
+import contextlib
+import functools
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from coldflow.components.errors import InputError, nearest
+from coldflow.components.signals.ticks import NEVER, PER_SECOND, next_tick, period_fraction
+from coldflow.fmus.build import FLAVOURS
+from coldflow.orchestrator import interruption
+from coldflow.orchestrator.master import checkpoint
+from coldflow.orchestrator.master.failures import Failure
+from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.simulation import Simulation
+from coldflow.orchestrator.results import folder as files
+from coldflow.orchestrator.results import signals
+from coldflow.orchestrator.results.result import Result, RunFailed, open_result
+from coldflow.orchestrator.results.summary import summarise
+from coldflow.orchestrator.scenario.scenario import Scenario, load
+
+Progress: TypeAlias = Callable[[float], object]
+
+_UNFINISHED = {"cause": "the run is still going, or was killed", "time": None, "block": None}
+
+
+class Interrupted(Failure):
+    """The user stopped the run."""
+
+
+class Run:
+    """One simulation, and where its results go. `saved` is a checkpoint to go on from."""
+
+    def __init__(
+        self, simulation: Simulation, folder: Path | None, saved: checkpoint.Checkpoint | None = None
+    ) -> None:
+        self.simulation, self.folder, self._saved = simulation, folder and folder.absolute(), saved
+        self.plan = simulation.plan
+        self._recorder: signals.Recorder | None = None
+
+    def _open_files(self) -> signals.Recorder:
+        summary = summarise(self.simulation, _UNFINISHED)
+        keep = self._saved.notes["signals_bytes"] if self._saved else 0
+        self._recorder = signals.Recorder(
+            list(summary["units"])[1:], summary["text_signals"], self.folder, keep
+        )
+        if self.folder:
+            files.write_text(self.folder / files.SCENARIO, self.plan.scenario.to_toml())
+            files.write_summary(self.folder, summary)
+        return self._recorder
+
+    def _save_checkpoint(self, recorder: signals.Recorder) -> None:
+        """Our own FMUs are kept with it, since a later release would build them otherwise."""
+        blocks = self.simulation.assembly.blocks
+        if self.folder is None or not all(block.can_serialise for block in blocks):
+            return
+        saved = checkpoint.capture(self.simulation)
+        saved.notes["signals_bytes"] = recorder.size
+        for block in blocks:
+            copy = self.folder / files.CHECKPOINT_FMUS / f"{block.name}.fmu"
+            if "flavour" in block.provenance and not copy.exists():
+                copy.parent.mkdir(exist_ok=True)
+                files.replace(copy, functools.partial(shutil.copyfile, str(block.file)))
+        recorder.sync()
+        files.replace(self.folder / files.CHECKPOINT, saved.write)
+        files.write_summary(self.folder, summarise(self.simulation, _UNFINISHED))
+
+    def _next_checkpoint(self) -> int:
+        interval, now = self.plan.master.checkpoint, int(self.simulation.system.clock["now"])
+        return (
+            next_tick(now, self.plan.timing.start, *period_fraction(interval))
+            if interval and self.folder
+            else NEVER
+        )
+
+    def _step(self, recorder: signals.Recorder, progress: Progress | None, received: list[str]) -> None:
+        simulation, timing, texts = self.simulation, self.plan.timing, self.simulation.assembly.slots.texts
+        due = self._next_checkpoint()
+        while True:
+            try:
+                over = simulation.advance(due)
+            finally:
+                recorder.write(simulation.take_rows(), texts.known)
+            if over:
+                return
+            if simulation.system.clock["now"] >= due or received:
+                self._save_checkpoint(recorder)
+                due = self._next_checkpoint()
+            if received:
+                raise Interrupted(f"stopped by {received[0]}", simulation.time)
+            if progress:
+                progress((simulation.time * PER_SECOND - timing.start) / (timing.stop - timing.start))
+
+    def _simulate(self, progress: Progress | None) -> Failure | None:
+        try:
+            with interruption.deferred() as received, contextlib.closing(self.simulation):
+                if self._saved:  # a checkpoint that does not fit must leave the folder as it is
+                    self.simulation.start()
+                    checkpoint.restore(self.simulation, self._saved)
+                recorder = self._open_files()
+                if not self._saved:
+                    self.simulation.start()
+                self._step(recorder, progress, received)
+        except Failure as failure:
+            return failure
+        except OSError as error:
+            return Failure(
+                f"the results cannot be written to {self.folder}: {error.strerror}", self.simulation.time
+            )
+        return None
+
+    def _write_last_files(self, result: Result, report: bool) -> None:
+        assert self.folder
+        files.write_summary(self.folder, result.summary)
+        if result.summary["status"] == "complete":
+            if not self.plan.master.checkpoint:
+                files.remove_checkpoint(self.folder)
+            if self.plan.scenario.spec.record.format == "parquet":
+                files.remove_checkpoint(self.folder)
+                signals.convert_to_parquet(self.folder, signals.schema(result.summary))
+        (self.folder / files.REPORT).unlink(missing_ok=True)
+        if report:
+            from coldflow.orchestrator.results.report import render_report
+
+            files.write_text(self.folder / files.REPORT, render_report(self.simulation, result))
+
+    def finish(self, report: bool, progress: Progress | None) -> Result:
+        """Run to the end, and write the results whatever happens."""
+        failure = self._simulate(progress)
+        described: dict[str, Any] | None = None
+        if failure:
+            described = {"cause": str(failure), "time": failure.time, "block": failure.block}
+        batches = self._recorder.close() if self._recorder else []
+        result = Result(summarise(self.simulation, described), self.folder, batches)
+        try:
+            if self.folder and self._recorder:
+                self._write_last_files(result, report)
+        except OSError as error:
+            raise RunFailed(
+                str(failure or f"{self.folder} cannot be written: {error.strerror}"), result
+            ) from error
+        if isinstance(failure, Interrupted):
+            raise RunInterrupted(str(failure), result)
+        if failure:
+            raise RunFailed(str(failure), result) from failure
+        return result
+
+
+class RunInterrupted(KeyboardInterrupt):
+    """Ctrl-C, which must still stop a script that catches `RunFailed`. `result` is partial."""
+
+    def __init__(self, cause: str, result: Result) -> None:
+        super().__init__(cause)
+        self.result = result
+
+
+def prepare(scenario: Scenario, flavour: str | None = None) -> Simulation:
+    """Check a scenario, and build what it needs."""
+    if flavour not in (None, *FLAVOURS):
+        raise InputError(f"there is no flavour '{flavour}'. {nearest(str(flavour), FLAVOURS)}")
+    return Simulation(Plan(scenario, flavour))
+
+
+def run(
+    scenario: Scenario | str | Path,
+    out: str | Path | None = None,
+    *,
+    flavour: str | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a scenario. With `out` the four result files are written there; without, nothing is.
+
+    `flavour` is `native` or `python`; by default, native if it can be built. `progress` is called
+    with the share that is done. Bad input raises `InputError` before anything runs. A run that
+    ends early raises `RunFailed`, which holds the results so far.
+    """
+    folder = None if out is None else Path(out)
+    if folder:
+        files.check_free(folder, overwrite)
+    simulation = prepare(scenario if isinstance(scenario, Scenario) else load(scenario), flavour)
+    try:
+        if folder:
+            _refuse_to_overwrite_inputs(simulation.plan.scenario, folder)
+            files.clear(folder)
+    except InputError:
+        simulation.close()
+        raise
+    return Run(simulation, folder).finish(report, progress)
+
+
+def _refuse_to_overwrite_inputs(scenario: Scenario, folder: Path) -> None:
+    outputs = {(folder / name).resolve() for name in (files.SIGNALS, files.PARQUET)}
+    for name, block in scenario.spec.blocks.items():
+        if block.csv and Path(block.csv).resolve() in outputs:
+            raise scenario.error(
+                ("blocks", name, "csv"), "the run would overwrite this log; choose another folder"
+            )
+
+
+def resume(folder: str | Path, *, report: bool = True, progress: Progress | None = None) -> Result:
+    """Go on from the last checkpoint in a result folder. The result is that of an unbroken run."""
+    folder = Path(folder)
+    if open_result(folder).summary["status"] == "complete":
+        raise InputError(f"{folder}: the run is complete, so there is nothing to resume")
+    if not (folder / files.CHECKPOINT).is_file():
+        raise InputError(f"{folder}: there is no checkpoint; run with --checkpoint SECONDS to make them")
+    saved = checkpoint.Checkpoint.read(folder / files.CHECKPOINT)
+    rows = folder / files.SIGNALS
+    if not rows.is_file() or rows.stat().st_size < saved.notes["signals_bytes"]:
+        raise InputError(f"{rows}: it holds fewer rows than when the checkpoint was made")
+    kept = {path.stem: path for path in (folder / files.CHECKPOINT_FMUS).glob("*.fmu")}
+    return Run(Simulation(Plan(load(folder / files.SCENARIO)), kept), folder, saved).finish(report, progress)
+
+
+def require_same_scenario(scenario: Scenario, folder: Path) -> None:
+    """Refuse to resume the run in `folder` as another scenario than it was."""
+    unmarked = {"master.checkpoint": None, "format": None}
+    stored = load(folder / files.SCENARIO).with_overrides(unmarked)
+    if stored.spec != scenario.with_overrides(unmarked).spec:
+        raise InputError(
+            f"{folder}: it holds a run of another scenario, seed or settings; give the folder alone"
+        )

@@ -1,0 +1,140 @@
+"""Finds and reads scenario files, each on top of its `base`."""
+
+import codecs
+import tomllib
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from coldflow.components.errors import InputError, nearest
+from coldflow.orchestrator.scenario import paths
+from coldflow.orchestrator.scenario.schema import FILE_KEYS, FORMAT, SOURCES
+
+LARGEST_FILE_BYTES = 64 << 20
+_BLOCK_KEYS_OF_ANY_SOURCE = ("inputs", "gate", "step", "nominal")
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """A file that a scenario was read from."""
+
+    path: Path
+    text: str
+
+
+def bundled() -> dict[str, Path]:
+    """The scenarios that come with coldflow, by name."""
+    folder = Path(str(resources.files("coldflow.scenarios")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def locate(source: str | Path, folder: Path = Path()) -> Path:
+    """The file for a path, a result folder or a bundled name."""
+    path = folder / Path(source).expanduser()
+    if path.is_file():
+        return path
+    if isinstance(source, str) and source in bundled():
+        return bundled()[source]
+    if (path / "scenario.toml").is_file():
+        return path / "scenario.toml"
+    if path.suffix or len(Path(source).parts) > 1:
+        raise InputError(f"{path}: there is no such file. {_similar_file(path)}".strip())
+    raise InputError(f"there is no file or bundled scenario '{source}'. {nearest(str(source), bundled())}")
+
+
+def _similar_file(path: Path) -> str:
+    hint = nearest(path.name, (other.name for other in path.parent.glob(f"*{path.suffix}")))
+    return hint if hint.startswith("Did") else ""
+
+
+def require_file(name: str) -> Path:
+    """The path of a file that must exist."""
+    path = Path(name)
+    if not path.is_file():
+        raise InputError(f"there is no file {path}. {_similar_file(path)}".strip())
+    return path
+
+
+def _read_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > LARGEST_FILE_BYTES:
+            raise InputError(
+                f"{path}: past the limit of {LARGEST_FILE_BYTES >> 20} MiB; keep long tables in a CSV"
+            )
+        raw = path.read_bytes()
+        if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return raw.decode("utf-16")
+        try:
+            return raw.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            return raw.decode("cp1252")
+    except (OSError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: cannot be read as text: {error}") from error
+
+
+def anchor_files(data: dict[str, Any], folder: Path) -> None:
+    """Make the paths in `data` absolute, taking relative ones from `folder`."""
+    blocks = data.get("blocks")
+    for block in blocks.values() if isinstance(blocks, dict) else ():
+        for key in FILE_KEYS if isinstance(block, dict) else ():
+            if isinstance(block.get(key), str):
+                block[key] = str((folder / Path(block[key]).expanduser()).absolute())
+
+
+def make_room_for_source(block: Any, source: str) -> None:
+    """When a block becomes another kind, keep only its wiring."""
+    if isinstance(block, dict) and source not in block and any(key in block for key in SOURCES):
+        interchangeable = {source, *block} >= {"component", "fmu"}
+        for key in set(block) - {
+            *_BLOCK_KEYS_OF_ANY_SOURCE,
+            *(("set", "isolated", "timeout") * interchangeable),
+        }:
+            del block[key]
+
+
+def _merge(base: dict[str, Any], changes: dict[str, Any], path: paths.KeyPath = ()) -> None:
+    for key in changes:
+        if len(path) == 2 and path[0] == "blocks" and key in SOURCES:
+            make_room_for_source(base, key)
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict) and path[2:] + (key,) != ("table",):
+            _merge(base[key], value, (*path, key))
+        else:
+            base[key] = value
+
+
+def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list[SourceFile]]:
+    """The scenario's keys, and its files from the topmost down."""
+    if path.resolve() in above:
+        raise InputError(f"{path}: base: the scenario is its own base")
+    text = _read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+    if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+        raise InputError(
+            f"{path}: format {data['format']} needs a newer coldflow; this one reads format {FORMAT}"
+        )
+    anchor_files(data, path.parent)
+    files = [SourceFile(path, text)]
+    if "base" not in data:
+        return data, files
+    base, dropped = data.pop("base"), data.pop("drop", [])
+    try:
+        if not isinstance(base, str) or not isinstance(dropped, list):
+            raise InputError("'base' names a scenario, and 'drop' lists paths in it")
+        base_path = locate(base, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}, line {paths.find_line(text, ('base',))[0]}: base: {error}") from error
+    merged, below = read(base_path, (*above, path.resolve()))
+    for dotted in map(str, dropped):
+        unchanged = repr(merged)
+        paths.assign(merged, paths.split(dotted), None)
+        if repr(merged) == unchanged:
+            raise InputError(
+                f"{path}, line {paths.find_line(text, ('drop',))[0]}: drop: the base has no '{dotted}'"
+            )
+    _merge(merged, data)
+    return merged, files + below

@@ -1,0 +1,122 @@
+"""A checked scenario, which can say where each of its keys came from."""
+
+import contextlib
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from coldflow.components.errors import InputError, nearest
+from coldflow.orchestrator.scenario import files, paths, validation
+from coldflow.orchestrator.scenario.paths import KeyPath
+from coldflow.orchestrator.scenario.schema import FORMAT, SOURCES, Spec
+
+_MOST_PROBLEMS_SHOWN = 8
+
+
+class ScenarioError(InputError):
+    """An error that already names its place."""
+
+
+def _plain(value: Any) -> Any:
+    """`value` in the types that TOML has, as scripts pass paths, tuples and NumPy numbers too."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+class Scenario:
+    """Made by `load`. `data` holds its keys as TOML would, with overrides applied and paths absolute."""
+
+    def __init__(
+        self,
+        data: dict[str, Any],
+        sources: Sequence[files.SourceFile],
+        overrides: Mapping[str, Any],
+        overridden: Sequence[KeyPath] = (),
+    ) -> None:
+        self.data = copy.deepcopy(data)
+        self.sources = tuple(sources)
+        self.name = sources[0].path.stem if sources else "scenario"
+        changed = [paths.split(dotted) for dotted in overrides]
+        self._overridden = (*overridden, *changed)
+        for path, value in zip(changed, overrides.values(), strict=True):
+            blocks = self.data.get("blocks")
+            if len(path) == 3 and path[0] == "blocks" and path[2] in SOURCES and isinstance(blocks, dict):
+                files.make_room_for_source(blocks.get(path[1]), str(path[2]))
+            paths.assign(self.data, path, _plain(value))
+        files.anchor_files(self.data, Path())
+        self._check_overridden_names()
+        with self.validating(Spec):
+            self.spec = Spec.model_validate(self.data)
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """A copy with the value at each dotted path replaced. None removes a key."""
+        return Scenario(self.data, self.sources, overrides, self._overridden)
+
+    def _check_overridden_names(self) -> None:
+        """An override of a misspelt name makes a new, incomplete table; say what was meant."""
+        needs = {"blocks": SOURCES, "faults": ("on",), "alarms": ("signal",), "expect": ("alarm", "signal")}
+        for section, name, *_ in (path for path in self._overridden if len(path) > 2 and path[0] in needs):
+            tables = self.data.get(str(section))
+            table = tables.get(name) if isinstance(tables, dict) else None
+            if isinstance(table, dict) and not any(key in table for key in needs[str(section)]):
+                hint = nearest(str(name), set(self.data[str(section)]) - {name})
+                raise self.error((section, name), f"there is no '{name}' among the {section}. {hint}")
+
+    def to_toml(self) -> str:
+        """The scenario as one file."""
+        import tomli_w
+
+        return tomli_w.dumps({"format": FORMAT} | self.data)
+
+    def place(self, path: KeyPath) -> str:
+        """The file and line of `path`, or the override that set it."""
+        depth, line, file = 0, 0, self.sources[0].path if self.sources else Path("scenario")
+        for source in self.sources:
+            found, matched = paths.find_line(source.text, path)
+            if matched > depth:
+                depth, line, file = matched, found, source.path
+        for changed in self._overridden:
+            if path[: len(changed)] == changed or (changed[: len(path)] == path and depth < len(path)):
+                return f"{self.sources[0].path if self.sources else file}, --set {paths.join(max(path, changed, key=len))}"
+        return f"{file}{f', line {line}' if line else ''}{': ' + paths.join(path) if path else ''}"
+
+    def error(self, path: KeyPath, cause: str) -> ScenarioError:
+        """An error to raise for the key at `path`."""
+        return ScenarioError(f"{self.place(path)}: {cause}")
+
+    @contextlib.contextmanager
+    def at(self, *path: str | int) -> Iterator[None]:
+        """Give any `InputError` raised inside the place of `path`."""
+        try:
+            yield
+        except ScenarioError:
+            raise
+        except InputError as error:
+            raise self.error(path, str(error)) from error
+
+    @contextlib.contextmanager
+    def validating(self, model: type[BaseModel], *path: str | int) -> Iterator[None]:
+        """Explain a failure to validate the table at `path` as `model`."""
+        try:
+            yield
+        except ValidationError as error:
+            found = list(validation.problems(model, error))[:_MOST_PROBLEMS_SHOWN]
+            lines = (str(self.error((*path, *inner), cause)) for inner, cause in found)
+            raise ScenarioError("\n".join(lines)) from error
+
+
+def load(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario: a bundled name, a file, or a mapping with a file's keys.
+
+    `overrides` maps dotted paths to values, as `--set` does. Bad input raises `InputError`.
+    """
+    data, sources = (_plain(source), []) if isinstance(source, Mapping) else files.read(files.locate(source))
+    return Scenario(data, sources, overrides or {})

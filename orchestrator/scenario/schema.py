@@ -1,0 +1,211 @@
+"""The keys of a scenario. A quantity whose unit depends on a variable is converted when it is wired."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from coldflow.components.errors import nearest
+from coldflow.components.options import Options, measured_in
+from coldflow.components.signals import faults
+from coldflow.components.signals.ticks import LONGEST_SECONDS
+from coldflow.orchestrator.tables import TableFormat
+
+FORMAT = 1
+MOST_BLOCKS = 10_000
+SOURCES = ("component", "fmu", "table", "csv")
+"""The keys that say what a block is. Each has a maker in `blocks/factory.py`."""
+FILE_KEYS = ("fmu", "csv")
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+def _quantity(value: Any) -> float | str:
+    if (
+        not isinstance(value, bool | int | float | str)
+        or value != value
+        or value in (float("inf"), -float("inf"))
+    ):
+        raise ValueError('must be a finite number, or text such as "2 bar"')
+    return value
+
+
+def _one_of(*valid: str) -> AfterValidator:
+    def check(value: str) -> str:
+        if value not in valid:
+            raise ValueError(f"'{value}' is not known. {nearest(value, valid)}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _block_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w -]*\w)?", name):
+        raise ValueError("a block's name holds letters, digits and _, with - or spaces inside")
+    return name
+
+
+Time = Annotated[
+    float, Field(ge=-LONGEST_SECONDS, le=LONGEST_SECONDS), measured_in("s"), BeforeValidator(_no_boolean)
+]
+Span = Annotated[float, Field(ge=1e-9, le=LONGEST_SECONDS), measured_in("s"), BeforeValidator(_no_boolean)]
+Quantity = Annotated[float | str, PlainValidator(_quantity, json_schema_input_type=float | bool | str)]
+Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class Master(Options):
+    """How the blocks are stepped."""
+
+    start: Time | None = None
+    stop: Time | None = None
+    step: Span | None = None
+    method: Annotated[str, _one_of("gauss-seidel", "jacobi", "iterative")] = "gauss-seidel"
+    tolerance: float | None = Field(default=None, gt=0, lt=1)
+    min_step: Span | None = None
+    max_step: Span | None = None
+    rollback: bool = True
+    iteration_tolerance: float = Field(default=1e-9, gt=0, lt=1)
+    max_iterations: int = Field(default=50, ge=2, le=10_000)
+    divergence_check: bool = True
+    threads: int | None = Field(default=None, ge=1, le=256)
+    checkpoint: Span | None = None
+
+
+class Record(Options):
+    """What is written to `signals.csv`."""
+
+    interval: Span | None = None
+    signals: Names | None = None
+    format: Annotated[str, _one_of("csv", "parquet")] = "csv"
+
+
+class Link(Options):
+    """A connection with a linear transformation, applied after any change of unit."""
+
+    source: str = Field(alias="from")
+    gain: float = 1.0
+    offset: float = 0.0
+    convert: bool = True
+
+
+class Block(Options):
+    """Anything with inputs, outputs and a step."""
+
+    component: str | None = None
+    fmu: str | None = None
+    table: dict[str, list[Quantity]] | None = None
+    csv: str | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+    set: dict[str, Any] = Field(default_factory=dict)
+    inputs: Any = Field(default_factory=dict)
+    gate: str | None = None
+    nominal: dict[str, Quantity] = Field(default_factory=dict)
+    step: Span | None = None
+    isolated: bool = False
+    timeout: Span | None = None
+    interpolation: Annotated[str, _one_of("linear", "hold")] | None = None
+    units: dict[str, str] = Field(default_factory=dict)
+    read: TableFormat | None = None
+
+    @property
+    def source(self) -> str:
+        """Which of `SOURCES` the block has."""
+        return next(key for key in SOURCES if getattr(self, key) is not None)
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> "Block":
+        if sum(getattr(self, key) is not None for key in SOURCES) != 1:
+            raise ValueError(f"a block needs exactly one of: {', '.join(SOURCES)}")
+        return self
+
+
+class Fault(Options):
+    """A change to a signal on its way between blocks."""
+
+    on: Names = Field(min_length=1)
+    kind: Annotated[str, _one_of(*faults.KINDS)]
+    value: Quantity | None = None
+    enabled: bool = True
+    start: Time | None = None
+    end: Time | None = None
+    duration: Span | None = None
+    when: str | None = None
+    latch: bool = True
+    ramp: Annotated[Time, Field(ge=0)] = 0.0
+    every: Span | None = None
+    duty: float = Field(default=0.5, gt=0, le=1)
+    period: Span | None = None
+    frequency: Annotated[float, Field(ge=1e-9, le=1e8), measured_in("Hz")] | None = None
+    width: Span | None = None
+    about: Quantity | None = None
+    min: Quantity | None = None
+    max: Quantity | None = None
+    fill: Quantity | None = None
+
+
+class Alarm(Options):
+    """A signal that is an alarm while it is not zero."""
+
+    signal: str
+    fault: str | None = None
+
+
+class Expectation(Options):
+    """Something that must be true of the run: of an `alarm`, or of a `signal`."""
+
+    alarm: bool | str | None = None
+    never: bool = False
+    signal: str | None = None
+    min: Quantity | None = None
+    max: Quantity | None = None
+    at: Time | None = None
+    after: Time | None = None
+    before: Time | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> "Expectation":
+        limited = self.min is not None or self.max is not None
+        if (self.alarm is None) == (self.signal is None):
+            raise ValueError("an expectation needs either 'alarm' or 'signal'")
+        if self.signal is None and (limited or self.at is not None):
+            raise ValueError("'min', 'max' and 'at' go with 'signal'; an alarm has 'after' and 'before'")
+        if self.signal is not None and (self.never or not limited):
+            raise ValueError("an expectation on a signal needs 'min' or 'max', and takes no 'never'")
+        if self.at is not None and (self.after, self.before) != (None, None):
+            raise ValueError("'at' cannot go with 'after' or 'before'")
+        return self
+
+
+class Plot(Options):
+    """A plot in the report."""
+
+    signals: Names = Field(min_length=1)
+    title: str | None = None
+    unit: str | None = None
+    kind: Annotated[str, _one_of("lines", "map", "bars")] = "lines"
+    positions: list[float] | None = None
+    at: Time | None = None
+
+
+class Spec(Options):
+    """A whole scenario."""
+
+    model_config = ConfigDict(title="coldflow scenario")
+
+    format: Literal[1] = 1
+    title: str = ""
+    description: str = ""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    master: Master = Field(default_factory=Master)
+    record: Record = Field(default_factory=Record)
+    blocks: dict[Annotated[str, AfterValidator(_block_name)], Block] = Field(
+        min_length=1, max_length=MOST_BLOCKS
+    )
+    faults: dict[str, Fault] = Field(default_factory=dict)
+    alarms: dict[str, Alarm] = Field(default_factory=dict)
+    expect: dict[str, Expectation] = Field(default_factory=dict)
+    plots: dict[str, Plot] = Field(default_factory=dict)
