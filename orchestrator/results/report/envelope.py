@@ -24,9 +24,9 @@ def envelopes(
     batches: Iterable[Any], names: Sequence[str], start: float, stop: float, parts: int
 ) -> dict[str, tuple[NDArray[np.float64], NDArray[np.float64]]]:
     """The times and values to draw for each name, over a run cut into `parts` equal spans."""
-    kept = dict.fromkeys(names, (np.zeros(0), np.zeros(0)))
+    kept: dict[str, Any] = dict.fromkeys(names, (np.zeros(0), np.zeros(0)))
     for batch in batches:
-        new_times = np.from_dlpack(batch.column("time"))
+        new_times: Any = np.from_dlpack(batch.column("time"))
         for name in names if len(new_times) else ():
             times = np.concatenate([kept[name][0], new_times])
             values = np.concatenate([kept[name][1], np.from_dlpack(batch.column(name))])

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+MODULES = $(filter-out %.__init__,$(subst /,.,$(basename $(wildcard $(1)/*.py))))
+
+.PHONY: demo test lint bench validate
+
+demo: .venv/installed
+	$(BIN)/python build_fmus.py lox_manifold observer_bank sprt
+	$(BIN)/coldflow run lox-leak --flavour python
+
+test: lint
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# mypy sees the four folders as one package through these links.
+lint: .venv/installed-with-extras
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/types/coldflow
+	for part in components fmus orchestrator; do ln -sfn ../../../$$part build/types/coldflow/$$part; done
+	$(BIN)/mypy --package coldflow
+
+bench: .venv/installed-with-extras
+	for module in $(call MODULES,benchmarks); do $(BIN)/python -m $$module || exit; done
+
+validate: .venv/installed-with-extras
+	for module in $(call MODULES,validation); do $(BIN)/python -m $$module || exit; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/installed-with-extras: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[test]'
+	touch $@ .venv/installed
