@@ -1,6 +1,7 @@
 """All that is decided about a run before anything is compiled or started."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 from coldflow.components import units
@@ -110,7 +111,7 @@ class Plan:
         end = spec.before if spec.at is None else spec.at
         span = (
             -NEVER if spec.after is None else nanoseconds(spec.after),
-            NEVER if end is None else nanoseconds(end),
+            NEVER if end is None or end == math.inf else nanoseconds(end),
         )
 
         def limit(key: str, pin: Pin) -> float | None:

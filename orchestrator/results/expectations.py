@@ -1,5 +1,6 @@
 """Judges a run by its scenario's expectations."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -60,7 +61,7 @@ def judge(simulation: Simulation, alarms: Sequence[dict[str, Any]], complete: bo
     for name, spec in plan.scenario.spec.expect.items():
         if spec.signal is None:
             passed, detail = _judge_alarm(spec, alarms)
-        elif spec.at is not None and spec.at > plan.timing.stop / PER_SECOND:
+        elif spec.at is not None and plan.timing.stop / PER_SECOND < spec.at < math.inf:
             passed, detail = False, f"the run ends before {spec.at:g} s"
         else:
             passed, detail = min(

@@ -1,9 +1,19 @@
 """The keys of a scenario. A quantity whose unit depends on a variable is converted when it is wired."""
 
+import math
 import re
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    WrapValidator,
+    model_validator,
+)
 
 from coldflow.components.errors import nearest
 from coldflow.components.options import Options, measured_in
@@ -154,6 +164,10 @@ class Alarm(Options):
     fault: str | None = None
 
 
+def _or_end(value: Any, as_time: Callable[[Any], float | None]) -> float | None:
+    return math.inf if value == "end" else as_time(value)
+
+
 class Expectation(Options):
     """Something that must be true of the run: of an `alarm`, or of a `signal`."""
 
@@ -162,7 +176,7 @@ class Expectation(Options):
     signal: str | None = None
     min: Quantity | None = None
     max: Quantity | None = None
-    at: Time | None = None
+    at: Annotated[Time | None, WrapValidator(_or_end)] = None
     after: Time | None = None
     before: Time | None = None
 
