@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from coldflow.components.acs_supply.kernels import MANIFOLD, OVERDRAWN, initialise, step
+from coldflow.components.acs_supply.kernels import HELD_FROM_FREEZING, MANIFOLD, OVERDRAWN, initialise, step
 from coldflow.components.declaration import Component, Input, Model, Output, Variable
 from coldflow.components.gas_tank import vessel
 from coldflow.components.gas_tank.vessel import (
@@ -91,9 +91,11 @@ def declare(options: SupplyOptions) -> Model:
         messages=vessel.MESSAGES
         | gas_watch.messages(MANIFOLD, "the manifold")
         | {
+            HELD_FROM_FREEZING: "the gas in the manifold has expanded to {watched_pressure} Pa and would "
+            "freeze; the model holds it at {watched_temperature} K, as if the wall warmed it",
             OVERDRAWN: "the manifold could not follow {shortfall} kg of the branches' flows, so the gas does "
             "not balance; it gives no more than outlet_diameter passes, and takes nothing back. "
-            "Try a shorter step, or the iterative method"
+            "Try a shorter step, or the iterative method",
         },
         step_size=1e-3,
     )

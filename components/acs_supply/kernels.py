@@ -2,6 +2,7 @@
 
 from coldflow.components.acs_supply.regulator import (
     circle,
+    coldest,
     is_locked_up,
     line_loss,
     manifold_after,
@@ -16,11 +17,11 @@ from coldflow.components.physics.gas_vessel import (
     vent_flow,
     ventable,
 )
-from coldflow.components.physics.gas_watch import take_warning, watch_state
+from coldflow.components.physics.gas_watch import queue_warning, take_warning, watch_state
 from coldflow.components.physics.real_gas import density_at, gas_state
 
 MANIFOLD = 1
-OVERDRAWN = -10
+OVERDRAWN, HELD_FROM_FREEZING = -10, -11
 
 _MOST_DRAWN_FROM_MANIFOLD = 0.1
 _TOLERATED_SHORTFALL = 1e-3
@@ -28,6 +29,8 @@ _TOLERATED_SHORTFALL = 1e-3
 
 @kernel
 def _watch_manifold(s: Record, gas: Record) -> int:
+    if s.manifold_temperature == coldest(gas):
+        queue_warning(s, HELD_FROM_FREEZING, s.manifold_pressure, s.manifold_temperature)
     density = s.manifold_mass / s.manifold_volume
     return watch_state(s, gas, MANIFOLD, density, s.manifold_pressure, s.manifold_temperature)
 
@@ -99,7 +102,6 @@ def step(s: Record, gas: Record, t: float, h: float) -> int:
             return status
         left -= dt
     s.line_loss = line_loss(s, gas, s.regulator_flow)
-    status = take_warning(s)
-    if status == OK and s.shortfall > _TOLERATED_SHORTFALL * s.initial_gas:
-        return OVERDRAWN
-    return status
+    if s.shortfall > _TOLERATED_SHORTFALL * s.initial_gas:
+        queue_warning(s, OVERDRAWN, s.manifold_pressure, s.manifold_temperature)
+    return take_warning(s)

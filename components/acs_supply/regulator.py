@@ -33,6 +33,12 @@ def line_loss(s: Record, gas: Record, flow: float) -> float:
 
 
 @kernel
+def coldest(gas: Record) -> float:
+    """About the triple point. A manifold that is drained with no inflow would expand below it."""
+    return float(max(gas.lowest_temperature, 0.5 * gas.critical_temperature))
+
+
+@kernel
 def manifold_after(s: Record, gas: Record, entering: float, leaving: float) -> tuple[float, float, float]:
     """The manifold's pressure, temperature and energy once these masses have come and gone.
 
@@ -42,8 +48,9 @@ def manifold_after(s: Record, gas: Record, entering: float, leaving: float) -> t
     work = leaving * s.manifold_pressure * s.manifold_volume / s.manifold_mass
     energy = (s.manifold_mass * s.manifold_energy + entering * enthalpy - work) / (s.manifold_mass + entering)
     density = (s.manifold_mass + entering - leaving) / s.manifold_volume
-    temperature = temperature_at(gas, density, energy, s.manifold_temperature)
-    return gas_state(gas, density, temperature)[0], temperature, energy
+    temperature = max(temperature_at(gas, density, energy, s.manifold_temperature), coldest(gas))
+    pressure, energy, _ = gas_state(gas, density, temperature)
+    return pressure, temperature, energy
 
 
 @kernel

@@ -28,14 +28,20 @@ def messages(place: int, name: str) -> dict[int, str]:
 
 
 @kernel
-def watch_phase(s: Record, gas: Record, place: int, pressure: float, temperature: float) -> None:
-    """Note a state that is in doubt, unless its warning has been given or another one is waiting."""
-    risk = phase_risk(gas, pressure, temperature)
-    code = _CODES_PER_PLACE * place + risk
-    if risk != SOUND and s.watch_pending == OK and not s.watch_raised & (1 << code):
-        s.watch_raised |= 1 << code
-        s.watch_pending = -code
+def queue_warning(s: Record, status: int, pressure: float, temperature: float) -> None:
+    """Hold a warning for `take_warning`, unless it has been given or another one is waiting."""
+    if s.watch_pending == OK and not s.watch_raised & (1 << -status):
+        s.watch_raised |= 1 << -status
+        s.watch_pending = status
         s.watched_pressure, s.watched_temperature = pressure, temperature
+
+
+@kernel
+def watch_phase(s: Record, gas: Record, place: int, pressure: float, temperature: float) -> None:
+    """Queue a warning if the state is in doubt."""
+    risk = phase_risk(gas, pressure, temperature)
+    if risk != SOUND:
+        queue_warning(s, -_CODES_PER_PLACE * place - risk, pressure, temperature)
 
 
 @kernel

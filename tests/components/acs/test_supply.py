@@ -125,3 +125,14 @@ def test_a_flow_that_cannot_be_followed_is_reported(flow):
     supply = drawing(flow, 1.0, initial_pressure=2e6)
     assert any("does not balance" in text for text in supply.warnings)
     assert supply["manifold_pressure"] > 0
+
+
+@pytest.mark.parametrize("options", [None, TABLES])
+def test_a_manifold_drained_after_the_tank_has_leaked_away_does_not_freeze(options):
+    network = Network(options=options, tank_leak=2e-6).run(200.0, h=1.0)
+    full = network.gas()
+    network.branches["pitch"]["valve_command"] = 1.0
+    supply = network.run(2.0).supply
+    assert supply["manifold_pressure"] < 1e3 and supply["manifold_temperature"] > 75
+    assert network.gas() == approx(full, rel=1e-6)
+    assert any("would freeze" in text for text in supply.warnings)
