@@ -63,6 +63,8 @@ _OPERATOR = [
     *_setpoints("", "manual run 1"),
     *_setpoints("run2_", "manual run 2"),
     *_setpoints("sequence_", "automatic mode"),
+    Input("step_end", "s", "When the sequencer's present step ends", default=0.0),
+    Input("sequence_end", "s", "When the sequencer's last step ends", default=0.0),
     *per_line(Input, "suspend_{}", "1", "freezes the loop, as the rig does for a stuck valve",
               default=False, kind=bool, field="suspend"),
     *per_line(Input, "manual_{}_valve", "1", "lift in commissioning mode", default=0.0, **SHARE),
@@ -97,6 +99,8 @@ _OUTPUTS = [
     *per_tank(Output, "interlock", "1", "whether the overflow interlock has tripped", kind=bool),
     *per_tank(Output, "active_level_setpoint", "1", "level setpoint in use", **PERCENT),
     *per_tank(Output, "active_temperature_setpoint", "K", "temperature setpoint in use", **CELSIUS),
+    Output("step_time_left", "s", "Time left in the sequencer's step", display_unit="min", nominal=3600.0),
+    Output("sequence_time_left", "s", "Time left in the sequence", display_unit="min", nominal=3600.0),
 ]
 # fmt: on
 

@@ -79,6 +79,12 @@ def _drive_valve(s: Record, loop: int) -> None:
 
 
 @kernel
+def _count_down(s: Record, t: float) -> None:
+    s.step_time_left = max(0.0, s.step_end - t) if s.mode == AUTOMATIC else 0.0
+    s.sequence_time_left = max(0.0, s.sequence_end - t) if s.mode == AUTOMATIC else 0.0
+
+
+@kernel
 def _check_settings(s: Record) -> int:
     if s.thermostat_low > s.thermostat_high:
         return EMPTY_BAND
@@ -90,6 +96,7 @@ def initialise(s: Record, tables: Record, t: float) -> int:
     """Start each loop from its initial lift."""
     start_clock(s, t)
     s.sampled_at = t
+    _count_down(s, t)
     _choose_setpoints(s)
     _switch_auxiliaries(s)
     for loop in range(LOOPS):
@@ -105,6 +112,7 @@ def step(s: Record, tables: Record, t: float, h: float) -> int:
     status = _check_settings(s)
     if status != OK:
         return status
+    _count_down(s, t + h)
     if not take_tick(s, t):
         return pace_status(s, h)
     s.elapsed, s.sampled_at = t - s.sampled_at, t

@@ -7,17 +7,27 @@ from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.blocks.inputs import wired_names
 from coldflow.orchestrator.scenario.scenario import Scenario
 
+
+def _sequence_block(scenario: Scenario, name: str) -> Block:
+    # The rig's package loads pandas, which other runs do without.
+    from coldflow.orchestrator.rig.sequencer import sequence_block
+
+    return sequence_block(scenario, name)
+
+
 _FMU_KEYS = {"set", "inputs", "gate", "isolated", "timeout"}
 _KEYS = {
     "component": {"options", *_FMU_KEYS},
     "fmu": _FMU_KEYS,
     "table": {"interpolation", "units"},
     "csv": {"interpolation", "units", "read"},
+    "sequence": set(),
 }
 _MAKERS: dict[str, Callable[[Scenario, str], Block]] = {
     "fmu": fmu.fmu_block,
     "table": table.table_block,
     "csv": table.csv_block,
+    "sequence": _sequence_block,
 }
 
 

@@ -1,5 +1,6 @@
-"""Takes a column from a user's table, in the unit that is wanted."""
+"""Reads a table whose layout is fixed, and takes its columns in the units that are wanted."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,15 @@ from numpy.typing import NDArray
 
 from coldflow.components.errors import InputError, nearest
 from coldflow.components.units import conversion
-from coldflow.orchestrator.tables import Table
+from coldflow.orchestrator.tables import Table, TableFormat, read_table
+
+
+def read_fixed(path: Path, settings: TableFormat | None = None) -> Table:
+    """The table. An error leaves out its advice on `read` settings, which only a csv block has."""
+    try:
+        return read_table(path, settings)
+    except InputError as error:
+        raise InputError(re.sub(r"\. Set read\..*|read\.time: ", "", str(error))) from error
 
 
 def column_in(table: Table, path: Path, name: str, unit: str, unstated: str = "") -> NDArray[np.float64]:

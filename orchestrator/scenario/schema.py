@@ -23,9 +23,9 @@ from coldflow.orchestrator.tables import TableFormat
 
 FORMAT = 1
 MOST_BLOCKS = 10_000
-SOURCES = ("component", "fmu", "table", "csv")
+SOURCES = ("component", "fmu", "table", "csv", "sequence")
 """The keys that say what a block is. Each has a maker in `blocks/factory.py`."""
-FILE_KEYS = ("fmu", "csv")
+FILE_KEYS = ("fmu", "csv", "sequence")
 
 
 def _no_boolean(value: Any) -> Any:
@@ -109,6 +109,7 @@ class Block(Options):
     fmu: str | None = None
     table: dict[str, list[Quantity]] | None = None
     csv: str | None = None
+    sequence: str | None = None
     options: dict[str, Any] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
     inputs: Any = Field(default_factory=dict)

@@ -8,18 +8,17 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 
 from coldflow.components.errors import InputError
-from coldflow.orchestrator.rig.columns import column_in
+from coldflow.orchestrator.rig.columns import column_in, read_fixed
 from coldflow.orchestrator.sizing.duty import Duty
 from coldflow.orchestrator.sizing.iec import plain_kv
 from coldflow.orchestrator.sizing.installed import opening
-from coldflow.orchestrator.tables import read_table
 
 DISCHARGE_COEFFICIENTS = (0.6, 0.8)
 
 
 def _lift_for_flow(duty: Duty, path: Path) -> float:
     """From a rising curve fitted to the log, which noise and outliers cannot fold back."""
-    table = read_table(path)
+    table = read_fixed(path)
     lift = column_in(table, path, duty.lift_column, "1")
     flow = column_in(table, path, duty.flow_column, "m3/s")
     rows = pd.DataFrame({"lift": lift, "flow": flow}).dropna()

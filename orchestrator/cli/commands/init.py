@@ -22,7 +22,8 @@ def command(
     if target.exists():
         raise InputError(f"{target}: it exists already; give another name")
     text = source.read_text(encoding="utf-8")
-    tables = {Path(block.csv) for block in load(source).spec.blocks.values() if block.csv}
+    blocks = load(source).spec.blocks.values()
+    tables = {Path(name) for block in blocks for name in (block.csv, block.sequence) if name}
     copies = {target: source} | {
         target.with_name(table.name): table for table in tables if table.name in text
     }
