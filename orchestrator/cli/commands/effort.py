@@ -1,0 +1,34 @@
+"""`coldflow effort`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coldflow.orchestrator.cli.terminal import print_table
+
+
+def command(
+    source: Annotated[Path, typer.Argument(help="A result folder, or a log of the two-tank rig.")],
+    signals: Annotated[
+        list[str] | None, typer.Option("--signal", help="By default the two-tank rig's four valves.")
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="Start of the window.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="End of the window.")] = None,
+    span: Annotated[float, typer.Option(help="The output's nominal range; 1 is a valve's travel.")] = 1.0,
+) -> None:
+    """Show controller effort over a steady window: the output's scatter, and its travel per second."""
+    from coldflow.components.units import magnitude
+    from coldflow.orchestrator import open_result
+    from coldflow.orchestrator.rig import controller_effort, read_log
+
+    effort = controller_effort(
+        open_result(source).signals if source.is_dir() else read_log(source),
+        signals or (),
+        start=-math.inf if start is None else magnitude(start, "s"),
+        end=math.inf if end is None else magnitude(end, "s"),
+        span=span,
+    )
+    rows = ([name, *(f"{value:.4g}" for value in values)] for name, *values in effort.itertuples())
+    print_table("Controller effort", ("signal", "mean", "sigma", "Q_K (1/s)"), rows)

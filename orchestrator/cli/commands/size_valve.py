@@ -1,0 +1,89 @@
+"""`coldflow size-valve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from coldflow.orchestrator.cli.new_file import Overwrite, require_new
+from coldflow.orchestrator.cli.terminal import print_table
+
+if TYPE_CHECKING:
+    from coldflow.orchestrator.sizing import Sizing
+
+
+def _option(text: str, metavar: str = "VALUE") -> Any:
+    return typer.Option(help=text, metavar=metavar)
+
+
+def _print(sizing: "Sizing") -> None:
+    from coldflow.components.two_tank.naming import LITRES_PER_MINUTE
+    from coldflow.orchestrator.sizing.iec import CV_PER_KV
+
+    def row(method: str) -> list[str]:
+        cells = [method, f"{sizing.kv[method]:.4g}", f"{CV_PER_KV * sizing.kv[method]:.4g}"]
+        if valve := sizing.installed.get(method):
+            lift = "out of reach" if valve.design_lift is None else f"{100 * valve.design_lift:.0f} %"
+            cells += [f"{valve.flow[-1] / LITRES_PER_MINUTE:.4g} l/min", lift, f"{valve.authority:.2f}"]
+        return cells
+
+    header = [
+        "method",
+        "Kv (m3/h)",
+        "Cv",
+        *["wide open", "lift at the flow", "authority"] * bool(sizing.installed),
+    ]
+    title = f"A valve with {sizing.characteristic} trim for {sizing.flow / LITRES_PER_MINUTE:.4g} l/min"
+    print_table(title, header, map(row, sizing.kv))
+    iec = sizing.iec
+    limit = "" if iec.choked_drop is None else f", choked from {iec.choked_drop / 1e5:.4g} bar"
+    print(f"IEC: drop {iec.pressure_drop / 1e5:.4g} bar{limit}; sum K {iec.sum_k:.3f}, Fp {iec.fp:.3f}")
+    for method, need in sizing.skipped.items():
+        print(f"The {method} method {need}.")
+    print("\nAdvice", *sizing.advice, sep="\n  ")
+
+
+def command(
+    context: typer.Context,
+    flow: Annotated[str, _option('The largest flow, such as "45 l/min". A bare number is SI.')],
+    service: Annotated[str | None, _option("By default level.", "level|temperature")] = None,
+    characteristic: Annotated[str | None, _option("linear, equal-percentage or quick-opening.")] = None,
+    rangeability: Annotated[str | None, _option("Of an equal-percentage trim; 40.")] = None,
+    lift: Annotated[str | None, _option("Where the analytical valve passes the flow; 90 %.")] = None,
+    catalogue: Annotated[list[str] | None, _option("A Kvs on offer, in m3/h. Repeat it.", "KVS")] = None,
+    pressure_drop: Annotated[str | None, _option("Over the valve; by default from the line.")] = None,
+    inlet_pressure: Annotated[str | None, _option("Absolute; by default from the line.")] = None,
+    valve_bore: Annotated[str | None, _option("By default there are no reducers.")] = None,
+    pipe_bore: Annotated[str | None, _option("On both sides of the valve.")] = None,
+    recovery_factor: Annotated[str | None, _option("FL; 0.9.")] = None,
+    density: Annotated[str | None, _option("997 kg/m3.")] = None,
+    viscosity: Annotated[str | None, _option("0.001 Pa.s.")] = None,
+    vapour_pressure: Annotated[str | None, _option("3170 Pa.")] = None,
+    critical_pressure: Annotated[str | None, _option("22.064 MPa.")] = None,
+    pump_pressure: Annotated[str | None, _option("The pump's pressure at no flow.")] = None,
+    pump_runout: Annotated[str | None, _option("The flow at which the pump gives no pressure.")] = None,
+    length: Annotated[str | None, _option("Of the pipe.")] = None,
+    rise: Annotated[str | None, _option("Of the pipe.")] = None,
+    roughness: Annotated[str | None, _option("Of the pipe's wall.")] = None,
+    sensor_drop: Annotated[str | None, _option("Lost before the valve, at the flow.")] = None,
+    data: Annotated[Path | None, _option("A log of the present valve's lift and flow.", "FILE")] = None,
+    lift_column: Annotated[str | None, _option("In that log; lift.", "NAME")] = None,
+    flow_column: Annotated[str | None, _option("In that log; flow.", "NAME")] = None,
+    installed_bore: Annotated[str | None, _option("The seat of the valve in that log.")] = None,
+    plot: Annotated[Path | None, _option("Draw the installed characteristics here.", "FILE.html")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Size a control valve for a liquid: shorthand, IEC, analytical and data-driven, with advice."""
+    from coldflow.orchestrator.sizing import plot_installed, size_valve
+
+    if plot:
+        require_new(plot, overwrite)
+    given = {name: value for name, value in context.params.items() if value}
+    sizing = size_valve(
+        **{name: given[name] for name in given.keys() - {"plot", "overwrite"}} | {"flow": flow}
+    )
+    figure = plot_installed(sizing) if plot else None
+    _print(sizing)
+    if figure:
+        figure.write_html(plot)
+        print(f"Plot: {plot}")

@@ -1,0 +1,100 @@
+"""Writes a run as the rig would have logged it, and reads such a log back."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from coldflow.components.errors import InputError, nearest
+from coldflow.components.units import conversion
+from coldflow.orchestrator.rig.columns import column_in, read_fixed
+from coldflow.orchestrator.rig.faults import DRIFTS, PLANT_FAULTS, STUCK
+from coldflow.orchestrator.rig.log_formats import FORMATS, SI_UNITS, STAMP, Column
+from coldflow.orchestrator.tables import TableFormat
+
+_DECIMALS = 3
+_FAULTS = [*PLANT_FAULTS, *STUCK, *DRIFTS]
+_SEEN_BY_CONTROLLER = {reading for reading, _ in DRIFTS.values()} | {"thermostat_low", "thermostat_high"}
+
+
+class _Run:
+    """What a log holds, worked out from the signals of the blocks `rig` and `control`."""
+
+    def __init__(self, signals: pd.DataFrame) -> None:
+        self._signals = signals
+
+    def signal(self, name: str) -> "pd.Series[float]":
+        if name not in self._signals:
+            raise InputError(
+                f"the log needs the signal '{name}', which the run did not record. "
+                + nearest(name, self._signals.columns)
+            )
+        return self._signals[name].astype(float)
+
+    def value(self, name: str) -> "pd.Series[float]":
+        if name == "fault":
+            acting = [*map(self.value, (*PLANT_FAULTS, *DRIFTS)), *map(self._is_stuck, STUCK)]
+            return pd.concat(acting, axis=1).any(axis=1).astype(float)
+        if name in STUCK:
+            return self.signal(f"rig.{name}") * self._is_stuck(name)
+        if name in DRIFTS:
+            return self._drift(*DRIFTS[name])
+        if "setpoint" in name:
+            return self.signal(f"control.active_{name}")
+        return self.signal(f"{'control' if name in _SEEN_BY_CONTROLLER else 'rig'}.{name}")
+
+    def _is_stuck(self, lift: str) -> "pd.Series[float]":
+        return self.signal(f"rig.{STUCK[lift]}")
+
+    def _drift(self, reading: str, about: float) -> "pd.Series[float]":
+        """From what the controller received, so that it does not matter how the gain was applied."""
+        sent = self.signal(f"rig.{reading}") - about
+        gain = (self.signal(f"control.{reading}") - about) / sent.where(sent != 0.0)
+        return (gain - 1.0).round(_DECIMALS + 2).fillna(0.0)
+
+
+def write_log(
+    signals: pd.DataFrame, path: Path | str, *, columns: int = 58, start: datetime = datetime(2024, 1, 1)
+) -> None:
+    """Write the first row of each second of a run. Time zero is `start`, in UTC unless it has a zone."""
+    if columns not in FORMATS:
+        raise InputError(f"a log has 58 or 28 columns, not {columns}")
+    seconds = np.floor(_Run(signals).signal("time") + 1e-9).drop_duplicates()
+    run = _Run(signals.loc[seconds.index])
+    stamps = (start.astimezone(UTC) if start.tzinfo else start) + pd.to_timedelta(seconds, unit="s")
+    stamp = np.arange(1, len(seconds) + 1), stamps.dt.strftime("%m/%d/%Y"), stamps.dt.strftime("%H:%M:%S")
+    log = dict(zip(STAMP, stamp, strict=True))
+    for column in FORMATS[columns]:
+        scale, offset = conversion(SI_UNITS[column.unit], column.unit)
+        # Adding zero turns a rounded -0.0 into 0.0.
+        values = (run.value(column.name) * scale + offset).round(_DECIMALS) + 0.0
+        log[column.heading] = values.astype(int) if column.unit == "1" else values
+    try:
+        pd.DataFrame(log).to_csv(path, index=False, lineterminator="\n")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def read_log(path: Path | str) -> pd.DataFrame:
+    """A log of either format, as `time` from its first row and columns in SI units under our names.
+
+    `attrs["units"]` has each column's unit, and `attrs["notes"]` what the reader had to settle.
+    """
+    path = Path(path)
+    # A logger that runs at about 1 Hz now and then stamps two rows with one second.
+    table = read_fixed(path, TableFormat(time=list(STAMP[1:]), day_first=False, repeated_times="spread"))
+
+    def present(columns: list[Column]) -> int:
+        return sum(table.find(column.heading) is not None for column in columns)
+
+    columns = max(FORMATS.values(), key=present)
+    log = pd.DataFrame(
+        {"time": table.time / 1e9}
+        | {name: column_in(table, path, heading, SI_UNITS[unit], unit) for heading, name, unit in columns}
+    )
+    # The rig goes on logging a fault's size while the fault is switched off.
+    log.loc[log["fault"] == 0.0, log.columns.intersection(_FAULTS)] = 0.0
+    log.attrs["units"] = {"time": "s"} | {column.name: SI_UNITS[column.unit] for column in columns}
+    log.attrs["notes"] = table.notes
+    return log
