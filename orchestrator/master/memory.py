@@ -62,7 +62,7 @@ TABLES: dict[str, np.dtype[Any]] = {
     "lookup_times": np.dtype(np.int64),
     "lookup_values": np.dtype(np.float64),
     "faults": _table(
-        "source target value first_comparison last_comparison first_sample last_sample first_onset",
+        "source target value first_comparison last_comparison first_sample last_sample first_onset idle_since",
         "value_scale value_offset nominal",
         **faults.SETTINGS,
         **faults.STATE,
@@ -102,7 +102,7 @@ CHANGING: dict[str, tuple[str, ...] | None] = {
     "values": None,
     "blocks": ("began", "end"),
     "lookups": ("row", "read_at"),
-    "faults": ("first_onset", *faults.STATE),
+    "faults": ("first_onset", "idle_since", *faults.STATE),
     "sample_times": None,
     "samples": None,
     "feedback": ("doublings", "stage_began", "last_stage", "last", "peak", "mark"),

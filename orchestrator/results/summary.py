@@ -25,7 +25,7 @@ def versions() -> dict[str, str]:
 
 
 def _faults(simulation: Simulation) -> list[dict[str, Any]]:
-    """`start` is when each fault first acted, and `end` when it was due to stop for good."""
+    """`start` is when each fault first acted, and `end` when it was due to stop, or its condition last let go."""
     rows = dict(zip(simulation.assembly.channels, simulation.system["faults"], strict=True))
     faults: dict[str, dict[str, Any]] = {}
     for channel in simulation.plan.channels:
@@ -35,6 +35,8 @@ def _faults(simulation: Simulation) -> list[dict[str, Any]]:
             if onset == NEVER or not spec.latch
             else min(int(row["end"]), onset + int(row["duration"]))
         )
+        if onset != NEVER and not spec.latch:
+            end = min(end, int(row["idle_since"]))
         entry: dict[str, Any] = {"name": channel.name, "kind": spec.kind, "on": [], "value": spec.value}
         times = {
             "start": None if onset == NEVER else onset / PER_SECOND,

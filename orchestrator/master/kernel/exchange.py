@@ -72,6 +72,7 @@ def latch(m: Record, index: int, now: int) -> bool:
     m.values[fault.target] = faults.distort(fault, x)
     if fault.active and fault.first_onset == NEVER:
         fault.first_onset = now
+    fault.idle_since = NEVER if fault.begun else min(fault.idle_since, now)
     clock.edge = min(clock.edge, faults.next_edge(fault, now))
     return True
 

@@ -18,6 +18,7 @@ from coldflow.orchestrator.results.result import Result
 from coldflow.orchestrator.scenario.schema import Plot
 
 _MOST_AUTOMATIC_PLOTS, _MOST_AUTOMATIC_LINES = 24, 12
+_MOST_LEVEL_LABELS = 6
 _MOST_MARKS = 30
 # With plotly's own 5 MB, these keep the page under 10 MB.
 _MOST_PARTS, _PARTS_IN_ALL, _MAP_COLUMNS = 1000, 50_000, 400
@@ -60,6 +61,7 @@ def _marks(summary: Mapping[str, Any]) -> dict[str, Any]:
         label = {
             "text": plain(fault["name"]),
             "textposition": "top left",
+            "textangle": -90 if len(begun) > _MOST_LEVEL_LABELS else 0,
             "font": {"size": 11, "color": _FAULT_COLOUR},
         }
         style = {"fillcolor": "rgba(255,171,64,.13)", "line": {"width": 0}, "layer": "below", "label": label}

@@ -42,7 +42,8 @@ def test_mass_and_energy_balance_over_the_tour(tour):
 
 
 def test_the_tour_has_each_of_the_19_faults_once(tour):
-    assert sorted(fault["start"] / 60 for fault in tour.summary["faults"]) == list(range(13, 450, 23))
+    minutes = sorted((fault["start"] / 60, fault["end"] / 60) for fault in tour.summary["faults"])
+    assert minutes == [(start, start + 13) for start in range(13, 450, 23)]
 
 
 @TANKS
