@@ -48,7 +48,7 @@ def leak_response(pipe):
 @pytest.mark.parametrize(("leak", "pipe"), [("leak_s1", 0), ("leak_m", 3)])
 def test_a_leak_follows_a_tight_solution(leak, pipe, ticks):
     found = trace(start("lox_manifold", **OXYGEN, **{leak: 1.0}), 0.001 * ticks, 2.0) - Reference().steady()
-    assert worst_share_of_peak(found[:, :8], leak_response(pipe)[ticks - 1 :: ticks, :8]) < 0.005
+    assert worst_share_of_peak(found[:, :8], leak_response(pipe)[ticks - 1 :: ticks, :8]) < 1e-4
 
 
 def test_other_geometry_with_leaks_a_throttle_step_and_a_warmer_inlet():
