@@ -12,14 +12,30 @@ if TYPE_CHECKING:
     from coldflow.orchestrator.results.result import Result, RunFailed, open_result
     from coldflow.orchestrator.running import resume, run
     from coldflow.orchestrator.scenario.scenario import Scenario, load
+    from coldflow.orchestrator.studies.campaign.runner import run_campaign
+    from coldflow.orchestrator.studies.campaign.store import CampaignResult, open_campaign
 
-__all__ = ["InputError", "Result", "RunFailed", "Scenario", "load", "open_result", "resume", "run"]
+__all__ = [
+    "CampaignResult",
+    "InputError",
+    "Result",
+    "RunFailed",
+    "Scenario",
+    "load",
+    "open_campaign",
+    "open_result",
+    "resume",
+    "run",
+    "run_campaign",
+]
 
 _HOMES = {
     "coldflow.components.errors": ("InputError",),
     "coldflow.orchestrator.results.result": ("Result", "RunFailed", "open_result"),
     "coldflow.orchestrator.running": ("resume", "run"),
     "coldflow.orchestrator.scenario.scenario": ("Scenario", "load"),
+    "coldflow.orchestrator.studies.campaign.runner": ("run_campaign",),
+    "coldflow.orchestrator.studies.campaign.store": ("CampaignResult", "open_campaign"),
 }
 
 

@@ -136,6 +136,7 @@ class Block:
 
     `values` are the parameters and start values to set. `rows` are the times of a log's rows, and
     `gaps` counts its blank cells. `driver` may be given an FMU file to use in place of its own.
+    `make_file` gives its own, building it if need be.
     `once_per_process` names a library of which a process can hold only one instance.
     """
 
@@ -147,6 +148,7 @@ class Block:
     rows: NDArray[np.int64] | None = None
     gaps: dict[str, int] = field(default_factory=dict)
     driver: Callable[[Path | None], Driver] | None = None
+    make_file: Callable[[], Path] | None = None
     file: Path | None = None
     values: dict[str, Any] = field(default_factory=dict)
     suggested_step: float | None = None

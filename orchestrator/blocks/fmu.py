@@ -93,7 +93,7 @@ def _block(
             return IsolatedDriver(name, library, spec.timeout or DEFAULT_TIMEOUT)
         return FmiDriver(name, library)
 
-    block.driver = driver
+    block.driver, block.make_file = driver, functools.partial(file, block)
     return block
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from coldflow.components.errors import InputError, nearest
-from coldflow.orchestrator.scenario import paths
+from coldflow.orchestrator.scenario import campaign_keys, paths
 from coldflow.orchestrator.scenario.schema import FILE_KEYS, FORMAT, SOURCES
 
 LARGEST_FILE_BYTES = 64 << 20
@@ -75,6 +75,7 @@ def _read_text(path: Path) -> str:
 
 def anchor_files(data: dict[str, Any], folder: Path) -> None:
     """Make the paths in `data` absolute, taking relative ones from `folder`."""
+    campaign_keys.anchor_files(data.get("campaign"), folder, FILE_KEYS)
     blocks = data.get("blocks")
     for block in blocks.values() if isinstance(blocks, dict) else ():
         for key in FILE_KEYS if isinstance(block, dict) else ():

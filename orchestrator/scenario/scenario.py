@@ -45,7 +45,7 @@ class Scenario:
         self.sources = tuple(sources)
         self.name = sources[0].path.stem if sources else "scenario"
         changed = [paths.split(dotted) for dotted in overrides]
-        self._overridden = (*overridden, *changed)
+        self.overridden = (*overridden, *changed)
         for path, value in zip(changed, overrides.values(), strict=True):
             blocks = self.data.get("blocks")
             if len(path) == 3 and path[0] == "blocks" and path[2] in SOURCES and isinstance(blocks, dict):
@@ -58,12 +58,12 @@ class Scenario:
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with the value at each dotted path replaced. None removes a key."""
-        return Scenario(self.data, self.sources, overrides, self._overridden)
+        return Scenario(self.data, self.sources, overrides, self.overridden)
 
     def _check_overridden_names(self) -> None:
         """An override of a misspelt name makes a new, incomplete table; say what was meant."""
         needs = {"blocks": SOURCES, "faults": ("on",), "alarms": ("signal",), "expect": ("alarm", "signal")}
-        for section, name, *_ in (path for path in self._overridden if len(path) > 2 and path[0] in needs):
+        for section, name, *_ in (path for path in self.overridden if len(path) > 2 and path[0] in needs):
             tables = self.data.get(str(section))
             table = tables.get(name) if isinstance(tables, dict) else None
             if isinstance(table, dict) and not any(key in table for key in needs[str(section)]):
@@ -83,7 +83,7 @@ class Scenario:
             found, matched = paths.find_line(source.text, path)
             if matched > depth:
                 depth, line, file = matched, found, source.path
-        for changed in self._overridden:
+        for changed in self.overridden:
             if path[: len(changed)] == changed or (changed[: len(path)] == path and depth < len(path)):
                 return f"{self.sources[0].path if self.sources else file}, --set {paths.join(max(path, changed, key=len))}"
         return f"{file}{f', line {line}' if line else ''}{': ' + paths.join(path) if path else ''}"

@@ -19,6 +19,7 @@ from coldflow.components.errors import nearest
 from coldflow.components.options import Options, measured_in
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import LONGEST_SECONDS
+from coldflow.orchestrator.scenario.campaign_keys import Campaign
 from coldflow.orchestrator.tables import TableFormat
 
 FORMAT = 1
@@ -224,3 +225,4 @@ class Spec(Options):
     alarms: dict[str, Alarm] = Field(default_factory=dict)
     expect: dict[str, Expectation] = Field(default_factory=dict)
     plots: dict[str, Plot] = Field(default_factory=dict)
+    campaign: Campaign = Field(default_factory=Campaign)

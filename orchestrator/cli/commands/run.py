@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 _MOST_ALARMS_SHOWN = 12
 
 
-def _print(result: "Result") -> None:
+def print_result(result: "Result") -> None:
+    """Print the verdict of a run, and where its files are."""
     from coldflow.orchestrator.results import folder as files
     from coldflow.orchestrator.results import wording
 
@@ -90,9 +91,9 @@ def command(
                         folder.rmdir()
                     raise
     except (RunFailed, running.RunInterrupted) as failure:
-        _print(failure.result)
+        print_result(failure.result)
         print(f"error: {failure}; the results are partial", file=sys.stderr)
         raise typer.Exit(RUN_FAILED) from None
-    _print(result)
+    print_result(result)
     if not result.passed:
         raise typer.Exit(EXPECTATION_FAILED)

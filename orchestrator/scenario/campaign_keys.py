@@ -1,0 +1,133 @@
+"""The keys of `[campaign]`: what varies from run to run, and which faults are to be found."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
+
+from coldflow.components import units
+from coldflow.components.options import Options
+from coldflow.orchestrator.scenario import paths
+
+MOST_RUNS = 10**9
+DISTRIBUTIONS = ("uniform", "normal", "log_uniform", "choice", "grid")
+
+
+def _amount(value: Any) -> float | str:
+    parts = units.split_quantity(value) if isinstance(value, str) else (value, "")
+    if parts is None or type(parts[0]) not in (int, float) or not math.isfinite(parts[0]):
+        raise ValueError('must be a finite number, or text such as "2 bar"')
+    return value if parts[1] else float(parts[0])
+
+
+def _path(dotted: str) -> str:
+    if paths.split(dotted)[0] in ("campaign", "record", "plots"):
+        raise ValueError("a campaign cannot change [campaign], [record] or [plots] from run to run")
+    return dotted
+
+
+Amount = Annotated[float | str, PlainValidator(_amount, json_schema_input_type=float | str)]
+Pair = Annotated[list[Amount], Field(min_length=2, max_length=2)]
+DottedPath = Annotated[str, AfterValidator(_path)]
+
+
+class Variation(Options):
+    """How the value at one path is drawn."""
+
+    uniform: Pair | None = None
+    normal: Pair | None = None
+    log_uniform: Pair | None = None
+    choice: list[Any] | None = Field(default=None, min_length=1)
+    grid: list[Any] | None = Field(default=None, min_length=1)
+    min: Amount | None = None
+    max: Amount | None = None
+    also: list[DottedPath] = Field(default_factory=list)
+
+    @property
+    def pair(self) -> list[float | str]:
+        """The two numbers of a continuous distribution, or none."""
+        return self.uniform or self.normal or self.log_uniform or []
+
+    @property
+    def unit(self) -> str:
+        """The unit of the draws: that of the first number."""
+        first = self.pair[0] if self.pair else None
+        return (units.split_quantity(first) or (0.0, ""))[1] if isinstance(first, str) else ""
+
+    def numbers(self) -> tuple[float, float, float, float]:
+        """The pair, `min` and `max`, in `unit`."""
+        return (
+            units.magnitude(self.pair[0], self.unit),
+            units.magnitude(self.pair[1], self.unit, difference=self.normal is not None),
+            -math.inf if self.min is None else units.magnitude(self.min, self.unit),
+            math.inf if self.max is None else units.magnitude(self.max, self.unit),
+        )
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> "Variation":
+        if sum(getattr(self, key) is not None for key in DISTRIBUTIONS) != 1:
+            raise ValueError(f"it needs exactly one of: {', '.join(DISTRIBUTIONS)}")
+        limits = [limit for limit in (self.min, self.max) if limit is not None]
+        if limits and not self.normal:
+            raise ValueError("'min' and 'max' go with 'normal'")
+        if not self.pair:
+            return self
+        if len({isinstance(number, str) for number in (*self.pair, *limits)}) > 1:
+            raise ValueError("give every number a unit, or none")
+        first, second, low, high = self.numbers()
+        if self.normal and not (second > 0 and low < high and low - 5 * second < first < high + 5 * second):
+            raise ValueError(
+                "'normal' is [mean, sigma], with sigma above 0, and 'min' to 'max' within 5 sigma"
+            )
+        if not self.normal and first > second:
+            raise ValueError("the range is [lowest, highest]")
+        if self.log_uniform and first <= 0:
+            raise ValueError("a log-uniform range lies above zero")
+        return self
+
+
+class Case(Options):
+    """A kind of run, such as a leak in one line. `truth` is what the monitors should name."""
+
+    set: dict[DottedPath, Any] = Field(default_factory=dict)
+    vary: dict[DottedPath, Variation] = Field(default_factory=dict)
+    truth: list[str] | None = None
+
+
+class Campaign(Options):
+    """Many runs of the scenario."""
+
+    runs: int | None = Field(default=None, ge=1, le=MOST_RUNS)
+    sampling: Literal["random", "latin-hypercube"] = "random"
+    vary: dict[DottedPath, Variation] = Field(default_factory=dict)
+    cases: dict[str, Case] = Field(default_factory=dict)
+    faults: list[str] | None = None
+    keep: list[str] = Field(default_factory=list)
+
+
+def _table(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def anchor_files(campaign: Any, folder: Path, file_keys: Sequence[str]) -> None:
+    """Make absolute the files that a campaign, as yet unchecked, gives to blocks."""
+
+    def is_file(dotted: str) -> bool:
+        return (
+            dotted.startswith("blocks.") and dotted.count(".") == 2 and dotted.rpartition(".")[2] in file_keys
+        )
+
+    def anchored(value: Any) -> Any:
+        if isinstance(value, list):
+            return [anchored(item) for item in value]
+        return str((folder / Path(value).expanduser()).absolute()) if isinstance(value, str) else value
+
+    for holder in map(_table, (campaign, *_table(_table(campaign).get("cases")).values())):
+        fixed = _table(holder.get("set"))
+        fixed.update({path: anchored(value) for path, value in fixed.items() if is_file(path)})
+        for variation in (_table(each) for path, each in _table(holder.get("vary")).items() if is_file(path)):
+            variation.update(
+                {key: anchored(variation[key]) for key in ("choice", "grid") if key in variation}
+            )

@@ -1,0 +1,167 @@
+"""Runs a campaign, from its scenario to its report."""
+
+import contextlib
+import functools
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from coldflow.components.errors import InputError
+from coldflow.orchestrator.results import folder as files
+from coldflow.orchestrator.results.summary import versions
+from coldflow.orchestrator.running import Progress
+from coldflow.orchestrator.scenario.scenario import Scenario, load
+from coldflow.orchestrator.studies.campaign import checking, store
+from coldflow.orchestrator.studies.campaign.draws import Design, Overrides
+from coldflow.orchestrator.studies.campaign.rates import sum_up
+from coldflow.orchestrator.studies.campaign.scoring import Scorer, observe
+from coldflow.orchestrator.studies.campaign.store import CampaignResult, Journal
+from coldflow.orchestrator.studies.pool import Pool
+
+
+class Campaign:
+    """A checked campaign, with its FMUs built. Nothing is written before `begin` or `take_up`."""
+
+    def __init__(self, scenario: Scenario, with_signals: bool, flavour: str | None, **where: Any) -> None:
+        self.design = Design(scenario)
+        checked = checking.check(self.design)
+        self._scorer, self._kept = Scorer(self.design, list(checked.kept)), list(checked.kept)
+        reduce = functools.partial(observe, kept=self._kept, with_signals=with_signals)
+        self.pool = Pool(checking.lean(self.design, checked, with_signals), reduce, flavour=flavour, **where)
+        hashes: dict[str, list[str]] = {}
+        for run in checked.sound_runs:
+            for attachment in self.pool.packer.pack(self.design.draw(run).overrides)[0].attachments:
+                hashes[attachment.block] = sorted({*hashes.get(attachment.block, ()), attachment.sha256})
+        self._head: dict[str, Any] = {
+            "format": store.FORMAT,
+            "kind": store.KIND,
+            "status": "partial",
+            "title": scenario.spec.title or scenario.name,
+            "seed": scenario.spec.seed,
+            "sampling": self.design.keys.sampling,
+            "runs": self.design.runs,
+            "signals": with_signals,
+            "flavour": flavour,
+            "seconds": 0.0,
+            "versions": dict(versions()),
+            "files": hashes,
+            "units": {name: unit for name, unit in (self.design.units | checked.kept).items() if unit},
+        }
+
+    def begin(self, folder: Path) -> None:
+        """Make `folder` this campaign's."""
+        store.clear(folder)
+        files.write_text(folder / files.SCENARIO, self.design.scenario.to_toml())
+        files.write_summary(folder, self._head)
+
+    def take_up(self, folder: Path, earlier: dict[str, Any]) -> None:
+        """Refuse to go on where the runs so far had other FMUs or data."""
+        for block, hashes in self._head["files"].items():
+            if earlier["files"].get(block) != hashes:
+                raise InputError(
+                    f"{folder}: the FMU or file of block '{block}' has changed since the campaign began, "
+                    "so further runs would not belong with those so far"
+                )
+        self._head |= {"title": earlier["title"], "seconds": earlier["seconds"]}
+        (folder / store.RUNS).unlink(missing_ok=True)
+
+    def _run_rest(self, folder: Path, journal: Journal, progress: Progress | None) -> None:
+        for outcome in self.pool.map(Overrides(self.design, journal.count)):
+            draw = self.design.draw(journal.count)
+            if outcome.value and outcome.value.signals is not None:
+                store.write_signals(folder, draw.run, self._scorer.labelled(draw, outcome.value))
+            journal.append(self._scorer.row(draw, outcome))
+            if progress:
+                progress(journal.count / self.design.runs)
+
+    def finish(self, folder: Path, report: bool, progress: Progress | None) -> CampaignResult:
+        """Make the runs that are left, and write the results whatever happens."""
+        began = time.perf_counter()
+        with contextlib.closing(Journal(folder, self._scorer.schema)) as journal:
+            try:
+                self._run_rest(folder, journal, progress)
+            finally:
+                summary = self._head | sum_up(journal.rows(), self._scorer.monitors, self._kept)
+                summary["seconds"] += time.perf_counter() - began
+                summary["status"] = "complete" if journal.count == self.design.runs else "partial"
+                journal.write_parquet()
+                if report:
+                    from coldflow.orchestrator.studies.campaign.report import render_report
+
+                    files.write_text(folder / files.REPORT, render_report(self.design, summary, journal.rows))
+                files.write_summary(folder, summary)
+        (folder / store.JOURNAL).unlink()
+        return CampaignResult(summary, folder, self.design.scenario)
+
+
+def with_runs(scenario: Scenario, runs: int | None) -> Scenario:
+    """The scenario with its number of runs written out."""
+    return scenario.with_overrides({"campaign.runs": Design(scenario).runs if runs is None else runs})
+
+
+def _stored(folder: Path, given: Scenario | None, runs: int | None) -> Scenario:
+    """The scenario of the campaign in `folder`, which must be the one that the user means."""
+    stored = load(folder / files.SCENARIO)
+    meant = with_runs(given or stored, Design(stored).runs if runs is None else runs)
+    if meant.spec != stored.spec or list(meant.spec.campaign.cases) != list(stored.spec.campaign.cases):
+        raise InputError(
+            f"{folder}: it holds a campaign of another scenario, seed or number of runs; give the folder alone"
+        )
+    return meant
+
+
+def run_campaign(
+    scenario: Scenario | str | Path,
+    out: str | Path | None = None,
+    *,
+    runs: int | None = None,
+    workers: int | None = 0,
+    scheduler: str | None = None,
+    signals: bool = False,
+    resume: bool = False,
+    overwrite: bool = False,
+    flavour: str | None = None,
+    report: bool = True,
+    progress: Progress | None = None,
+    announce: Callable[[str], object] | None = None,
+) -> CampaignResult:
+    """Run a scenario's campaign. With `out` the results are written there; without, they stay in memory.
+
+    `workers` is 0 for this process, a number of local Dask workers, or None for one a core.
+    `resume` goes on with the campaign in `out`. `announce` is told where the runs take place.
+    Bad input raises `InputError` before anything runs. A run that fails is a row, and raises nothing.
+    """
+    if out is None and (signals or resume):
+        raise InputError("signals and resume need a folder; give 'out'")
+    loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
+    with contextlib.ExitStack() as stack:
+        folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).absolute()
+        earlier = store.read_summary(folder) if resume and folder.exists() and any(folder.iterdir()) else None
+        if earlier:
+            loaded = _stored(folder, loaded, runs)
+            if (signals and not earlier["signals"]) or flavour not in (None, earlier["flavour"]):
+                raise InputError(f"{folder}: the campaign began with another choice of signals or flavour")
+            if earlier["status"] == "complete":
+                return store.open_campaign(folder)
+            signals, flavour = earlier["signals"], earlier["flavour"]
+        else:
+            files.check_free(folder, overwrite)
+            loaded = with_runs(loaded, runs)
+        campaign = Campaign(loaded, signals, flavour, workers=workers, scheduler=scheduler)
+        if announce:
+            announce(f"{campaign.design.runs:,} runs {campaign.pool.place}")
+        stack.enter_context(campaign.pool).start()
+        if earlier:
+            campaign.take_up(folder, earlier)
+        else:
+            campaign.begin(folder)
+        result = campaign.finish(folder, report and out is not None, progress)
+        return (
+            result
+            if out
+            else CampaignResult(result.summary, None, loaded, pq.read_table(folder / store.RUNS))
+        )

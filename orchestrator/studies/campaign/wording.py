@@ -1,0 +1,50 @@
+"""A campaign's figures as text, for the terminal and the report alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+HEADER = (
+    "runs of",
+    "number",
+    "detected, %",
+    "located, %",
+    "mislocated, %",
+    "false alarm, %",
+    "mean delay, s",
+)
+
+
+def percent(rate: Mapping[str, Any] | None) -> str:
+    """A rate with its interval."""
+    return (
+        "-"
+        if rate is None
+        else "{:.1f} ({:.1f} to {:.1f})".format(*(100 * rate[key] for key in ("rate", "low", "high")))
+    )
+
+
+def mean(spread: Mapping[str, Any] | None, digits: int = 3) -> str:
+    """A mean with half the width of its interval."""
+    if spread is None:
+        return "-"
+    reach = "" if spread["high"] is None else f" ± {spread['high'] - spread['mean']:.2g}"
+    return f"{spread['mean']:.{digits}g}{reach}"
+
+
+def rate_rows(monitor: Mapping[str, Any]) -> list[list[str]]:
+    """The rows under `HEADER`: each group, and then all together."""
+    groups = [*monitor["groups"].items(), *([("all", monitor["all"])] * (len(monitor["groups"]) > 1))]
+    return [
+        [
+            name,
+            f"{each['runs']:,}" + (f" ({each['failed']:,} failed)" if each["failed"] else ""),
+            *(percent(each[key]) for key in ("detection", "location", "mislocation", "false_alarm")),
+            mean(each["delay"]),
+        ]
+        for name, each in groups
+    ]
+
+
+def count_sentence(summary: Mapping[str, Any]) -> str:
+    """How many runs were made, and how many failed."""
+    return f"{summary['done']:,} of {summary['runs']:,} runs made, {summary['failed']:,} failed"

@@ -1,0 +1,74 @@
+"""What a Dask worker does with a batch of trials."""
+
+import dataclasses
+import functools
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from distributed.worker import get_worker
+
+from coldflow.components.errors import InputError
+from coldflow.orchestrator.results import folder as files
+from coldflow.orchestrator.results.result import Result
+from coldflow.orchestrator.results.summary import versions
+from coldflow.orchestrator.studies.parcels import Attachment, Parcel
+from coldflow.orchestrator.studies.trials import Outcome, Trial, evaluate
+
+# Instances of one FMU may share memory, so a process makes one run at a time.
+_RUNNING = threading.Lock()
+
+
+@dataclasses.dataclass(frozen=True)
+class Sealed:
+    """Keeps Dask from searching a value for tasks and keys."""
+
+    content: Any
+
+
+def hold(sealed: Sealed) -> Sealed:
+    """As a task, a value outlives any worker, since the scheduler can make it again."""
+    return sealed
+
+
+def _store(contents: dict[str, bytes], attachment: Attachment) -> Path:
+    """The file in this worker's scratch folder, which goes when the worker does."""
+    path = Path(get_worker().local_directory, attachment.sha256[:24], attachment.path.name)
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        files.replace(path, lambda draft: draft.write_bytes(contents[attachment.sha256]))
+    return path
+
+
+def _with_client_paths(failure: str, parcel: Parcel, locate: Callable[[Attachment], Path]) -> str:
+    for attachment in parcel.attachments:
+        failure = failure.replace(str(locate(attachment)), str(attachment.path))
+    return failure
+
+
+def run_batch(batch: Sealed, study: Sealed, *shipped: Sealed) -> tuple[list[Outcome[Any]], float]:
+    """The outcomes, and the seconds that they took."""
+    trials: Sequence[Trial] = batch.content
+    reduce: Callable[[Result], Any]
+    reduce, version = study.content
+    if version != versions()["coldflow"]:
+        raise InputError(f"a worker has coldflow {versions()['coldflow']}, and this process has {version}")
+    locate = functools.partial(_store, dict(file.content for file in shipped))
+    opened = functools.cache(lambda parcel: parcel.open(locate))
+
+    def outcome_of(trial: Trial) -> Outcome[Any]:
+        if isinstance(trial, Outcome):
+            return trial
+        parcel, overrides = trial
+        outcome = evaluate(opened(parcel), overrides, reduce)
+        return (
+            Outcome(failure=_with_client_paths(outcome.failure, parcel, locate))
+            if outcome.failure
+            else outcome
+        )
+
+    with _RUNNING:
+        began = time.perf_counter()
+        return [outcome_of(trial) for trial in trials], time.perf_counter() - began

@@ -1,0 +1,34 @@
+"""One run of a study, as a worker makes it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from coldflow.components.errors import InputError
+from coldflow.orchestrator.results.result import Result, RunFailed
+from coldflow.orchestrator.running import run
+from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.studies.parcels import Parcel
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[T]):
+    """What a run was reduced to, or else why it failed."""
+
+    value: T | None = None
+    failure: str | None = None
+
+
+Trial = tuple[Parcel, dict[str, Any]] | Outcome[Any]
+"""A parcel with its overrides, or the failure to pack one."""
+
+
+def evaluate(scenario: Scenario, overrides: Mapping[str, Any], reduce: Callable[[Result], T]) -> Outcome[T]:
+    """Run and reduce. An error inside `reduce` is the study's own, so it is raised."""
+    try:
+        result = run(scenario.with_overrides(overrides))
+    except (InputError, RunFailed) as error:
+        return Outcome(failure=str(error))
+    return Outcome(reduce(result))
