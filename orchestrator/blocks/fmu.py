@@ -35,13 +35,17 @@ def _signals(file: Path, shown_as: str, sizes: tuple[tuple[str, int], ...]) -> d
         raise InputError(f"{shown_as}: its model description cannot be read: {error}") from error
 
 
+def derived_seed(seed: int, block: str, low: float, high: float) -> int:
+    """A block's own seed, from the scenario's, within its parameter's range."""
+    first = int(max(low, 0))
+    return first + int(digest(str(seed), block), 16) % (int(min(high, 2**31 - 1)) - first + 1)
+
+
 def _apply_set(scenario: Scenario, block: Block) -> None:
     """Exact names win over patterns. A `seed` that is not set comes from the scenario's."""
     seed = block.signals.get("seed")
     if seed and seed.role == "parameter" and seed.type in ("Int32", "UInt32", "Int64", "UInt64"):
-        drawn = int(digest(str(scenario.spec.seed), block.name), 16)
-        low = int(max(seed.low, 0))
-        block.values["seed"] = low + drawn % (int(min(seed.high, 2**31 - 1)) - low + 1)
+        block.values["seed"] = derived_seed(scenario.spec.seed, block.name, seed.low, seed.high)
     given = scenario.spec.blocks[block.name].set
     for key in sorted(given, key=lambda key: not patterns.is_pattern(key)):
         with scenario.at("blocks", block.name, "set", key):

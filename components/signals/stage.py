@@ -1,0 +1,112 @@
+"""The component behind the FMUs that an export generates. It is not in the catalogue."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from coldflow.components.declaration import Component, Input, Model, Output, Parameter
+from coldflow.components.errors import InputError
+from coldflow.components.options import Options
+from coldflow.components.signals import program
+from coldflow.components.signals.ticks import PER_SECOND
+
+REFERENCE = f"{__name__}:STAGE"
+LARGEST_SEED = 2**31 - 1
+
+
+@dataclass(kw_only=True)
+class Contents:
+    """`operations` have fields of `program.OPERATION`, and `shown` has the one behind each output.
+
+    The outputs come `lag` steps after the instant that they stand for. With the parameter `seed`
+    at the value given here, the faults draw from their own keys.
+    """
+
+    origin: int
+    step: tuple[int, int]
+    lag: int
+    seed: int
+    inputs: list[Input] = field(default_factory=list)
+    outputs: list[Output] = field(default_factory=list)
+    operations: list[dict[str, Any]] = field(default_factory=list)
+    shown: list[int] = field(default_factory=list)
+    times: list[NDArray[np.int64]] = field(default_factory=list)
+    values: list[NDArray[np.float64]] = field(default_factory=list)
+    samples: int = 0
+
+
+class StageOptions(Options):
+    """`digest` stands for `contents` in the cache's key and on the FMU's page."""
+
+    digest: str = ""
+    contents: Any = Field(default=None, exclude=True)
+
+
+def _room(size: int, least: int) -> int:
+    """Each size is a compile of its own, so sizes come in few steps."""
+    return max(least, 1 << (size - 1).bit_length())
+
+
+def _padded(parts: Sequence[Any], dtype: type, least: int) -> NDArray[Any]:
+    joined = np.concatenate([np.zeros(0, dtype), *parts])
+    return np.pad(joined, (0, _room(len(joined), least) - len(joined)))
+
+
+def _declare(options: StageOptions) -> Model:
+    contents = options.contents
+    if not isinstance(contents, Contents):
+        raise InputError("only `coldflow export` can make this component")
+    operations = np.zeros(_room(len(contents.operations), 128), program.OPERATION)
+    for index, fields in enumerate(contents.operations):
+        for name, value in fields.items():
+            operations[name][index] = value
+    words = operations.view(np.int64)
+    depth, samples = _room(int(operations["late"].max()) + 1, 8), _room(contents.samples, 1024)
+    seed = Parameter(
+        "seed",
+        "1",
+        "Another value gives other noise and dropouts",
+        default=contents.seed,
+        low=0,
+        high=LARGEST_SEED,
+        kind=int,
+    )
+    return Model(
+        variables=[seed, *contents.inputs, *contents.outputs],
+        initialise=program.initialise if contents.inputs else program.initialise_source,
+        step=program.step if contents.inputs else program.step_source,
+        state={
+            "words": (np.int64, words.shape),
+            "began": np.int64,
+            "steps": np.int64,
+            "past": (float, (depth, max(len(contents.inputs), 1))),
+            "times": (np.int64, (samples,)),
+            "samples": (float, (samples,)),
+        },
+        tables={
+            "words": words,
+            "count": len(contents.operations),
+            "shown": np.array(contents.shown, np.int64),
+            "times": _padded(contents.times, np.int64, 1024),
+            "values": _padded(contents.values, np.float64, 1024),
+            "origin": contents.origin,
+            "step": contents.step[0],
+            "step_parts": contents.step[1],
+            "lag": contents.lag,
+            "seed": contents.seed,
+        },
+        messages={program.DELAY_FULL: "a delay has no room left; export again with the step in use"},
+        step_size=contents.step[0] / contents.step[1] / PER_SECOND,
+    )
+
+
+STAGE = Component(
+    name="signal_stage",
+    description="Tables, faults and delays of an exported coldflow scenario.",
+    declare=_declare,
+    options=StageOptions,
+)

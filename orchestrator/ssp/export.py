@@ -1,0 +1,208 @@
+"""Turns a scenario into an SSP package."""
+
+import dataclasses
+import functools
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from coldflow.components.declaration import Model, Settable
+from coldflow.components.errors import InputError
+from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.fmus import archive, build
+from coldflow.fmus.cache import digest
+from coldflow.fmus.recipe import Recipe
+from coldflow.fmus.toolchain import ToolchainError
+from coldflow.orchestrator.blocks import fmu
+from coldflow.orchestrator.blocks.block import Block
+from coldflow.orchestrator.blocks.description import read_description
+from coldflow.orchestrator.blocks.inputs import wired_names
+from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.wiring import Pin
+from coldflow.orchestrator.results.folder import replace
+from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.ssp import host_step
+from coldflow.orchestrator.ssp.alignment import Alignment, connector_type
+from coldflow.orchestrator.ssp.carried import carried_keys
+from coldflow.orchestrator.ssp.stages import Stage, gate_of
+from coldflow.orchestrator.ssp.structure import DEFAULT_SSD, Part, Structure, Wire, system_description
+
+
+@dataclasses.dataclass(frozen=True)
+class Exported:
+    """`lags` holds the blocks that run behind the scenario, and by how many steps."""
+
+    parts: list[str]
+    flavour: str
+    step: float
+    lags: dict[str, int]
+    warnings: list[str]
+
+
+class _Preset(Recipe):
+    """A component whose defaults are a block's values, since ecos applies no parameter set unasked."""
+
+    def __init__(self, recipe: Recipe, values: Mapping[str, Any]) -> None:
+        vars(self).update(component=recipe.component, options=recipe.options, identifier=recipe.identifier)
+        self.key = digest(recipe.key, repr(sorted(values.items())))
+        self._recipe, self._values = recipe, values
+
+    @functools.cached_property
+    def model(self) -> Model:
+        variables = [
+            dataclasses.replace(item, default=self._values.get(item.name, item.default))
+            if isinstance(item, Settable)
+            else item
+            for item in self._recipe.model.variables
+        ]
+        return dataclasses.replace(self._recipe.model, variables=variables)
+
+
+class _Exporter:
+    def __init__(self, plan: Plan, flavour: str, targets: Sequence[str]) -> None:
+        self.plan, self.scenario, self.flavour, self.targets = plan, plan.scenario, flavour, targets
+        self.alignment = Alignment(plan)
+        self.step, notes = host_step.choose_step(plan)
+        self.warnings = [*plan.warnings, *notes, *host_step.losses(plan, self.step), *self.alignment.warnings]
+        self.parts: dict[str, Part] = {}
+        self.wires: list[Wire] = []
+        for block in plan.blocks.values():
+            if block.driver:
+                self._add_fmu(block)
+            else:
+                self._add_table(block)
+        staged = {pin for block in self.alignment.staged for pin in self._add_stage(block)}
+        for link in plan.wiring.connections.values():
+            if link.target not in staged:
+                self._connect(_end(link.source), _end(link.target), link.scale, link.offset)
+        self.warnings += [
+            f"{pin.name} is a parameter, which other hosts may not connect to an output"
+            for pin in (*staged, *plan.wiring.connections)
+            if pin.signal.role == "parameter"
+        ]
+
+    def _build(self, recipe: Recipe) -> Path:
+        return build.build(recipe, self.flavour, self.targets)
+
+    def _add_fmu(self, block: Block) -> None:
+        spec, values = self.scenario.spec.blocks[block.name], dict(block.values)
+        if spec.component:
+            shaped = fmu.find_component(self.scenario, block.name).options_for_inputs
+            wired = wired_names(self.scenario, block.name, self.plan.blocks) if shaped else []
+            recipe = fmu.component_recipe(self.scenario, block.name, wired)
+            changed = {name: value for name, value in values.items() if value != block.signals[name].start}
+            file = self._build(_Preset(recipe, changed) if changed else recipe)
+            if "seed" not in spec.set:  # it is the default now, and unbound it follows `run --seed`
+                values.pop("seed", None)
+        else:
+            file = Path(str(spec.fmu))
+            if read_description(archive.unpack(file)[0] / fmu.DESCRIPTION, str(file)).fmiVersion[0] == "3":
+                self.warnings.append(f"'{block.name}' is FMI 3.0, which a host of SSP 1.0 need not run")
+        part = self.parts[block.name] = Part(block.name, file, step=block.step)
+        for name in block.names("input", "output"):
+            part.connectors[name] = block.signals[name].role, connector_type(block.signals[name])
+        part.values = {name: (connector_type(block.signals[name]), value) for name, value in values.items()}
+
+    def _add_table(self, block: Block) -> None:
+        """Of a log, only the columns that are read, recorded or plotted."""
+        used = self.plan.needed.union(*self.plan.plots.values())
+        pins = [Pin(block, signal) for signal in block.signals.values()]
+        pins = [pin for pin in pins if block.rows is None or pin in used]
+        if pins:
+            stage = Stage(block.name, self.alignment, self.step, 0)
+            for pin in pins:
+                stage.show(pin)
+            self._add_generated(stage, block, pins)
+
+    def _add_stage(self, block: Block) -> list[Pin]:
+        """Returns the inputs that the stage feeds."""
+        name, lag = f"{block.name}_inputs", self.alignment.input_lags[block]
+        while name in self.parts or name in self.plan.blocks:
+            name += "_"
+        # Else a lagging block would sample the first instant more than once.
+        gate, pins = gate_of(block) if lag else None, list(self.alignment.staged[block])
+        if gate and gate not in pins and gate not in self.plan.wiring.connections:
+            pins.append(gate)
+        stage = Stage(name, self.alignment, self.step, lag)
+        for pin in pins:
+            stage.show(pin, gate=pin == gate)
+        part = self._add_generated(stage, block, pins)
+        for connector, source in stage.sources.items():
+            part.connectors[connector] = "input", connector_type(source.signal)
+            self._connect(_end(source), (name, connector))
+        for pin in pins:
+            self._connect((name, pin.signal.name), _end(pin))
+        return pins
+
+    def _add_generated(self, stage: Stage, block: Block, shown: list[Pin]) -> Part:
+        with self.scenario.at("blocks", block.name):
+            part = self.parts[stage.name] = Part(stage.name, self._build(stage.recipe()))
+        part.connectors = {pin.signal.name: ("output", connector_type(pin.signal)) for pin in shown}
+        return part
+
+    def _connect(
+        self, source: tuple[str, str], target: tuple[str, str], scale: float = 1.0, offset: float = 0.0
+    ) -> None:
+        self.wires.append(Wire(source, target, scale, offset))
+        connectors = self.parts[target[0]].connectors
+        if target[1] not in connectors:
+            connectors[target[1]] = "parameter", self.parts[source[0]].connectors[source[1]][1]
+
+    def structure(self) -> Structure:
+        return Structure(
+            name=self.scenario.name,
+            parts=list(self.parts.values()),
+            wires=self.wires,
+            start=self.plan.timing.start / PER_SECOND,
+            stop=self.plan.timing.stop / PER_SECOND,
+            step=self.step[0] / self.step[1] / PER_SECOND,
+            carried=carried_keys(self.plan),
+        )
+
+
+def _end(pin: Pin) -> tuple[str, str]:
+    return pin.block.name, pin.signal.name
+
+
+def _write(structure: Structure, destination: Path) -> None:
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        (folder / DEFAULT_SSD).write_bytes(system_description(structure))
+        (folder / "resources").mkdir()
+        for file, name in structure.resources().items():
+            shutil.copyfile(file, folder / name)
+        try:
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            replace(destination, functools.partial(archive.write_archive, folder))
+        except OSError as error:
+            raise InputError(f"{destination}: cannot be written: {error.strerror}") from error
+
+
+def export_ssp(
+    scenario: Scenario,
+    destination: Path,
+    *,
+    flavour: str | None = None,
+    targets: Sequence[str] = (),
+    overwrite: bool = False,
+) -> Exported:
+    """Write `scenario` as an SSP. With no `flavour`, its FMUs are native if they can be built."""
+    if destination.suffix.lower() != ".ssp" or destination.is_dir():
+        raise InputError(f"{destination}: hosts know a package by its name, so give a file that ends in .ssp")
+    if destination.exists() and not overwrite:
+        raise InputError(f"{destination}: it exists already; give another name, or --overwrite")
+    plan = Plan(scenario)
+    try:
+        exporter = _Exporter(plan, flavour or "native", targets)
+    except InputError as error:
+        if flavour or targets or not isinstance(error.__cause__ or error, ToolchainError):
+            raise
+        exporter = _Exporter(plan, "python", ())
+        exporter.warnings.append(f"the FMUs need Python in their host, since {error.__cause__ or error}")
+    structure = exporter.structure()
+    _write(structure, destination)
+    lags = {block.name: lag for block, lag in exporter.alignment.input_lags.items() if lag}
+    warnings = list(dict.fromkeys(exporter.warnings))
+    return Exported(list(exporter.parts), exporter.flavour, structure.step, lags, warnings)
