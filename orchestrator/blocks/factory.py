@@ -19,8 +19,8 @@ _FMU_KEYS = {"set", "inputs", "gate", "isolated", "timeout"}
 _KEYS = {
     "component": {"options", *_FMU_KEYS},
     "fmu": _FMU_KEYS,
-    "table": {"interpolation", "units"},
-    "csv": {"interpolation", "units", "read"},
+    "table": {"interpolation", "units", "smooth"},
+    "csv": {"interpolation", "units", "read", "smooth"},
     "sequence": set(),
 }
 _MAKERS: dict[str, Callable[[Scenario, str], Block]] = {

@@ -7,6 +7,7 @@ import numpy as np
 from coldflow.components import units
 from coldflow.components.errors import InputError, nearest
 from coldflow.components.signals.ticks import LONGEST_SECONDS, nanoseconds
+from coldflow.orchestrator.blocks.bezier import smooth
 from coldflow.orchestrator.blocks.block import Block, Column, Signal
 from coldflow.orchestrator.scenario.files import require_file
 from coldflow.orchestrator.scenario.scenario import Scenario
@@ -26,6 +27,19 @@ def _apply_units(scenario: Scenario, block: Block) -> None:
             (signal,) = block.require(name, "a column", lambda signal: signal.is_float)
             units.base_units(unit)
             block.signals[signal.name] = dataclasses.replace(signal, unit=unit)
+
+
+def _apply_smoothing(scenario: Scenario, block: Block) -> None:
+    for name, distance in scenario.spec.blocks[block.name].smooth.items():
+        with scenario.at("blocks", block.name, "smooth", name):
+            for signal in block.require(name, "a column", lambda signal: signal.is_float):
+                limit = units.magnitude(distance, signal.unit, difference=True)
+                if not limit > 0:
+                    raise InputError("the greatest distance from the recorded values must be above zero")
+                column = block.columns[signal.name]
+                assert column.values is not None
+                smoothed, _ = smooth(column.times, column.values, limit)
+                block.columns[signal.name] = dataclasses.replace(column, values=smoothed)
 
 
 def table_block(scenario: Scenario, name: str) -> Block:
@@ -53,6 +67,7 @@ def table_block(scenario: Scenario, name: str) -> Block:
             numbers = np.array([units.magnitude(cell, unit) for cell in cells])
             _add(block, key, Column(times, numbers, spec.interpolation != "hold"), unit)
     _apply_units(scenario, block)
+    _apply_smoothing(scenario, block)
     return block
 
 
@@ -90,4 +105,5 @@ def csv_block(scenario: Scenario, name: str) -> Block:
 
     block.alias = alias
     _apply_units(scenario, block)
+    _apply_smoothing(scenario, block)
     return block

@@ -122,6 +122,7 @@ class Block(Options):
     interpolation: Annotated[str, _one_of("linear", "hold")] | None = None
     units: dict[str, str] = Field(default_factory=dict)
     read: TableFormat | None = None
+    smooth: dict[str, Quantity] = Field(default_factory=dict)
 
     @property
     def source(self) -> str:
