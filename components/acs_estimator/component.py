@@ -48,7 +48,7 @@ def declare(options: EstimatorOptions) -> Model:
             bars("pressure_noise", description="Standard deviation of a pressure sample", default=5e4),
             assumed("temperature_noise", "K", "Standard deviation of a temperature sample", default=0.3),
             bars("dropout_pressure", description="Tank pressure below which the flows fall", default=5.5e6),
-            assumed("flow_uncertainty", "1", "Random error of the gas used in a 1 s pulse", default=0.05),
+            assumed("flow_uncertainty", "1", "Random error of the gas used in a 1 s pulse", default=0.025),
             assumed("leak_drift", "kg/s", "How far the leak rate may wander in 1 s", default=1e-5),
             assumed("leak_threshold", "kg/s", "Least leak to report", default=1.8e-4, display_unit="g/s"),
             assumed("confidence", "1", "Standard deviations that a reported leak must reach", default=4.0),

@@ -45,7 +45,7 @@ def _restart(s: Record, mass: float, variance: float) -> None:
     s.x[MASS], s.covariance[MASS, MASS] = mass, variance
     s.first_mass = max(mass, math.sqrt(variance))
     s.covariance[LEAK, LEAK] = (_FIRST_LEAK_SIGMA * s.first_mass) ** 2
-    s.covariance[DRIFT, DRIFT] = (_DRIFT_SIGMA * s.first_mass) ** 2
+    s.covariance[DRIFT, DRIFT] = _DRIFT_SIGMA**2
     for i in range(FIRST_GAIN, len(s.x)):
         s.x[i], s.covariance[i, i] = 1.0, _FIRST_GAIN_SIGMA**2
     s.smooth_temperature = s.tank_temperature
@@ -79,7 +79,7 @@ def _predict(s: Record) -> None:
         used -= s.sensitivity[i] / s.first_mass
     for i in range(FIRST_GAIN, len(s.x)):
         p[i, i] += _FIRST_GAIN_SIGMA**2 * used
-    p[DRIFT, DRIFT] += (_DRIFT_SIGMA * s.first_mass) ** 2 * used
+    p[DRIFT, DRIFT] += _DRIFT_SIGMA**2 * used
     p[LEAK, LEAK] -= s.leak_drift**2 * s.sensitivity[LEAK]
     p[MASS, MASS] += s.flow_variance
     s.sensitivity[:] = 0.0
@@ -114,7 +114,7 @@ def _sample(s: Record, gas: Record) -> int:
     # This warming counts from the next sample on, whose noise is independent of it.
     warming = (s.tank_temperature - s.smooth_temperature) * -math.expm1(-elapsed / _THERMOMETER_SMOOTHING)
     s.smooth_temperature += warming
-    s.sensitivity[DRIFT] = warming
+    s.sensitivity[DRIFT] = warming * s.x[MASS]
     s.last_pressure = s.tank_pressure
     return OK
 
@@ -154,8 +154,8 @@ def step(s: Record, gas: Record, t: float, h: float) -> int:
     feed = min(1.0, max(s.last_pressure, 0.0) / s.dropout_pressure)
     s.sensitivity[LEAK] -= h
     for i in range(len(s.gain)):
-        flow = s.nominal_flow[i] * s.command[i]
-        s.sensitivity[FIRST_GAIN + i] -= feed * flow * h
+        flow = feed * s.nominal_flow[i] * s.command[i]
+        s.sensitivity[FIRST_GAIN + i] -= flow * h
         s.flow_variance += (s.flow_uncertainty * flow) ** 2 * h
     _publish(s)
     status = take_warning(s)
