@@ -28,6 +28,12 @@ def main() -> int:
         f"{'met' if speed >= TARGET else 'MISSED'}"
     )
     print(f"  with loading and writing signals.csv, a run takes {statistics.median(whole):.2f} s")
+    began = time.process_time()
+    run(scenario, flavour="native")
+    processor = time.process_time() - began
+    print(
+        f"  in processor time, which other load hardly moves, a whole run in memory: {simulated / processor:,.0f}"
+    )
     return 0 if speed >= TARGET else 1
 
 

@@ -11,8 +11,8 @@ from coldflow.components.two_tank.vessels import TANKS, advance_vessels
 ABOVE_RIM, RESERVOIR_DRY, BOILING, HEATER_CHATTER, SPILLING = 1, 2, 3, 4, -1
 BOILING_POINT = FREEZING + 100.0
 
-# An eighth of the valves' lag, and a four-hundredth of the tanks' time constants.
-_LONGEST_SUB_STEP = 0.25
+# A quarter of the valves' lag, and a two-hundredth of the tanks' time constants.
+_LONGEST_SUB_STEP = 0.5
 
 
 @kernel

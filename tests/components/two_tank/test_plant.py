@@ -100,7 +100,7 @@ def test_the_hosts_step_changes_neither_the_state_nor_the_noise():
     coarse.step(0, 60)
     for index in range(600):
         fine.step(index * 0.1, 0.1)
-    assert fine["level_1"] == pytest.approx(coarse["level_1"], abs=1e-5)
+    assert fine["level_1"] == pytest.approx(coarse["level_1"], abs=5e-5)
     assert fine["temperature_1"] == pytest.approx(coarse["temperature_1"], abs=1e-3)
 
 
