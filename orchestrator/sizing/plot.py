@@ -21,7 +21,12 @@ def plot_installed(sizing: Sizing) -> Any:
             name=f"{method}: Kvs {valve.kvs:.3g} m³/h",
             line={"width": 4 if method == "hybrid" else 1.5},
         )
-    figure.add_hline(sizing.flow / LITRES_PER_MINUTE, line_dash="dash", annotation_text="required flow")
+    figure.add_hline(
+        sizing.flow / LITRES_PER_MINUTE,
+        line_dash="dash",
+        annotation_text="required flow",
+        annotation_position="top left",
+    )
     return figure.update_layout(
         title=f"Installed characteristic, {sizing.characteristic} trim",
         xaxis_title="lift (%)",

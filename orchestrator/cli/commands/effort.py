@@ -21,10 +21,12 @@ def command(
     """Show controller effort over a steady window: the output's scatter, and its travel per second."""
     from coldflow.components.units import magnitude
     from coldflow.orchestrator import open_result
+    from coldflow.orchestrator.results.folder import PARQUET, SIGNALS
     from coldflow.orchestrator.rig import controller_effort, read_log
 
+    folder = source.parent if source.name in (SIGNALS, PARQUET) else source
     effort = controller_effort(
-        open_result(source).signals if source.is_dir() else read_log(source),
+        open_result(folder).signals if folder.is_dir() else read_log(source),
         signals or (),
         start=-math.inf if start is None else magnitude(start, "s"),
         end=math.inf if end is None else magnitude(end, "s"),

@@ -33,7 +33,7 @@ def _print(sizing: "Sizing") -> None:
         "Cv",
         *["wide open", "lift at the flow", "authority"] * bool(sizing.installed),
     ]
-    title = f"A valve with {sizing.characteristic} trim for {sizing.flow / LITRES_PER_MINUTE:.4g} l/min"
+    title = f"{sizing.flow / LITRES_PER_MINUTE:.4g} l/min, {sizing.characteristic}"
     print_table(title, header, map(row, sizing.kv))
     iec = sizing.iec
     limit = "" if iec.choked_drop is None else f", choked from {iec.choked_drop / 1e5:.4g} bar"

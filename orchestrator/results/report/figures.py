@@ -56,12 +56,13 @@ def _marks(summary: Mapping[str, Any]) -> dict[str, Any]:
     shapes: list[dict[str, Any]] = []
     whole_height = {"yref": "paper", "y0": 0, "y1": 1}
     begun = [fault for fault in summary["faults"] if fault["start"] is not None]
+    crowded = len(begun) > _MOST_LEVEL_LABELS
     for fault in [f for f in begun if f["start"] > summary["start"] or f["end"] is not None][:_MOST_MARKS]:
         end = min(summary["reached"], summary["reached"] if fault["end"] is None else fault["end"])
         label = {
             "text": plain(fault["name"]),
-            "textposition": "top left",
-            "textangle": -90 if len(begun) > _MOST_LEVEL_LABELS else 0,
+            "textposition": "middle center" if crowded else "top left",
+            "textangle": -90 if crowded else 0,
             "font": {"size": 11, "color": _FAULT_COLOUR},
         }
         style = {"fillcolor": "rgba(255,171,64,.13)", "line": {"width": 0}, "layer": "below", "label": label}

@@ -40,7 +40,7 @@ def test_a_log_replayed_into_the_plant_gives_the_logged_run(coldflow, sequence):
 def test_effort_rises_with_the_agitator_in_a_run_and_in_its_log(coldflow):
     run(load("two-tank-steady", {"blocks.control.inputs.level_setpoint_1": 0.6}), "run", report=False)
     coldflow("rig-log run log.csv --columns 28")
-    for source in ("run", "log.csv"):
+    for source in ("run/signals.csv", "log.csv"):
         rows = coldflow(f"effort {source} --start '30 min'").splitlines()[2:4]
         calm, agitated = (float(row.split()[-1]) for row in rows)
         assert agitated / calm == pytest.approx(0.8 / 0.15, rel=0.1)
