@@ -183,6 +183,7 @@ class Plan:
 
     def _warnings(self) -> list[str]:
         found = [*self.wiring.warnings, *self.timing.warnings, *self.order.warnings]
+        found += [text for source in self.scenario.sources for text in source.warnings]
         read = {link.source for link in self.wiring.connections.values()}
         for block in self.blocks.values():
             found += [f"{block.name}: {text}" for text in block.warnings]

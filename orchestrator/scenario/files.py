@@ -1,6 +1,8 @@
 """Finds and reads scenario files, each on top of its `base`."""
 
 import codecs
+import copy
+import itertools
 import tomllib
 from dataclasses import dataclass
 from importlib import resources
@@ -17,10 +19,12 @@ _BLOCK_KEYS_OF_ANY_SOURCE = ("inputs", "gate", "step", "nominal")
 
 @dataclass(frozen=True)
 class SourceFile:
-    """A file that a scenario was read from."""
+    """A file that a scenario was read from. An SSP has no `text`, but the `package_keys` that it stands for."""
 
     path: Path
     text: str
+    package_keys: dict[str, Any] | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def bundled() -> dict[str, Path]:
@@ -105,10 +109,39 @@ def _merge(base: dict[str, Any], changes: dict[str, Any], path: paths.KeyPath = 
             base[key] = value
 
 
+def _changes(
+    base: dict[str, Any], data: dict[str, Any], path: paths.KeyPath, drop: list[str]
+) -> dict[str, Any]:
+    # A merge keeps the base's order, so a key that has moved is dropped and written anew.
+    in_base = iter(base)
+    kept = set(itertools.takewhile(lambda key: key in in_base, data))
+    drop += [paths.join((*path, key)) for key in base if key not in kept]
+    changes = {}
+    for key, value in data.items():
+        if key in kept and isinstance(value, dict) and isinstance(base[key], dict):
+            if inner := _changes(base[key], value, (*path, key), drop):
+                changes[key] = inner
+        elif key not in kept or repr(value) != repr(base[key]):
+            changes[key] = value
+    return changes
+
+
+def on_top_of(package: SourceFile, data: dict[str, Any]) -> dict[str, Any]:
+    """The keys that make `data` of an SSP. They name the package, since its FMUs lie only in the cache."""
+    drop: list[str] = []
+    changes = _changes(package.package_keys or {}, data, (), drop)
+    return {"base": str(package.path)} | ({"drop": drop} if drop else {}) | changes
+
+
 def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list[SourceFile]]:
     """The scenario's keys, and its files from the topmost down."""
     if path.resolve() in above:
         raise InputError(f"{path}: base: the scenario is its own base")
+    if path.suffix.lower() == ".ssp":
+        from coldflow.orchestrator.ssp.reading import read_package
+
+        keys, warnings = read_package(path)
+        return copy.deepcopy(keys), [SourceFile(path.absolute(), "", keys, tuple(warnings))]
     text = _read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     try:
         data = tomllib.loads(text)

@@ -71,10 +71,12 @@ class Scenario:
                 raise self.error((section, name), f"there is no '{name}' among the {section}. {hint}")
 
     def to_toml(self) -> str:
-        """The scenario as one file."""
+        """The scenario as one file, but for an SSP that it builds on."""
         import tomli_w
 
-        return tomli_w.dumps({"format": FORMAT} | self.data)
+        packed = self.sources and self.sources[-1].package_keys
+        data = files.on_top_of(self.sources[-1], self.data) if packed else self.data
+        return tomli_w.dumps({"format": FORMAT} | data)
 
     def place(self, path: KeyPath) -> str:
         """The file and line of `path`, or the override that set it."""

@@ -54,8 +54,13 @@ def _one_of(*valid: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def is_block_name(name: str) -> bool:
+    """Whether a block may be called so."""
+    return bool(re.fullmatch(r"\w([\w -]*\w)?", name))
+
+
 def _block_name(name: str) -> str:
-    if not re.fullmatch(r"\w([\w -]*\w)?", name):
+    if not is_block_name(name):
         raise ValueError("a block's name holds letters, digits and _, with - or spaces inside")
     return name
 

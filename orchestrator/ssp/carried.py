@@ -1,7 +1,10 @@
 """The scenario keys that travel in our own annotation. None of them can name a file or a module."""
 
 import copy
+import json
 from typing import TYPE_CHECKING, Any
+
+from coldflow.components.errors import InputError
 
 if TYPE_CHECKING:
     from coldflow.orchestrator.master.plan import Plan
@@ -33,3 +36,25 @@ def carried_keys(plan: "Plan") -> dict[str, Any]:
         if len(watched) == 1:
             expectation["signal"] = watched[0]
     return carried
+
+
+def _no_null(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if any(value is None for _, value in pairs):
+        raise ValueError("a scenario has no null")
+    return dict(pairs)
+
+
+def add_carried_keys(data: dict[str, Any], text: str) -> None:
+    """Put the keys of an annotation into the scenario `data`."""
+    try:
+        carried = json.loads(text, object_pairs_hook=_no_null)
+        tables: list[Any] = [(data["master"], carried.pop("master", {}), MASTER_KEYS)]
+        for name, keys in carried.pop("blocks", {}).items():
+            if name in data["blocks"]:  # another tool may have taken the component out
+                tables.append((data["blocks"][name], keys, BLOCK_KEYS))
+        for table, given, allowed in (*tables, (data, carried, TOP_KEYS)):
+            if others := given.keys() - set(allowed):
+                raise ValueError(f"it may not hold '{min(others)}'")
+            table.update(given)
+    except (ValueError, AttributeError, TypeError, RecursionError) as error:
+        raise InputError(f"its coldflow annotation cannot be read: {error}") from error

@@ -1,0 +1,78 @@
+"""The files inside a package, and their XML. Tags are matched without their namespace."""
+
+import math
+import posixpath
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from coldflow.components.errors import InputError
+
+LARGEST_XML_BYTES = 64 << 20
+
+
+def member(folder: Path, source: str) -> Path:
+    """The file that a relative URI names in an unpacked archive."""
+    try:
+        parts = urlsplit(source.replace("\\", "/"))
+    except ValueError as error:
+        raise InputError(f"the source '{source}' is not a URI") from error
+    if parts.scheme or parts.netloc:
+        raise InputError(f"the source '{source}' is an external URL; only files in the package are read")
+    if parts.fragment or parts.query:
+        raise InputError(f"the source '{source}' has a fragment or a query, which is not supported")
+    name = posixpath.normpath(unquote(parts.path).replace("\\", "/"))
+    if name.startswith("/") or ".." in name.split("/") or ":" in name:
+        raise InputError(f"the source '{source}' leaves the package")
+    if not (folder / name).is_file():
+        raise InputError(f"the package has no file '{source}'")
+    return folder / name
+
+
+def read_xml(file: Path, root: str) -> Element:
+    """The top element of a file of SSP 1, which must be `root`."""
+    if file.stat().st_size > LARGEST_XML_BYTES:
+        raise InputError(f"{file.name} is past the limit of {LARGEST_XML_BYTES >> 20} MiB")
+    try:
+        top: Element = ElementTree.parse(file, forbid_dtd=True).getroot()
+    except DefusedXmlException as error:
+        raise InputError(f"{file.name} has a DOCTYPE, which could define entities") from error
+    except (ParseError, LookupError, ValueError) as error:
+        raise InputError(f"{file.name} is not valid XML: {error}") from error
+    for element in top.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    if top.tag != root:
+        raise InputError(f"{file.name} holds a {top.tag}, not a {root}")
+    if not top.get("version", "1.0").startswith("1."):
+        raise InputError(f"{file.name} is of version {top.get('version')}; coldflow reads SSP 1.0")
+    return top
+
+
+def required(element: Element, key: str) -> str:
+    """An attribute that must be there."""
+    if key not in element.attrib:
+        raise InputError(f"a {element.tag} lacks the attribute '{key}'")
+    return element.attrib[key]
+
+
+def number(element: Element, key: str, default: float | None = None) -> float:
+    """A finite number. With no `default`, it must be there."""
+    if default is not None and key not in element.attrib:
+        return default
+    text = required(element, key)
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"the {key} of a {element.tag} must be a finite number, not '{text}'")
+
+
+def flag(element: Element, key: str) -> bool:
+    """A truth value, false if it is not there."""
+    text = element.get(key, "false").strip()
+    if text not in ("true", "1", "false", "0"):
+        raise InputError(f"the {key} of a {element.tag} must be true or false, not '{text}'")
+    return text in ("true", "1")

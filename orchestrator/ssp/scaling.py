@@ -1,0 +1,105 @@
+"""Units and linear transformations, on connections and on parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from coldflow.components import units
+from coldflow.components.errors import InputError
+from coldflow.orchestrator.ssp.package import flag, number
+
+# The radian is left out, as FMI allows.
+_DIMENSIONS = ("kg", "m", "s", "A", "K", "mol", "cd")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`base` has the attributes of a BaseUnit, if the file that names the unit defines it."""
+
+    name: str
+    base: Mapping[str, float] | None = field(default=None, hash=False)
+
+    def definition(self) -> Mapping[str, float] | None:
+        """Its own definition, else the one that its name has here."""
+        try:
+            return units.base_units(self.name) if self.base is None else self.base
+        except (InputError, KeyError):
+            return None
+
+
+def defined_units(document: Element) -> dict[str, Unit]:
+    """The units that an SSD or a parameter set defines."""
+    return {
+        unit.get("name", ""): Unit(unit.get("name", ""), {key: number(base, key) for key in base.attrib})
+        for unit in document.findall("Units/Unit")
+        for base in unit.findall("BaseUnit")
+        if base.attrib  # some tools write an empty one for any unit
+    }
+
+
+def named_unit(name: str | None, defined: Mapping[str, Unit]) -> Unit | None:
+    """The unit that an attribute names, if it names one."""
+    return defined.get(name, Unit(name)) if name else None
+
+
+def fmu_units(description: Any) -> dict[str, Unit]:
+    """The units that an FMU defines."""
+    found = {}
+    for unit in description.unitDefinitions:
+        base = {key: getattr(unit.baseUnit, key, None) for key in (*_DIMENSIONS, "offset", "factor")}
+        if given := {
+            key: float(value) for key, value in base.items() if value and (key, value) != ("factor", 1)
+        }:
+            found[unit.name] = Unit(unit.name, given)
+    return found
+
+
+@dataclass(frozen=True)
+class Transformation:
+    """What a connection or a mapping entry does: a change of unit if `converts`, then the linear part."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+    converts: bool = True
+
+    @classmethod
+    def of(cls, element: Element) -> "Transformation":
+        """Read it from a Connection or a MappingEntry."""
+        for child in element:
+            if child.tag.endswith("Transformation") and child.tag != "LinearTransformation":
+                raise InputError(f"a {child.tag} is not supported; only a LinearTransformation is")
+        linear = next(element.iterfind("LinearTransformation"), Element("LinearTransformation"))
+        converts = not flag(element, "suppressUnitConversion")
+        return cls(number(linear, "factor", 1.0), number(linear, "offset", 0.0), converts)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A value so far: the first one times `gain`, plus `offset`, in `unit`. `doubts` are for warnings."""
+
+    unit: Unit | None
+    gain: float = 1.0
+    offset: float = 0.0
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def changes(self) -> bool:
+        """Whether the number differs from the first."""
+        return (self.gain, self.offset) != (1.0, 0.0)
+
+    def through(self, step: Transformation, unit: Unit | None) -> "Scaling":
+        """After one more transformation, into a connector in `unit`. One with no unit passes it on."""
+        gain, offset, doubts = self.gain, self.offset, self.doubts
+        if step.converts and self.unit and unit and self.unit != unit:
+            old, new = self.unit.definition(), unit.definition()
+            if old is not None and new is not None:
+                if any(old.get(key, 0) != new.get(key, 0) for key in _DIMENSIONS) or not new.get("factor", 1):
+                    raise InputError(f"{self.unit.name} cannot be converted to {unit.name}")
+                ratio = old.get("factor", 1.0) / new.get("factor", 1.0)
+                shift = (old.get("offset", 0.0) - new.get("offset", 0.0)) / new.get("factor", 1.0)
+                gain, offset = gain * ratio, offset * ratio + shift
+            elif self.unit.name != unit.name:
+                doubts += (f"{self.unit.name} is taken for {unit.name}, since one of them is not defined",)
+        after = unit or (self.unit if step.converts else None)
+        return Scaling(after, gain * step.factor, offset * step.factor + step.offset, doubts)
