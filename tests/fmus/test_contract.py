@@ -1,0 +1,233 @@
+"""What every FMU must do, in both flavours. A new component is picked up by itself."""
+
+import gc
+import math
+import re
+import subprocess
+import sys
+import zipfile
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from fmpy.fmi1 import FMICallException
+from fmpy.validation import validate_fmu
+from packaging.requirements import Requirement
+from pytest import approx
+
+from coldflow.components import catalogue
+from coldflow.fmus.archive import unpack
+from coldflow.fmus.build import FLAVOURS
+from coldflow.fmus.host_settings import host_settings
+from tests.fmus.hosted import Hosted, built, described, nudged, step_size, variables
+from tests.support import peers
+from tests.support.scenes import LAG
+
+
+@pytest.fixture(params=[*catalogue.references(), LAG], scope="module")
+def name(request):
+    return request.param
+
+
+@pytest.fixture(params=FLAVOURS)
+def flavour(request):
+    return request.param
+
+
+@pytest.fixture
+def hosted(name, flavour):
+    with Hosted(name, flavour) as instance:
+        yield instance
+
+
+def test_it_is_valid_and_documented(name, flavour):
+    assert validate_fmu(str(built(name, flavour))) == []
+    page = zipfile.ZipFile(built(name, flavour)).read("documentation/index.html").decode()
+    assert all(f"<td>{v.name}<" in page and v.description for v in described(name, flavour).modelVariables)
+    assert ("numba" in page) == (flavour == "python")
+
+
+def test_two_instances_do_not_share_state(name, flavour, hosted):
+    with Hosted(name, flavour) as alone:
+        expected = alone.start().trace()
+    with Hosted(name, flavour) as other:
+        hosted.start()
+        other.start().nudge()
+        rows = [(hosted.trace(1), other.trace(1))[0] for _ in expected]
+    assert np.array_equal(np.vstack(rows), expected)
+
+
+def test_a_saved_state_gives_the_same_future_in_either_flavour(name, flavour, hosted):
+    hosted.start().nudge().trace(5)
+    state, time = hosted.fmu.getFMUstate(), hosted.time
+    expected = hosted.trace()
+    hosted.fmu.setFMUstate(state)
+    hosted.time = time
+    assert np.array_equal(hosted.trace(), expected)
+    stored = hosted.fmu.serializeFMUstate(state)
+    with Hosted(name, FLAVOURS[flavour == "python"]) as other:
+        other.fmu.setFMUstate(other.start().fmu.deSerializeFMUstate(stored))
+        other.time = time
+        assert other.trace() == approx(expected, rel=1e-9, abs=1e-300)
+    with pytest.raises(FMICallException):
+        hosted.fmu.setFMUstate(hosted.fmu.deSerializeFMUstate(stored[:-8]))
+    assert "cut short" in hosted.log[-1]
+
+
+def test_reset_brings_back_the_defaults(hosted):
+    expected = hosted.start().trace()
+    hosted.nudge().trace()
+    hosted.fmu.reset()
+    assert np.array_equal(hosted.start().trace(), expected)
+
+
+def test_two_hundred_instantiations(hosted):
+    fmu, expected, search_path = hosted.fmu, hosted.start().outputs(), len(sys.path)
+    for _ in range(200):
+        fmu.fmi2FreeInstance(fmu.component)
+        fmu.instantiate(callbacks=fmu.callbacks)
+        fmu.enterInitializationMode()
+    gc.collect()
+    assert hosted.outputs() == expected and len(sys.path) == search_path
+
+
+def test_a_bad_value_fails_with_its_name_and_range(name, hosted):
+    settable = [variables(name, causality, "Real") for causality in ("input", "parameter")]
+    cases = [(members[-1], math.nan) for members in settable if members]
+    cases += [
+        (v, float(v.min) - 1 - abs(float(v.min)))
+        for members in settable
+        for v in [m for m in members if m.min][:1]
+    ]
+    for variable, value in cases:
+        hosted.fmu.reset()
+        if variable.causality == "input":
+            hosted.start()
+        hosted.fmu.setReal([variable.valueReference], [value])
+        with pytest.raises(FMICallException):
+            hosted.trace(1) if variable.causality == "input" else hosted.start()
+        assert re.search(rf"{re.escape(variable.name)} is \S+, but must be (any|at|.* to )", hosted.log[-1])
+    assert cases
+
+
+def test_the_flavours_have_the_same_variables_and_results(name):
+    def listing(flavour):
+        text = zipfile.ZipFile(built(name, flavour)).read("modelDescription.xml")
+        return text[text.index(b"<ModelVariables") :]
+
+    assert listing("python") == listing("native")
+    with Hosted(name, "python") as python, Hosted(name, "native") as native:
+        assert python.start().nudge().trace(200) == approx(
+            native.start().nudge().trace(200), rel=1e-9, abs=1e-300
+        )
+
+
+def test_the_native_library_needs_only_the_c_library(name):
+    (library,) = unpack(built(name, "native"))[0].glob("binaries/*/*")
+    listing = subprocess.run(
+        ["readelf", "--dynamic", "--dyn-syms", "-W", library], capture_output=True, text=True
+    ).stdout
+    assert "libc.so.6" in listing and set(re.findall(r"NEEDED.*\[(.*)\]", listing)) <= {
+        "libc.so.6",
+        "libm.so.6",
+    }
+    assert "coldflow" not in listing
+
+
+def test_it_runs_in_libcosim(name):
+    host, outputs = (
+        peers.Libcosim({"a": built(name, "native")}, step_size(name)),
+        variables(name, "output", "Real"),
+    )
+    inputs = variables(name, "input", "Real")[:3]
+    for variable in inputs:
+        host.set(f"a.{variable.name}", nudged(variable))
+    host.observe()
+    host.step(20)
+    with Hosted(name, "python") as python:
+        expected = python.nudge().start().trace(20)[-1][: len(outputs)]
+    assert [host.get(f"a.{variable.name}") for variable in outputs] == approx(expected, rel=1e-9, abs=1e-12)
+
+
+def ecos_last_row(name, flavour, folder, environment=None):
+    """The real outputs after some steps in the ecos program, and what FMPy gives for as many."""
+    h, outputs = step_size(name), variables(name, "output", "Real")
+    done = peers.ecos_program(
+        ["--path", built(name, flavour), "--stepSize", h, "--stopTime", 10 * h], folder, environment
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    rows = pd.read_csv(next(folder.rglob("*.csv")), skipinitialspace=True)
+    rows.columns = [re.sub(r"^.*?::|\[[A-Z]+\]$", "", column) for column in rows.columns]
+    with Hosted(name, "python") as python:
+        expected = python.start().trace(int(rows["iterations"].iloc[-1]))[-1][: len(outputs)]
+    return rows[[variable.name for variable in outputs]].iloc[-1].tolist(), expected
+
+
+def test_it_runs_in_the_ecos_program_with_an_empty_environment(name, tmp_path):
+    found, expected = ecos_last_row(name, "native", tmp_path)
+    assert found == approx(expected, abs=1e-6)  # the program prints six decimals
+
+
+def test_the_python_flavour_runs_in_ecos_with_the_printed_settings(coldflow, tmp_path):
+    printed = coldflow("describe", built("lox_manifold", "python"))[1]
+    settings = dict(re.findall(r"^  (\w+)='?(.*?)'?$", printed, re.M))
+    assert settings == host_settings()
+    if not Path(settings["LD_PRELOAD"]).exists():
+        pytest.skip("this Python has no shared library")
+    found, expected = ecos_last_row(
+        "lox_manifold", "python", tmp_path, settings | {"COLDFLOW_CACHE": str(tmp_path)}
+    )
+    assert found == approx(expected, abs=1e-6)
+
+
+def link_distribution(wanted, folder):
+    """Put a package and all that it requires in `folder`."""
+    distribution = metadata.distribution(wanted)
+    for top in {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}:
+        if not (folder / top).exists():
+            (folder / top).symlink_to(distribution.locate_file(top))
+    for requirement in map(Requirement, distribution.requires or ()):
+        if not requirement.marker or requirement.marker.evaluate({"extra": ""}):
+            link_distribution(requirement.name, folder)
+
+
+PLAIN_FMPY = """
+import importlib, json, pathlib, sys
+sys.path.append(sys.argv[1])
+import fmpy
+folder = fmpy.extract(sys.argv[2], sys.argv[3])
+rows = fmpy.simulate_fmu(folder, stop_time=5 * float(sys.argv[4]), output_interval=float(sys.argv[4]))
+for kernel in json.loads(pathlib.Path(folder, "resources/image.json").read_text())["kernels"]:
+    importlib.import_module(kernel.partition(":")[0])
+assert importlib.util.find_spec("coldflow") is None and importlib.util.find_spec("scipy") is None
+print(*rows[-1].tolist()[1:])
+"""
+
+
+def test_plain_fmpy_runs_it_with_only_its_declared_requirements(name, tmp_path, monkeypatch):
+    packages, fmu = tmp_path / "packages", built(name, "python")
+    packages.mkdir()
+    for line in [*zipfile.ZipFile(fmu).read("resources/requirements.txt").decode().split(), "FMPy"]:
+        link_distribution(Requirement(line).name, packages)
+    if name in (LAG, "sprt"):  # these two also compile afresh, from the source inside them
+        monkeypatch.setenv("COLDFLOW_CACHE", str(tmp_path / "cache"))
+    command = [
+        sys.executable,
+        "-I",
+        "-S",
+        "-c",
+        PLAIN_FMPY,
+        packages,
+        fmu,
+        tmp_path / "a fmu",
+        str(step_size(name)),
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    with Hosted(name, "native") as native:
+        expected = sorted(native.start().trace(5)[-1])
+    assert sorted(float({"True": 1, "False": 0}.get(word, word)) for word in done.stdout.split()) == approx(
+        expected
+    )

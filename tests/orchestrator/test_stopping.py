@@ -1,0 +1,145 @@
+"""Runs that end early, checkpoints and resuming."""
+
+import resource
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from coldflow.orchestrator import InputError, RunFailed, load, open_result, resume, run
+from tests.support import foreign
+from tests.support.scenes import LAG, oscillator, plain, scene, spawn, write
+
+
+def eventful(**master):
+    """Noise, a delay, a latched condition, several rates, alarms and an expectation: all that holds state."""
+    blocks = oscillator() | {
+        "t": {"table": {"time": [0, 3, 6], "u": [0, 2, 0]}},
+        "tank": {"component": LAG, "inputs": {"u": "t.u"}},
+        "slow": plain({"other": "left.x"}, keys={"step": 0.37}),
+    }
+    faults = {
+        "noise": {"on": "left.x", "kind": "noise", "value": 0.01},
+        "late": {"on": "right.x", "kind": "delay", "value": 0.4},
+        "stuck": {"on": "tank.u", "kind": "stuck", "when": "tank.y > 0.3", "duration": 3},
+    }
+    extra = {"alarms": {"high": {"signal": "tank.high"}}, "expect": {"low": {"signal": "left.x", "max": 2}}}
+    return scene(blocks, faults, extra, stop=6, **master)
+
+
+def interrupt_at(share):
+    def progress(done):
+        if done > share and not sent:
+            sent.append(signal.raise_signal(signal.SIGINT))
+
+    sent = []
+    return progress
+
+
+@pytest.mark.parametrize(
+    ("master", "flavour"),
+    [
+        ({"step": 0.01, "method": "jacobi"}, "native"),
+        ({"step": 0.01}, "python"),
+        ({"tolerance": 1e-3, "method": "iterative"}, "native"),
+    ],
+)
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, master, flavour):
+    whole = run(load(eventful(**master)), tmp_path / "whole", flavour=flavour, report=False)
+    with pytest.raises(KeyboardInterrupt, match="Ctrl-C") as stop:
+        run(
+            load(eventful(checkpoint=0.5, **master)),
+            tmp_path / "cut",
+            flavour=flavour,
+            progress=interrupt_at(0.4),
+        )
+    partial = stop.value.result.summary
+    assert (
+        partial["status"] == "partial"
+        and 2.4 < partial["reached"] < 4
+        and partial["expectations"][0]["passed"] is None
+    )
+    resumed = resume(tmp_path / "cut")
+    assert (tmp_path / "cut/signals.csv").read_bytes() == (tmp_path / "whole/signals.csv").read_bytes()
+    assert whole.alarms and resumed.summary | {"stepping_seconds": 0} == whole.summary | {
+        "stepping_seconds": 0
+    }
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline and process.poll() is None
+        time.sleep(0.01)
+
+
+def slow_case(folder):
+    blocks = {"a": plain(x0=1.0, work=1e5), "b": plain({"other": "a.x"})}
+    return write(
+        folder, scene(blocks, {"n": {"on": "a.x", "kind": "noise", "value": 0.1}}, stop=40, step=0.01)
+    )
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM], ids=lambda how: how.name)
+def test_after_a_signal_the_results_open_and_the_run_resumes(coldflow, tmp_path, how):
+    case = slow_case(tmp_path)
+    process = spawn("run", case, "--out", "cut", "--checkpoint", 1, "--no-report", cwd=tmp_path)
+    wait_for(Path("cut/checkpoint.zip").exists, process)
+    process.send_signal(how)
+    printed = "".join(process.communicate())
+    if how == signal.SIGKILL:
+        with open("cut/signals.csv", "a") as file:
+            file.write("99,0.12")
+    else:
+        assert process.returncode == 3 and "the results are partial" in printed and "--resume cut" in printed
+    result = open_result("cut")
+    assert result.summary["status"] == "partial" and 100 <= len(result.signals) < 4001
+    assert np.isfinite(result.signals).all(axis=None)
+    assert coldflow("run", case, "--out", "cut", "--resume", "--seed", 5)[0] == 2
+    assert coldflow("run", *(["cut"] if how == signal.SIGINT else [case, "--out", "cut"]), "--resume")[0] == 0
+    assert open_result("cut").signals.equals(run(load(case)).signals)
+
+
+def test_a_second_ctrl_c_gets_out_of_an_fmu_that_hangs(tmp_path):
+    case = write(tmp_path, scene({"a": plain(failure=foreign.HANG, fail_at=1.0)}, stop=2, step=0.01))
+    process = spawn("run", case, "--out", tmp_path / "out")
+    rows = tmp_path / "out/signals.csv"
+    wait_for(lambda: rows.exists() and rows.read_text().count("\n") > 20, process)
+    time.sleep(1)
+    while process.poll() is None:
+        process.send_signal(signal.SIGINT)
+        time.sleep(0.2)
+    assert process.returncode == 3 and "partial" in process.communicate()[1]
+    assert len(open_result(tmp_path / "out").signals) >= 20
+
+
+def test_a_full_disk_gives_a_clear_error_and_whole_rows(tmp_path):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+
+    case = write(tmp_path, scene(oscillator(), stop=100, step=0.01))
+    run(load(case))
+    process = spawn("run", case, "--out", tmp_path / "out", preexec_fn=limit_file_size)
+    assert "the results cannot be written" in process.communicate()[1] and process.returncode == 3
+    assert (tmp_path / "out/signals.csv").read_bytes().endswith(b"\n")
+    assert open_result(tmp_path / "out").summary["status"] == "partial"
+
+
+def test_what_cannot_be_resumed_is_refused_and_left_alone(tmp_path):
+    fmu = tmp_path / "own.fmu"
+    fmu.write_bytes(Path(foreign.plain()).read_bytes())
+    blocks = {"a": plain(failure=foreign.ERROR, fail_at=0.75) | {"fmu": fmu}}
+    with pytest.raises(RunFailed):
+        run(load(scene(blocks, stop=1, step=0.05, checkpoint=0.5)), tmp_path / "out", report=False)
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    fmu.write_bytes(Path(foreign.plain(once=True)).read_bytes())
+    with pytest.raises(InputError, match="not the one that the checkpoint was made with"):
+        resume(tmp_path / "out")
+    assert before == {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    (tmp_path / "out/checkpoint.zip").write_bytes(b"junk")
+    with pytest.raises(InputError, match="damaged"):
+        resume(tmp_path / "out")
+    with pytest.raises(InputError, match="'a' cannot serialise"):
+        run(load(scene({"a": plain(flags={"restores": False})}, stop=1, step=1, checkpoint=1)))

@@ -1,0 +1,17 @@
+"""Every bundled scenario meets its own expectations. Those that need hardware have their own tests."""
+
+import pytest
+
+from coldflow.orchestrator import load, run
+from coldflow.orchestrator.scenario.files import bundled
+
+
+def is_simulated(name):
+    return all(block.source in ("component", "table", "csv") for block in load(name).spec.blocks.values())
+
+
+@pytest.mark.parametrize("name", filter(is_simulated, bundled()))
+def test_it_meets_its_expectations(name, tmp_path):
+    result = run(load(name), tmp_path)
+    assert result.summary["expectations"] and result.passed, result.summary["expectations"]
+    assert (tmp_path / "report.html").stat().st_size < 10e6
