@@ -105,7 +105,8 @@ def test_recording_changes_nothing_and_parquet_holds_the_same(case, tmp_path):
 def test_a_base_is_merged_and_paths_follow_their_file(coldflow, case):
     Path("rig é").mkdir()
     Path("rig é/my log.csv").write_text("time;Level [mm]\n0;100,5\n0,5;600\n2;700\n")
-    child = 'base = "../case.toml"\ndrop = ["master.stop"]\n[blocks.demand]\ncsv = "my log.csv"\n[blocks.tank.set]\ngain = 2\n'
+    child = 'base = "../case.toml"\ndrop = ["master.stop"]\n[blocks.demand]\ncsv = "my log.csv"\n'
+    child += "[blocks.tank.set]\ngain = 2\n"
     Path("rig é/child.toml").write_bytes(b"\xef\xbb\xbf" + child.replace("\n", "\r\n").encode())
     signals = run(load("rig é/child.toml")).signals
     assert signals["time"].iloc[-1] == 2 and signals["tank.y"].iloc[-1] == pytest.approx(1.2)

@@ -76,9 +76,9 @@ def wait_for(condition, process):
 
 
 def slow_case(folder):
-    blocks = {"a": plain(x0=1.0, work=1e5), "b": plain({"other": "a.x"})}
+    blocks = {"a": plain(x0=1.0, work=2e4), "b": plain({"other": "a.x"})}
     return write(
-        folder, scene(blocks, {"n": {"on": "a.x", "kind": "noise", "value": 0.1}}, stop=40, step=0.01)
+        folder, scene(blocks, {"n": {"on": "a.x", "kind": "noise", "value": 0.1}}, stop=80, step=0.01)
     )
 
 
@@ -95,7 +95,7 @@ def test_after_a_signal_the_results_open_and_the_run_resumes(coldflow, tmp_path,
     else:
         assert process.returncode == 3 and "the results are partial" in printed and "--resume cut" in printed
     result = open_result("cut")
-    assert result.summary["status"] == "partial" and 100 <= len(result.signals) < 4001
+    assert result.summary["status"] == "partial" and 100 <= len(result.signals) < 8001
     assert np.isfinite(result.signals).all(axis=None)
     assert coldflow("run", case, "--out", "cut", "--resume", "--seed", 5)[0] == 2
     assert coldflow("run", *(["cut"] if how == signal.SIGINT else [case, "--out", "cut"]), "--resume")[0] == 0

@@ -99,7 +99,7 @@ def test_a_rejected_step_leaves_no_trace(tmp_path):
     }
     adaptive = simulate(kicked_pair(), faults, stop=40, tolerance=1e-2)
     assert adaptive.summary["rejected_steps"] > 5
-    adaptive.signals[["time", "end.x"]].to_csv(tmp_path / "instants.csv", index=False)
+    adaptive.signals[["time", "end.x"]].to_csv(tmp_path / "instants.csv", header=["time", "x"], index=False)
     direct = simulate(kicked_pair() | {"end": {"csv": tmp_path / "instants.csv"}}, faults)
     assert direct.summary["rejected_steps"] == 0
     assert direct.signals[adaptive.signals.columns].equals(adaptive.signals)
