@@ -81,7 +81,10 @@ class Library:
             and self.folder not in Path(loaded).parents
         ):
             for name, module in list(sys.modules.items()):
-                inside = Path(loaded).parent in Path(vars(module).get("__file__") or "/").parents
+                inside = (
+                    Path(loaded).parent
+                    in Path(getattr(module, "__dict__", {}).get("__file__") or "/").parents
+                )
                 if inside and not name.startswith("pythonfmu"):
                     _displaced.append(sys.modules.pop(name))
 

@@ -10,6 +10,7 @@ import pytest
 from fmpy import read_model_description
 
 from coldflow.orchestrator import load, open_result, run
+from coldflow.orchestrator.scenario.files import bundled
 from tests.orchestrator.test_bad_input import CASE
 from tests.support import ROOT, foreign
 from tests.support.scenes import LAG, plain, scene, simulate, write
@@ -127,10 +128,11 @@ def test_list_describe_init_and_check(coldflow):
     assert all(name in coldflow("list")[1] for name in ("lox_manifold", "sprt", "lox-leak"))
     assert "secondary_length" in coldflow("describe", "lox_manifold")[1]
     assert "array_out[3]" in coldflow("describe", foreign.echo())[1]
-    assert coldflow("init", "lox-replay", "mine/replay.toml")[0] == 0
-    status, printed = coldflow("check", "mine/replay.toml")
-    assert status == 0 and "is valid" in printed
-    assert coldflow("init", "lox-leak", "mine/replay.toml")[0] == 2
+    for name in bundled():
+        assert coldflow("init", name, f"mine/{name}.toml")[0] == 0
+        status, printed = coldflow("check", f"mine/{name}.toml")
+        assert status == 0 and "is valid" in printed, printed
+    assert coldflow("init", "lox-healthy", "mine/lox-leak.toml")[0] == 2
 
 
 def test_build_fmus_makes_pythonfmu_fmus_by_default(coldflow, tmp_path):

@@ -7,7 +7,7 @@ from coldflow.orchestrator.scenario.files import bundled
 
 
 def is_simulated(name):
-    return all(block.source in ("component", "table", "csv") for block in load(name).spec.blocks.values())
+    return all(block.source not in ("opcua", "modbus") for block in load(name).spec.blocks.values())
 
 
 @pytest.mark.parametrize("name", filter(is_simulated, bundled()))

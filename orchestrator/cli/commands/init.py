@@ -1,5 +1,6 @@
 """`coldflow init`."""
 
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +14,7 @@ def command(
     """Copy a bundled scenario, with the tables that it reads, as a start for your own."""
     from coldflow.components.errors import InputError, nearest
     from coldflow.orchestrator.scenario import files
-    from coldflow.orchestrator.scenario.scenario import load
+    from coldflow.orchestrator.scenario.schema import FILE_KEYS
 
     if scenario not in files.bundled():
         raise InputError(f"there is no bundled scenario '{scenario}'. {nearest(scenario, files.bundled())}")
@@ -21,19 +22,16 @@ def command(
     target = Path(source.name) if file is None else file / source.name if file.is_dir() else file
     if target.exists():
         raise InputError(f"{target}: it exists already; give another name")
-    text = source.read_text(encoding="utf-8")
-    blocks = load(source).spec.blocks.values()
-    tables = {Path(name) for block in blocks for name in (block.csv, block.sequence) if name}
-    copies = {target: source} | {
-        target.with_name(table.name): table for table in tables if table.name in text
-    }
+    blocks = tomllib.loads(source.read_text(encoding="utf-8")).get("blocks", {}).values()
+    tables = {block[key] for block in blocks for key in FILE_KEYS if key in block}
+    copies = {target: source} | {target.parent / table: source.parent / table for table in tables}
     for copy, original in copies.items():
         if copy.exists() and copy.read_bytes() != original.read_bytes():
             raise InputError(
                 f"{copy}: it exists already, and the scenario would read it; choose another folder"
             )
-    target.parent.mkdir(parents=True, exist_ok=True)
     for copy, original in copies.items():
+        copy.parent.mkdir(parents=True, exist_ok=True)
         copy.write_bytes(original.read_bytes())
         print(f"Wrote {copy}")
     print(f"Edit it, then: coldflow run {target}")
