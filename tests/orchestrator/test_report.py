@@ -4,9 +4,12 @@ import json
 import re
 import shutil
 
+import numpy as np
+import pyarrow as pa
 import pytest
 
 from coldflow.orchestrator import load, run
+from coldflow.orchestrator.results.report.envelope import envelopes
 from tests.support.scenes import plain, scene
 
 HOSTILE = "</script><img src=x onerror=console.error(1)><b>bold</b>"
@@ -36,6 +39,12 @@ def test_a_long_run_is_thinned_without_losing_a_spike(report):
     line = json.loads(re.search("const figures = (.*);", report.read_text())[1])[0]["data"][0]
     assert len(line["x"]) < 5000 and report.stat().st_size < 10e6
     assert line["x"][line["y"].index(max(line["y"]))] == 123.456 and max(line["y"]) > 77
+
+
+def test_a_thinned_pulse_returns_to_its_level_on_time():
+    times = np.arange(1000.0)
+    batch = pa.record_batch({"time": times, "y": np.interp(times, [120, 125, 130], [0, 1, 0])})
+    assert list(envelopes([batch], ["y"], 0, 1000, 10)["y"][0]) == [0, 100, 120, 125, 130, 999]
 
 
 def test_it_opens_offline_with_no_error_and_text_stays_text(report):

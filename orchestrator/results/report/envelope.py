@@ -12,11 +12,13 @@ def _extremes(parts: NDArray[np.int64], values: NDArray[np.float64]) -> NDArray[
     order = np.lexsort((values, parts))
     firsts = np.flatnonzero(np.diff(parts, prepend=parts[0] - 1))
     lasts = np.append(firsts[1:], len(parts)) - 1
-    # A signal that switches must do so at its true time, so a part with one change keeps both its sides.
+    # A switch or a pulse must leave and regain its level at the true times, so a part also keeps the
+    # row before its first change and the row after its last.
     changes = np.flatnonzero(np.diff(values)) + 1
-    lone = changes[np.bincount(parts[changes], minlength=parts[-1] + 1)[parts[changes]] == 1]
+    before = changes[np.diff(parts[changes], prepend=parts[0] - 1) > 0] - 1
+    after = changes[np.diff(parts[changes], append=parts[-1] + 1) > 0]
     varying = values[order[firsts]] != values[order[lasts]]
-    kept = [order[firsts[varying]], order[lasts[varying]], lone - 1, lone, [0, len(parts) - 1]]
+    kept = [order[firsts[varying]], order[lasts[varying]], before, after, [0, len(parts) - 1]]
     return np.unique(np.concatenate(kept).astype(np.int64))
 
 
