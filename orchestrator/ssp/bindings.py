@@ -54,34 +54,33 @@ def _content(system: System, node: Node, holder: Element, inline: str, tag: str,
     return found
 
 
-def _mapping(system: System, node: Node, binding: Element) -> dict[str, list[tuple[str, Transformation]]]:
-    entries: dict[str, list[tuple[str, Transformation]]] = {}
-    tag = "ParameterMapping"
-    for holder in binding.findall(tag):
-        content = _content(system, node, holder, tag, tag, "application/x-ssp-parameter-mapping")
-        for entry in content.findall("MappingEntry"):
-            targets = entries.setdefault(required(entry, "source"), [])
-            targets.append((required(entry, "target"), Transformation.of(entry)))
+def _mapping(system: System, node: Node, holder: Element) -> dict[str, tuple[str, Transformation]]:
+    """Each target's source and transformation."""
+    tag, entries = "ParameterMapping", {}
+    content = _content(system, node, holder, tag, tag, "application/x-ssp-parameter-mapping")
+    for entry in content.findall("MappingEntry"):
+        if (target := required(entry, "target")) in entries:
+            raise InputError(f"two parameters are mapped to '{target}'")
+        entries[target] = required(entry, "source"), Transformation.of(entry)
     return entries
 
 
-def _parameters(
-    system: System, node: Node, binding: Element
-) -> Iterator[tuple[str, Element, scaling.Unit | None, Transformation]]:
-    """Each parameter under the name that it binds to. The mapped ones come last, so that they win."""
+def _parameters(system: System, node: Node, binding: Element, rank: int) -> Iterator[tuple[str, Bound]]:
+    """Each parameter under the name that it binds to. With a mapping, only those that it names."""
     inline, mime = "ParameterValues/ParameterSet", "application/x-ssp-parameter-set"
     content = _content(system, node, binding, inline, "ParameterSet", mime)
-    defined, mapping = system.units | scaling.defined_units(content), _mapping(system, node, binding)
+    defined, holder = system.units | scaling.defined_units(content), binding.find("ParameterMapping")
     named = {
         binding.get("prefix", "") + required(parameter, "name"): parameter
         for parameter in content.findall("Parameters/Parameter")
     }
-    for name in sorted(named, key=mapping.__contains__):
-        typed = next((child for child in named[name] if child.tag in _TYPES), None)
-        if typed is None:
-            raise InputError(f"the parameter '{name}' has no value of a type of SSP 1.0")
-        for target, transformation in mapping.get(name, [(name, Transformation())]):
-            yield target, typed, scaling.named_unit(typed.get("unit"), defined), transformation
+    unmapped = {name: (name, Transformation()) for name in named}
+    for target, (name, step) in (unmapped if holder is None else _mapping(system, node, holder)).items():
+        if name in named:
+            typed = next((child for child in named[name] if child.tag in _TYPES), None)
+            if typed is None:
+                raise InputError(f"the parameter '{name}' has no value of a type of SSP 1.0")
+            yield target, Bound(typed, scaling.named_unit(typed.get("unit"), defined), step, rank)
 
 
 def _settable(port: Port) -> bool:
@@ -100,9 +99,9 @@ def resolve_bindings(system: System, warnings: list[str]) -> dict[Port, Bound]:
         with node.blamed():
             for binding in node.element.findall("ParameterBindings/ParameterBinding"):
                 rank += 1
-                for name, typed, unit, transformation in _parameters(system, node, binding):
+                for name, given in _parameters(system, node, binding, rank):
                     ports = list(filter(_settable, node.find(name)))
-                    bound |= dict.fromkeys(ports, Bound(typed, unit, transformation, rank))
+                    bound |= dict.fromkeys(ports, given)
                     if not ports:
                         ignored[".".join((*node.path, name))] = None
     if ignored:

@@ -29,6 +29,8 @@ from coldflow.orchestrator.ssp.carried import carried_keys
 from coldflow.orchestrator.ssp.stages import Stage, gate_of
 from coldflow.orchestrator.ssp.structure import DEFAULT_SSD, Part, Structure, Wire, system_description
 
+_SOURCES_THAT_TRAVEL = ("component", "fmu", "table", "csv", "sequence")
+
 
 @dataclasses.dataclass(frozen=True)
 class Exported:
@@ -86,6 +88,14 @@ class _Exporter:
     def _build(self, recipe: Recipe) -> Path:
         return build.build(recipe, self.flavour, self.targets)
 
+    def _has_derived_seed(self, block: Block) -> bool:
+        seed = block.signals.get("seed")
+        if seed is None or seed.is_float or "seed" not in block.values:
+            return False
+        return bool(
+            block.values["seed"] == fmu.derived_seed(self.scenario.spec.seed, block.name, seed.low, seed.high)
+        )
+
     def _add_fmu(self, block: Block) -> None:
         spec, values = self.scenario.spec.blocks[block.name], dict(block.values)
         if spec.component:
@@ -94,8 +104,8 @@ class _Exporter:
             recipe = fmu.component_recipe(self.scenario, block.name, wired)
             changed = {name: value for name, value in values.items() if value != block.signals[name].start}
             file = self._build(_Preset(recipe, changed) if changed else recipe)
-            if "seed" not in spec.set:  # it is the default now, and unbound it follows `run --seed`
-                values.pop("seed", None)
+            if self._has_derived_seed(block):  # it is the default now, and unbound it follows `run --seed`
+                del values["seed"]
         else:
             file = Path(str(spec.fmu))
             if read_description(archive.unpack(file)[0] / fmu.DESCRIPTION, str(file)).fmiVersion[0] == "3":
@@ -193,6 +203,10 @@ def export_ssp(
         raise InputError(f"{destination}: hosts know a package by its name, so give a file that ends in .ssp")
     if destination.exists() and not overwrite:
         raise InputError(f"{destination}: it exists already; give another name, or --overwrite")
+    for name, spec in scenario.spec.blocks.items():
+        if spec.source not in _SOURCES_THAT_TRAVEL:
+            cause = f"an SSP holds only FMUs, and none can stand for a {spec.source} block; put a table in its place"
+            raise scenario.error(("blocks", name, spec.source), cause)
     plan = Plan(scenario)
     try:
         exporter = _Exporter(plan, flavour or "native", targets)
