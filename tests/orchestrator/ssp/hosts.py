@@ -43,8 +43,10 @@ def in_libcosim(package, step, steps, reals, flags=()):
     """It takes the step from the package."""
     pytest.importorskip("libcosimpy")
     from libcosimpy.CosimExecution import CosimExecution
+    from libcosimpy.CosimLogging import CosimLogLevel, log_output_level
     from libcosimpy.CosimObserver import CosimObserver
 
+    log_output_level(CosimLogLevel.WARNING)
     host, observer = CosimExecution.from_ssp_file(str(package)), CosimObserver.create_last_value()
     host.add_observer(observer)
     places = {}
