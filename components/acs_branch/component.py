@@ -2,7 +2,6 @@
 
 from collections import Counter
 from functools import partial
-from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -44,10 +43,12 @@ _share = partial(Input, unit="1", default=0.0, low=0.0, high=1.0)
 
 
 class BranchOptions(Options):
-    """`elements` runs from the manifold to the nozzles. `gas` is any pure CoolProp fluid."""
+    """The gas, and the line that it flows through."""
 
-    gas: str = "argon"
-    elements: Annotated[tuple[Element, ...], Field(min_length=1, max_length=64)] = ROLL
+    gas: str = Field("argon", description="The supply's gas: any CoolProp fluid")
+    elements: tuple[Element, ...] = Field(
+        ROLL, min_length=1, max_length=64, description="Manifold to nozzles"
+    )
 
 
 def _names(elements: tuple[Element, ...]) -> list[str]:

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from pydantic import Field
+
 from coldflow.components import sampling
 from coldflow.components.acs_estimator.kernels import FIRST_GAIN, TANK, initialise, step
 from coldflow.components.acs_supply.component import BRANCHES, Branches
@@ -16,9 +18,9 @@ _SCALARS = ("first_mass", "smooth_temperature", "last_pressure", "flow_variance"
 
 
 class EstimatorOptions(GasOptions):
-    """Each name in `branches` gives an input, `NAME_command`."""
+    """The gas, and the branches that draw it."""
 
-    branches: Branches = BRANCHES
+    branches: Branches = Field(BRANCHES, description="Each gives an input NAME_command")
 
 
 def _branch(name: str) -> list[Variable]:

@@ -33,9 +33,9 @@ LOCKUP_PRESSURE = assumed(
 
 
 class SupplyOptions(VesselOptions):
-    """Each name in `branches` gives an input, `NAME_flow`."""
+    """The gas, and the branches that draw it."""
 
-    branches: Branches = BRANCHES
+    branches: Branches = Field(BRANCHES, description="Each gives an input NAME_flow")
 
 
 def _line_and_regulator() -> list[Variable]:

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+from pydantic import Field
+
 from coldflow.components.declaration import Input, Output, Parameter, Variable
 from coldflow.components.physics import gas_watch
 from coldflow.components.physics.gas_vessel import STARTS_LIQUID, TANK
@@ -24,9 +26,9 @@ MESSAGES = gas_watch.messages(TANK, "the tank") | {
 
 
 class VesselOptions(GasOptions):
-    """With `measured_temperature`, an input of that name replaces the gas's energy balance."""
+    """The gas, and where its temperature comes from."""
 
-    measured_temperature: bool = False
+    measured_temperature: bool = Field(False, description="An input of this name sets the gas temperature")
 
 
 def feedthrough(options: VesselOptions) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from coldflow.components.errors import InputError, nearest
 from coldflow.components.options import Options
@@ -18,10 +19,12 @@ _THIN = 1e-9
 
 
 class GasOptions(Options):
-    """`gas` is argon, nitrogen or hydrogen; with `properties = "coolprop"`, any pure CoolProp fluid."""
+    """Which gas, and where its properties come from."""
 
-    gas: str = "argon"
-    properties: Literal["van-der-waals", "coolprop"] = "van-der-waals"
+    gas: str = Field("argon", description="argon, nitrogen or hydrogen; with tables, any CoolProp fluid")
+    properties: Literal["van-der-waals", "coolprop"] = Field(
+        "van-der-waals", description="van-der-waals, or coolprop for tables"
+    )
 
 
 @dataclass(frozen=True)

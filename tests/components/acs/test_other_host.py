@@ -60,6 +60,6 @@ def test_all_branches_empty_the_tank_at_one_millisecond(ambient):
             host.total("supply.gas_left", "supply.manifold_mass", *(f"{b}.gas_used" for b in BRANCHES))
         )
         pressures.append(host.total("supply.manifold_pressure"))
-    assert gas == approx([gas[0]] * len(gas), rel=1e-3)
+    assert gas == approx([gas[0]] * len(gas), rel=1e-4)
     assert (np.diff(pressures[10:]) < 0).all()
     assert ambient < pressures[-1] < ambient + 1e3
