@@ -1,0 +1,334 @@
+"""A measured log, matched to a scenario's signals, and a run's values at the log's times.
+
+log = read_log("run.csv", plan := Plan(scenario), noise={"TT*": "0.5 K"})
+with Pool(scenario.with_overrides(lean_overrides(plan, [log])), log.simulated) as pool:
+    for outcome in pool.map(trials):
+        print(((outcome.value - log.values) / log.noise) ** 2)
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coldflow.components import units
+from coldflow.components.errors import InputError, nearest
+from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.wiring import Pin
+from coldflow.orchestrator.results.result import Result
+from coldflow.orchestrator.scenario import paths, patterns
+from coldflow.orchestrator.tables import Table, TableFormat, read_table
+
+Vector: TypeAlias = NDArray[np.float64]
+
+_FEWEST_TO_ESTIMATE_NOISE = 5
+_GAP_IN_INTERVALS = 5
+_NAMES_SHOWN = 8
+_SIGMA_PER_MEDIAN = 1.4826
+# A column with no scatter would otherwise get an infinite weight.
+_LEAST_NOISE_OF_RANGE, _LEAST_NOISE_OF_SIZE = 1e-4, 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The samples of one signal, in its unit. `noise` is their standard deviation."""
+
+    signal: str
+    column: str
+    unit: str
+    times: Vector
+    values: Vector
+    noise: float
+    noise_is_given: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """`values`, `times`, `noise` and `simulated` hold every sample, one trace after another.
+
+    `notes` say what was left out or assumed, and belong in the study's warnings.
+    """
+
+    name: str
+    traces: tuple[Trace, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def signals(self) -> list[str]:
+        return [trace.signal for trace in self.traces]
+
+    @functools.cached_property
+    def times(self) -> Vector:
+        return np.concatenate([trace.times for trace in self.traces])
+
+    @functools.cached_property
+    def values(self) -> Vector:
+        return np.concatenate([trace.values for trace in self.traces])
+
+    @functools.cached_property
+    def noise(self) -> Vector:
+        return np.concatenate([np.full(len(trace.times), trace.noise) for trace in self.traces])
+
+    def split(self, samples: Vector) -> dict[str, Vector]:
+        """Each signal's part of an array whose last axis is laid out like `values`."""
+        ends = np.cumsum([len(trace.times) for trace in self.traces])[:-1]
+        return dict(zip(self.signals, np.split(samples, ends, axis=-1), strict=True))
+
+    def between(self, first: float = -math.inf, last: float = math.inf) -> "Log":
+        """The samples from `first` to `last` seconds, with the noise levels of the whole."""
+        spans = ((trace, (trace.times >= first) & (trace.times <= last)) for trace in self.traces)
+        traces = tuple(
+            dataclasses.replace(trace, times=trace.times[kept], values=trace.values[kept])
+            for trace, kept in spans
+            if kept.any()
+        )
+        if not traces:
+            raise InputError(f"{self.name}: it has no sample from {first:g} to {last:g} s")
+        return Log(self.name, traces, self.notes)
+
+    def simulated(self, result: Result) -> Vector:
+        """A run's signals at the log's times, joined by straight lines between its rows."""
+        rows = recorded(result, self.signals)
+        return np.concatenate(
+            [np.interp(each.times, rows["time"], rows[each.signal]) for each in self.traces]
+        )
+
+
+def recorded(result: Result, signals: Sequence[str]) -> dict[str, Vector]:
+    """`time` and `signals` as arrays, without the cost of a DataFrame."""
+    names = ["time", *signals]
+    batches = list(result.batches(names))
+    return {
+        name: np.concatenate([np.from_dlpack(batch.column(name)) for batch in batches], dtype=np.float64)
+        for name in names
+    }
+
+
+def estimate_noise(times: Vector, values: Vector) -> float:
+    """The scatter of each sample about the line through its neighbours. Jumps and gaps do not count."""
+    share = (times[2:] - times[1:-1]) / (times[2:] - times[:-2])
+    off = share * values[:-2] + (1 - share) * values[2:] - values[1:-1]
+    off /= np.sqrt(1 + share**2 + (1 - share) ** 2)
+    scatter = _SIGMA_PER_MEDIAN * float(np.median(np.abs(off)))
+    levels = np.unique(values)
+    if not scatter and 2 < len(levels) < len(values) / 2:  # a coarse converter: its rounding is the noise
+        scatter = float(np.diff(levels).min()) / math.sqrt(12)
+    size = float(np.abs(values).max()) or 1.0
+    return max(scatter, _LEAST_NOISE_OF_RANGE * float(np.ptp(values)), _LEAST_NOISE_OF_SIZE * size)
+
+
+def means(pattern: str, signal: str) -> bool:
+    """Whether a name or a pattern, with or without the block's name, stands for `signal`."""
+    return bool(patterns.matching(pattern, (signal, signal.partition(".")[2])))
+
+
+def lookup(table: Mapping[str, Any], signal: str) -> Any:
+    """The entry for `signal` in a table keyed by names and patterns, or None. A name beats a pattern."""
+    return next((table[key] for key in sorted(table, key=patterns.is_pattern) if means(key, signal)), None)
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
+
+
+def _measurable(plan: Plan) -> dict[str, Pin]:
+    """The real outputs of FMUs, and the inputs that they feed, which is where sensor faults show."""
+    pins = [Pin(block, signal) for block in plan.blocks.values() for signal in block.signals.values()]
+    fed = {target for target, link in plan.wiring.connections.items() if link.source.block.driver}
+    return {
+        pin.name: pin
+        for pin in pins
+        if pin.signal.is_float and pin.block.driver and (pin.signal.role == "output" or pin in fed)
+    }
+
+
+def _columns_by_signal(table: Table, pins: Mapping[str, Pin], renamed: Mapping[str, str]) -> dict[str, str]:
+    """A column under a signal's full name beats one under its own; that goes to outputs only."""
+    found = {name: column for name in pins if (column := table.find(name))}
+    taken = set(found.values())
+    for name, pin in pins.items():
+        column = table.find(pin.signal.name) if pin.signal.role == "output" else None
+        if column and column not in taken:
+            found.setdefault(name, column)
+    for given, signal in renamed.items():
+        if not (column := table.find(given)):
+            raise InputError(f"there is no column '{given}'. {nearest(given, table.columns)}")
+        meant = [name for name, pin in pins.items() if name == signal] or [
+            name for name, pin in pins.items() if pin.signal.role == "output" and means(signal, name)
+        ]
+        if not meant:
+            raise InputError(f"the scenario has no output '{signal}'. {nearest(signal, pins)}")
+        found = {name: other for name, other in found.items() if other != column} | dict.fromkeys(
+            meant, column
+        )
+    return {name: found[name] for name in pins if name in found}
+
+
+def _choose(
+    plan: Plan, pins: Mapping[str, Pin], found: dict[str, str], wanted: Sequence[str]
+) -> dict[str, str]:
+    """Those that are wanted, with each column standing for one signal and each sensor counted once."""
+    for pattern in wanted:
+        if not any(means(pattern, name) for name in pins):
+            raise InputError(f"the scenario has no output '{pattern}'. {nearest(pattern, pins)}")
+    if wanted:
+        found = {name: column for name, column in found.items() if any(means(each, name) for each in wanted)}
+    chosen: dict[str, str] = {}
+    for name, column in found.items():
+        link = plan.wiring.connections.get(pins[name])
+        if link and link.source.name in found:
+            continue
+        if rival := next((other for other, used in chosen.items() if used == column), None):
+            raise InputError(
+                f"the column '{column}' could be {rival} or {name}; put the block's name in its heading, "
+                "or name the signals to compare"
+            )
+        chosen[name] = column
+    return chosen
+
+
+def _trace(table: Table, column: str, pin: Pin, plan: Plan, given: float | str | None) -> Trace | str:
+    """The trace, or why there is none."""
+    if column in table.unreadable:
+        return table.unreadable[column]
+    inside = (table.time >= plan.timing.start) & (table.time <= plan.timing.stop)
+    kept = inside & np.isfinite(table.columns[column])
+    unit, written = pin.signal.unit, table.units.get(column, "")
+    try:
+        scale, offset = units.conversion(written, unit) if written and unit else (1.0, 0.0)
+    except InputError as error:
+        raise InputError(f"the column '{column}' is in {written}, but {pin.name} is in {unit}") from error
+    times, values = table.time[kept] / PER_SECOND, table.columns[column][kept] * scale + offset
+    if not len(times):
+        return "it holds no number"
+    if given is None and len(times) < _FEWEST_TO_ESTIMATE_NOISE:
+        return f"{len(times)} samples are too few to tell its noise; give its noise level"
+    noise = estimate_noise(times, values) if given is None else units.magnitude(given, unit, difference=True)
+    if not 0 < noise < math.inf:
+        raise InputError(f"the noise of {pin.name} must be above zero")
+    return Trace(pin.name, column, unit, times, values, noise, given is not None)
+
+
+def _timing_notes(table: Table, plan: Plan, traces: Sequence[Trace]) -> list[str]:
+    timing, notes = plan.timing, []
+    span = f"{timing.start / PER_SECOND:g} to {timing.stop / PER_SECOND:g} s"
+    if outside := int(((table.time < timing.start) | (table.time > timing.stop)).sum()):
+        notes.append(f"{outside} of its {len(table.time)} rows lie outside the run, {span}, and are left out")
+    spacings = {trace.column: np.diff(trace.times) for trace in traces if len(trace.times) > 2}
+    gaps = {
+        name: each.max()
+        for name, each in spacings.items()
+        if each.max() > _GAP_IN_INTERVALS * np.median(each)
+    }
+    if gaps:
+        notes.append(f"gaps of up to {max(gaps.values()):.6g} s are skipped in {_some(list(gaps))}")
+    step = timing.step[0] / timing.step[1] / PER_SECOND
+    finest = min((float(np.median(each)) for each in spacings.values()), default=math.inf)
+    if finest < 0.99 * step:
+        notes.append(f"it has a sample each {finest:.3g} s; the run's steps of {step:g} s are interpolated")
+    return notes
+
+
+def _match(
+    table: Table,
+    plan: Plan,
+    wanted: Sequence[str],
+    noise: Mapping[str, float | str],
+    renamed: Mapping[str, str],
+) -> tuple[list[Trace], list[str]]:
+    pins, timing = _measurable(plan), plan.timing
+    if not ((table.time >= timing.start) & (table.time <= timing.stop)).any():
+        raise InputError(
+            f"it covers {table.time[0] / PER_SECOND:g} to {table.time[-1] / PER_SECOND:g} s, but the scenario "
+            f"runs from {timing.start / PER_SECOND:g} to {timing.stop / PER_SECOND:g} s"
+        )
+    for pattern in noise:
+        if not any(means(pattern, name) for name in pins):
+            raise InputError(
+                f"a noise level is given for '{pattern}', which is no output. {nearest(pattern, pins)}"
+            )
+    found = _columns_by_signal(table, pins, renamed)
+    chosen = _choose(plan, pins, found, wanted)
+    made = {
+        name: _trace(table, column, pins[name], plan, lookup(noise, name)) for name, column in chosen.items()
+    }
+    traces = [trace for trace in made.values() if isinstance(trace, Trace)]
+    notes = [
+        f"the column '{chosen[name]}' is left out: {why}"
+        for name, why in made.items()
+        if isinstance(why, str)
+    ]
+    outputs = [name for name, pin in pins.items() if pin.signal.role == "output"]
+    if lacking := [
+        name for name in outputs if name not in found and any(means(each, name) for each in wanted)
+    ]:
+        notes.append(f"it has no column for {_some(lacking)}")
+    if not traces:
+        offer = f"its columns are {_some([*table.columns]) or 'none'}; the scenario's outputs are {_some(outputs)}"
+        raise InputError("; ".join(["no column can be compared with the scenario", *(notes or [offer])]))
+    known = (
+        table.find(text)
+        for block in plan.blocks.values()
+        for name in block.signals
+        for text in (f"{block.name}.{name}", name)
+    )
+    strange = [column for column in table.columns if column not in found.values()]
+    if strange and not wanted and (strange := sorted(set(strange) - set(known), key=strange.index)):
+        notes.append(f"no signal is called {_some(strange)}, so these columns are not used")
+    return traces, notes + _timing_notes(table, plan, traces)
+
+
+def read_log(
+    path: str | Path,
+    plan: Plan,
+    *,
+    signals: Sequence[str] = (),
+    noise: Mapping[str, float | str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    read: TableFormat | None = None,
+) -> Log:
+    """The columns of a file that bear the names of the plan's outputs, with or without the block's.
+
+    `signals` narrows them. `noise` gives standard deviations, which are otherwise estimated from the
+    log. Both take names and patterns. `columns` names the signal for a column that is called otherwise.
+    """
+    table = read_table(Path(path), read)
+    try:
+        traces, notes = _match(table, plan, signals, noise or {}, columns or {})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return Log(str(path), tuple(traces), (*table.notes, *(f"{path}: {note}" for note in notes)))
+
+
+def lean_overrides(plan: Plan, logs: Iterable[Log], *, whole_run: bool = False) -> dict[str, Any]:
+    """Overrides that make a run only as long and as wide as `logs`, and free of injected noise.
+
+    The log has noise of its own, and a second dose in the model would only blur the comparison.
+    """
+    logs, timing, spec = list(logs), plan.timing, plan.scenario.spec
+    ticks = np.round(np.concatenate([log.times for log in logs]) * PER_SECOND).astype(np.int64) - timing.start
+    step = timing.step[0] if timing.step[1] == 1 else 0
+    # Rows between the log's are not needed, if all of its own fall on steps.
+    spacing = int(np.gcd.reduce(ticks))
+    on_steps = step and spacing and not spacing % step
+    grain = max([-(-whole // parts) for whole, parts in (timing.step, *timing.periods.values())] + [1])
+    end = timing.start + max(-(-int(ticks.max()) // grain), 1) * grain
+    noisy = (name for name, fault in spec.faults.items() if fault.kind == "noise")
+    return {
+        "plots": None,
+        "expect": None,
+        "master.checkpoint": None,
+        "master.threads": 1,
+        "master.start": timing.start / PER_SECOND,
+        "master.stop": (timing.stop if whole_run else min(end, timing.stop)) / PER_SECOND,
+        "record.signals": list(dict.fromkeys(signal for log in logs for signal in log.signals)),
+        "record.interval": spacing / PER_SECOND if on_steps else None,
+    } | {paths.join(("faults", name, "enabled")): False for name in noisy}
