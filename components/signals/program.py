@@ -80,7 +80,7 @@ def _rewind(s: Record, tables: Record, program: Any) -> None:
     for index in range(tables.count):
         program[index].row, program[index].read_at = -1, -NEVER
         if program[index].code == FAULT:
-            program[index].key += (int(s.seed) - tables.seed) << 24
+            program[index].key += (int(s.seed[0]) - tables.seed) << 24
 
 
 @kernel

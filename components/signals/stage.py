@@ -1,6 +1,6 @@
 """The component behind the FMUs that an export generates. It is not in the catalogue."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,6 +46,13 @@ class StageOptions(Options):
     contents: Any = Field(default=None, exclude=True)
 
 
+def unused_name(name: str, taken: Container[str]) -> str:
+    """`name`, with as many underscores after it as it takes."""
+    while name in taken:
+        name += "_"
+    return name
+
+
 def _room(size: int, least: int) -> int:
     """Each size is a compile of its own, so sizes come in few steps."""
     return max(least, 1 << (size - 1).bit_length())
@@ -67,13 +74,14 @@ def _declare(options: StageOptions) -> Model:
     words = operations.view(np.int64)
     depth, samples = _room(int(operations["late"].max()) + 1, 8), _room(contents.samples, 1024)
     seed = Parameter(
-        "seed",
+        unused_name("seed", {output.name for output in contents.outputs}),
         "1",
         "Another value gives other noise and dropouts",
         default=contents.seed,
         low=0,
         high=LARGEST_SEED,
         kind=int,
+        field="seed",
     )
     return Model(
         variables=[seed, *contents.inputs, *contents.outputs],

@@ -10,6 +10,7 @@ from typing import Any
 
 from coldflow.components.declaration import Model, Settable
 from coldflow.components.errors import InputError
+from coldflow.components.signals.stage import unused_name
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.fmus import archive, build
 from coldflow.fmus.cache import digest
@@ -121,21 +122,20 @@ class _Exporter:
         pins = [Pin(block, signal) for signal in block.signals.values()]
         pins = [pin for pin in pins if block.rows is None or pin in used]
         if pins:
-            stage = Stage(block.name, self.alignment, self.step, 0)
+            stage = Stage(block.name, block, self.alignment, self.step, 0)
             for pin in pins:
                 stage.show(pin)
             self._add_generated(stage, block, pins)
 
     def _add_stage(self, block: Block) -> list[Pin]:
         """Returns the inputs that the stage feeds."""
-        name, lag = f"{block.name}_inputs", self.alignment.input_lags[block]
-        while name in self.parts or name in self.plan.blocks:
-            name += "_"
+        name = unused_name(f"{block.name}_inputs", self.parts.keys() | self.plan.blocks.keys())
+        lag = self.alignment.input_lags[block]
         # Else a lagging block would sample the first instant more than once.
         gate, pins = gate_of(block) if lag else None, list(self.alignment.staged[block])
         if gate and gate not in pins and gate not in self.plan.wiring.connections:
             pins.append(gate)
-        stage = Stage(name, self.alignment, self.step, lag)
+        stage = Stage(name, block, self.alignment, self.step, lag)
         for pin in pins:
             stage.show(pin, gate=pin == gate)
         part = self._add_generated(stage, block, pins)

@@ -4,9 +4,8 @@ import math
 import posixpath
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
 
 from coldflow.components.errors import InputError
 
@@ -31,18 +30,34 @@ def member(folder: Path, source: str) -> Path:
     return folder / name
 
 
+def _parse(file: Path) -> Element:
+    """Without namespaces: libcosim and ecos accept a prefix that is never declared, so packages have them."""
+    builder, parser = TreeBuilder(), expat.ParserCreate()
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        own = {key: value for key, value in attributes.items() if ":" not in key and key != "xmlns"}
+        builder.start(tag.rpartition(":")[2], own)
+
+    def refuse(*_: object) -> None:
+        raise InputError(f"{file.name} has a DOCTYPE, which could define entities")
+
+    parser.StartElementHandler, parser.CharacterDataHandler = start, builder.data
+    parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
+    parser.StartDoctypeDeclHandler = refuse
+    parser.Parse(file.read_bytes(), True)
+    return builder.close()
+
+
 def read_xml(file: Path, root: str) -> Element:
     """The top element of a file of SSP 1, which must be `root`."""
     if file.stat().st_size > LARGEST_XML_BYTES:
         raise InputError(f"{file.name} is past the limit of {LARGEST_XML_BYTES >> 20} MiB")
     try:
-        top: Element = ElementTree.parse(file, forbid_dtd=True).getroot()
-    except DefusedXmlException as error:
-        raise InputError(f"{file.name} has a DOCTYPE, which could define entities") from error
-    except (ParseError, LookupError, ValueError) as error:
+        top = _parse(file)
+    except InputError:
+        raise
+    except (expat.ExpatError, LookupError, ValueError) as error:
         raise InputError(f"{file.name} is not valid XML: {error}") from error
-    for element in top.iter():
-        element.tag = element.tag.rpartition("}")[2]
     if top.tag != root:
         raise InputError(f"{file.name} holds a {top.tag}, not a {root}")
     if not top.get("version", "1.0").startswith("1."):

@@ -37,15 +37,18 @@ def _like(signal: Signal) -> dict[str, Any]:
 
 
 class Stage:
-    """One generated FMU. Each method that adds operations returns the index of their result.
+    """One generated FMU, in place of `block` or before it. Each method that adds operations returns the index of their result.
 
     `sources` maps each of its inputs to the output that feeds it.
     """
 
-    def __init__(self, name: str, alignment: Alignment, step: tuple[int, int], lag: int) -> None:
+    def __init__(
+        self, name: str, block: Block, alignment: Alignment, step: tuple[int, int], lag: int
+    ) -> None:
         self.name, self._alignment, self._plan = name, alignment, alignment.plan
         seed = derived_seed(self._plan.scenario.spec.seed, name, 0, stage.LARGEST_SEED)
         self._contents = stage.Contents(origin=self._plan.timing.start, step=step, lag=lag, seed=seed)
+        self._block = block
         self.sources: dict[str, Pin] = {}
         self._values: dict[Pin, int] = {}
         self._seen: dict[Pin, int] = {}
@@ -80,12 +83,10 @@ class Stage:
         )
 
     def _input(self, pin: Pin) -> int:
-        contents = self._contents
-        self.sources[pin.name] = pin
+        contents, name = self._contents, stage.unused_name(pin.name, {*self._block.signals, *self.sources})
+        self.sources[name] = pin
         contents.inputs.append(
-            Input(
-                pin.name, description=f"The true {pin.name}", default=0, field="inputs", **_like(pin.signal)
-            )
+            Input(name, description=f"The true {pin.name}", default=0, field="inputs", **_like(pin.signal))
         )
         late = max(contents.lag - 1 - self._alignment.lags[pin.block], 0)
         return self._add(program.INPUT, first=len(contents.inputs) - 1, late=late)

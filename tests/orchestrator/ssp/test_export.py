@@ -51,14 +51,14 @@ def every_fault(source):
         for index, fault in enumerate(FAULTS)
     }
     faults["on_constant"] = {"on": CONSTANT, "kind": "noise", "value": 0.1, "when": "probe.u0 == 0.25"}
-    faults["first"] = {"on": "plan.spare", "kind": "noise", "value": 1.0, "period": 0.05}
-    faults["second"] = {"on": ["plan.spare", STACKED], "kind": "gain", "value": 3, "start": 1.0}
+    faults["first"] = {"on": "plan.seed", "kind": "noise", "value": 1.0, "period": 0.05}
+    faults["second"] = {"on": ["plan.seed", STACKED], "kind": "gain", "value": 3, "start": 1.0}
     inputs = dict.fromkeys((f"u{index}" for index in range(len(FAULTS) + 1)), source)
-    inputs |= {"u14": 2.0, "u15": {"from": "plan.spare", "gain": -2, "offset": 1}}
+    inputs |= {"u14": 2.0, "u15": {"from": "plan.seed", "gain": -2, "offset": 1}}
     inputs["count"] = {"from": source, "gain": 10, "convert": False}
-    table = {"time": [0, 1, 1, 2], "x": [0.05, 1, 0.2, 0], "size": [10, 20, 40, 45], "spare": [1, 2, 3, 4]}
+    table = {"time": [0, 1, 1, 2], "x": [0.05, 1, 0.2, 0], "size": [10, 20, 40, 45], "seed": [1, 2, 3, 4]}
     blocks = {
-        "plan": {"table": table, "units": {"x": "m", "size": "cm", "spare": "mm"}},
+        "plan": {"table": table, "units": {"x": "m", "size": "cm", "seed": "mm"}},
         "tank": {"component": LAG, "set": {"time_constant": 0.2, "initial": 0.1}},
         "probe": {"component": PROBE, "inputs": inputs},
     }

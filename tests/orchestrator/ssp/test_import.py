@@ -1,5 +1,6 @@
 """Packages as other tools write them."""
 
+import io
 import math
 import tomllib
 import zipfile
@@ -179,6 +180,32 @@ def test_signals_and_parameters_pass_through_the_connectors_of_nested_systems(pa
     assert_passes_the_schema(path)
     assert links_of(path) == {"sub_b.u": ("a.y", 1, 5.3048), "c.u": ("sub_b.y", 6, 1)}
     assert values_of(path) == {"a": {"u": 0.5}, "sub_b": {"time_constant": 6}, "c": {}}
+
+
+def test_values_of_other_types_can_lie_inside_the_fmu(pack):
+    kinds = {"Integer": (3, 3), "Boolean": ("1", True), "String": ("2 m", "2 m"), "Enumeration": ("open", 7)}
+    variables = items = ""
+    for index, (kind, (text, _)) in enumerate(kinds.items()):
+        declared = 'declaredType="Mode"' * (kind == "Enumeration")
+        variables += f"""<ScalarVariable name="{kind}" valueReference="{index}" causality="parameter"
+            variability="fixed"><{kind} start="1" {declared}/></ScalarVariable>"""
+        # No one declares the prefix ssv.
+        items += f'<ssv:Parameter name="{kind}"><ssv:{kind} value="{text}"/></ssv:Parameter>'
+    fmu = io.BytesIO()
+    with zipfile.ZipFile(fmu, "w") as archive:
+        archive.writestr(
+            "modelDescription.xml",
+            f"""<fmiModelDescription fmiVersion="2.0" modelName="m" guid="g"><CoSimulation modelIdentifier="m"/>
+            <TypeDefinitions><SimpleType name="Mode"><Enumeration><Item name="shut" value="1"/>
+            <Item name="open" value="7"/></Enumeration></SimpleType></TypeDefinitions>
+            <ModelVariables>{variables}</ModelVariables><ModelStructure/></fmiModelDescription>""",
+        )
+        archive.writestr(
+            "own.ssv", f"<ssv:ParameterSet><ssv:Parameters>{items}</ssv:Parameters></ssv:ParameterSet>"
+        )
+    own = binding(None, 'source="own.ssv" sourceBase="component"')
+    path = pack(system(tank("m", own, attributes='source="m.fmu"')), {"m.fmu": fmu.getvalue()})
+    assert repr(load(path).spec.blocks["m"].set) == repr({kind: value for kind, (_, value) in kinds.items()})
 
 
 def test_names_become_valid_and_stay_distinct(pack):
