@@ -37,8 +37,9 @@ def _like(signal: Signal) -> dict[str, Any]:
 
 
 class Stage:
-    """One generated FMU, in place of `block` or before it. Each method that adds operations returns the index of their result.
+    """One generated FMU, in place of `block` or before it.
 
+    Each method that adds operations returns the index of their result.
     `sources` maps each of its inputs to the output that feeds it.
     """
 
