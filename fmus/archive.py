@@ -1,8 +1,10 @@
 """Reads and writes the ZIP archives that FMUs and SSPs are."""
 
+import functools
 import hashlib
 import re
 import shutil
+import time
 import zipfile
 import zlib
 from pathlib import Path
@@ -12,6 +14,7 @@ from coldflow.fmus.cache import cached_folder
 
 LARGEST_UNPACKED_BYTES = 4 << 30
 MOST_MEMBERS = 100_000
+_COARSEST_FILE_CLOCK_SECONDS = 2.0
 
 
 def write_archive(folder: Path, destination: Path) -> None:
@@ -24,10 +27,18 @@ def write_archive(folder: Path, destination: Path) -> None:
                 archive.writestr(member, path.read_bytes(), zipfile.ZIP_DEFLATED)
 
 
-def file_hash(path: Path) -> str:
-    """The SHA-256 of a file."""
+@functools.lru_cache(maxsize=256)
+def _hash(path: Path, *stamp: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_hash(path: Path) -> str:
+    """The SHA-256 of a file. Studies ask in every run, so it is read again only if it may have changed."""
+    status = path.stat()
+    stamp = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    settled = time.time() - max(status.st_mtime, status.st_ctime) > _COARSEST_FILE_CLOCK_SECONDS
+    return _hash(path, *stamp) if settled else _hash.__wrapped__(path)
 
 
 def _extract(path: Path, folder: Path) -> None:

@@ -41,6 +41,11 @@ def derived_seed(seed: int, block: str, low: float, high: float) -> int:
     return first + int(digest(str(seed), block), 16) % (int(min(high, 2**31 - 1)) - first + 1)
 
 
+@functools.lru_cache(maxsize=256)
+def _library(folder: Path, shown_as: str) -> Library:
+    return Library.of(read_description(folder / DESCRIPTION, shown_as), folder, shown_as)
+
+
 def _apply_set(scenario: Scenario, block: Block) -> None:
     """Exact names win over patterns. A `seed` that is not set comes from the scenario's."""
     seed = block.signals.get("seed")
@@ -90,7 +95,7 @@ def _block(
     def driver(replacement: Path | None) -> Driver:
         block.file = replacement or file(block)
         folder, block.provenance["sha256"] = archive.unpack(block.file)
-        library = Library.of(read_description(folder / DESCRIPTION, label), folder, label)
+        library = _library(folder, label)
         if spec.component:
             block.provenance["flavour"] = "python" if library.script else "native"
         if spec.isolated:
@@ -105,7 +110,7 @@ def fmu_block(scenario: Scenario, name: str) -> Block:
     """A block for anyone's FMU."""
     path = require_file(str(scenario.spec.blocks[name].fmu))
     folder, _ = archive.unpack(path)
-    Library.of(read_description(folder / DESCRIPTION, str(path)), folder, str(path))
+    _library(folder, str(path))
     return _block(scenario, name, path.name, folder / DESCRIPTION, lambda block: path)
 
 

@@ -1,6 +1,7 @@
 """Finds and loads an unpacked FMU's shared library."""
 
 import ctypes
+import functools
 import importlib
 import os
 import sys
@@ -45,7 +46,7 @@ class Library:
         categories = tuple(item.name for item in description.logCategories if item.name in _ERROR_CATEGORIES)
         return cls(folder, files[0], fmi3, description.guid, categories)
 
-    @property
+    @functools.cached_property
     def script(self) -> str | None:
         """The module that pythonfmu will import, if the FMU was made with it."""
         marker = self.folder / "resources" / "slavemodule.txt"

@@ -1,17 +1,36 @@
 """The blocks `table` and `csv`."""
 
 import dataclasses
+import functools
+import os
+import pickle
+from pathlib import Path
 
 import numpy as np
 
 from coldflow.components import units
 from coldflow.components.errors import InputError, nearest
 from coldflow.components.signals.ticks import LONGEST_SECONDS, nanoseconds
+from coldflow.fmus.archive import file_hash
 from coldflow.orchestrator.blocks.bezier import smooth
 from coldflow.orchestrator.blocks.block import Block, Column, Signal
 from coldflow.orchestrator.scenario.files import require_file
 from coldflow.orchestrator.scenario.scenario import Scenario
-from coldflow.orchestrator.tables import read_table
+from coldflow.orchestrator.tables import Table, TableFormat, read_table
+
+_LARGEST_REMEMBERED_BYTES = 2 << 20
+
+
+@functools.lru_cache(maxsize=32)
+def _remembered(path: Path, content: str, pickled_settings: bytes) -> Table:
+    return read_table(path, pickle.loads(pickled_settings))
+
+
+def _read(path: Path, settings: TableFormat | None) -> Table:
+    """A study reads the same short logs in every run, which would take longer than the run."""
+    if path.stat().st_size > _LARGEST_REMEMBERED_BYTES or not os.access(path, os.R_OK):
+        return read_table(path, settings)
+    return _remembered(path, file_hash(path), pickle.dumps(settings))
 
 
 def _add(block: Block, name: str, column: Column, unit: str) -> None:
@@ -75,7 +94,7 @@ def csv_block(scenario: Scenario, name: str) -> Block:
     """A block for a log or a schedule in a file. A column skips its blank cells."""
     spec = scenario.spec.blocks[name]
     path = require_file(str(spec.csv))
-    table = read_table(path, spec.read)
+    table = _read(path, spec.read)
     block = Block(
         name=name, label=path.name, signals={}, step=spec.step, rows=table.time, warnings=list(table.notes)
     )

@@ -139,12 +139,10 @@ def _channel(wiring: Wiring, name: str, spec: Fault, pin: Pin, start: int) -> Ch
         ("high", "max", math.inf),
         ("fill", "fill", math.nan),
     ):
-        with scenario.at(*path, key):
-            levels[field] = (
-                default
-                if getattr(spec, key) is None
-                else units.magnitude(getattr(spec, key), pin.signal.unit)
-            )
+        levels[field] = default
+        if getattr(spec, key) is not None:
+            with scenario.at(*path, key):
+                levels[field] = units.magnitude(getattr(spec, key), pin.signal.unit)
     if levels["low"] > levels["high"]:
         raise scenario.error((*path, "max"), "it is below 'min'")
     period = value.offset if spec.kind == "delay" else 1.0 / spec.frequency if spec.frequency else spec.period
