@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from coldflow.components.errors import InputError
 from coldflow.orchestrator.master import memory
-from coldflow.orchestrator.master.failures import Message
 from coldflow.orchestrator.master.simulation import Simulation
 
 FORMAT = 1
@@ -100,5 +99,6 @@ def restore(simulation: Simulation, checkpoint: Checkpoint) -> None:
             driver.load(checkpoint.states[block.name])
     simulation.events = [(time, name) for time, name in notes["events"]]
     simulation.assembly.slots.texts.replace(notes["texts"])
-    simulation.log.messages = {(item[1], item[3]): Message(*item) for item in notes["messages"]}
+    for message in notes["messages"]:
+        simulation.log.add(*message)
     simulation.stepping_seconds = notes["stepping_seconds"]

@@ -9,6 +9,7 @@ from coldflow.orchestrator.master import memory
 from coldflow.orchestrator.master.assembly import Assembly
 
 _MOST_MESSAGES = 200
+_DECIMAL = re.compile(r"\d+\.\d+(e[-+]\d+)?")
 _PYTHONFMU_WRAPPING = re.compile(
     r"Fatal py exception encountered: .*?\n(?:ModelError\((['\"])(.*)\1\)|(.*))", re.S
 )
@@ -47,9 +48,11 @@ class Log:
         wrapped = _PYTHONFMU_WRAPPING.fullmatch(text)
         message = Message(time, block, status, (wrapped[2] or wrapped[3] if wrapped else text).strip()[:2000])
         self._latest[block] = [*self._latest.get(block, [])[-3:], message]
-        if status >= memory.FMI_WARNING and (block, message.text) not in self.messages:
+        # A step that is taken again repeats its warning, with slightly different figures.
+        key = block, _DECIMAL.sub("#", message.text) if status == memory.FMI_WARNING else message.text
+        if status >= memory.FMI_WARNING and key not in self.messages:
             if len(self.messages) < _MOST_MESSAGES:
-                self.messages[block, message.text] = message
+                self.messages[key] = message
             else:
                 self.dropped += 1
 

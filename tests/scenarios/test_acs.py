@@ -41,12 +41,14 @@ def test_iterating_empties_the_tank_with_the_gas_in_balance_and_the_report_warns
         "record": {"interval": 0.1, "signals": ["supply.*", "*.gas_used"]},
         "blocks": blocks,
     }
-    signals = run(load(scenario), tmp_path, report=True).signals
+    result = run(load(scenario), tmp_path, report=True)
+    signals = result.signals
     gas = signals.filter(regex="gas_used|gas_left|manifold_mass").sum(axis=1)
     assert np.abs(gas / gas[0] - 1).max() < 1e-6
     assert SEA_LEVEL < signals["supply.tank_pressure"].iloc[-1] < 1.01 * SEA_LEVEL
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "near its critical point" in report and "near condensation" in report
+    assert sum("in the manifold" in text for text in result.summary["warnings"]) == 2
 
 
 @pytest.mark.parametrize(
