@@ -49,6 +49,7 @@ class Run:
         if self.folder:
             files.write_text(self.folder / files.SCENARIO, self.plan.scenario.to_toml())
             files.write_summary(self.folder, summary)
+            self.simulation.keep_inputs(self.folder)
         return self._recorder
 
     def _save_checkpoint(self, recorder: signals.Recorder) -> None:
@@ -156,11 +157,19 @@ class RunInterrupted(KeyboardInterrupt):
         self.result = result
 
 
+def _simulation(plan: Plan, fmus: dict[str, Path] | None = None) -> Simulation:
+    if plan.is_live or plan.master.realtime:
+        from coldflow.orchestrator.live.simulation import PacedSimulation
+
+        return PacedSimulation(plan, fmus)
+    return Simulation(plan, fmus)
+
+
 def prepare(scenario: Scenario, flavour: str | None = None) -> Simulation:
     """Check a scenario, and build what it needs."""
     if flavour not in (None, *FLAVOURS):
         raise InputError(f"there is no flavour '{flavour}'. {nearest(str(flavour), FLAVOURS)}")
-    return Simulation(Plan(scenario, flavour))
+    return _simulation(Plan(scenario, flavour))
 
 
 def run(
@@ -182,6 +191,11 @@ def run(
     if folder:
         files.check_free(folder, overwrite)
     simulation = prepare(scenario if isinstance(scenario, Scenario) else load(scenario), flavour)
+    return begin_run(simulation, folder).finish(report, progress)
+
+
+def begin_run(simulation: Simulation, folder: Path | None) -> Run:
+    """Make room in `folder` for the results of `simulation`, which is closed if there is none."""
     try:
         if folder:
             _refuse_to_overwrite_inputs(simulation.plan.scenario, folder)
@@ -189,16 +203,17 @@ def run(
     except InputError:
         simulation.close()
         raise
-    return Run(simulation, folder).finish(report, progress)
+    return Run(simulation, folder)
 
 
 def _refuse_to_overwrite_inputs(scenario: Scenario, folder: Path) -> None:
-    outputs = {(folder / name).resolve() for name in (files.SIGNALS, files.PARQUET)}
+    outputs = {(folder / name).resolve() for name in (files.SIGNALS, files.PARQUET, files.REPLAY_LOGS)}
     for name, block in scenario.spec.blocks.items():
-        if block.csv and Path(block.csv).resolve() in outputs:
-            raise scenario.error(
-                ("blocks", name, "csv"), "the run would overwrite this log; choose another folder"
-            )
+        for key, log in (("csv", block.csv), ("replay", block.live.get("replay"))):
+            if log and not outputs.isdisjoint((Path(log).resolve(), Path(log).resolve().parent)):
+                raise scenario.error(
+                    ("blocks", name, key), "the run would overwrite this log; choose another folder"
+                )
 
 
 def resume(folder: str | Path, *, report: bool = True, progress: Progress | None = None) -> Result:
@@ -213,7 +228,7 @@ def resume(folder: str | Path, *, report: bool = True, progress: Progress | None
     if not rows.is_file() or rows.stat().st_size < saved.notes["signals_bytes"]:
         raise InputError(f"{rows}: it holds fewer rows than when the checkpoint was made")
     kept = {path.stem: path for path in (folder / files.CHECKPOINT_FMUS).glob("*.fmu")}
-    return Run(Simulation(Plan(load(folder / files.SCENARIO)), kept), folder, saved).finish(report, progress)
+    return Run(_simulation(Plan(load(folder / files.SCENARIO)), kept), folder, saved).finish(report, progress)
 
 
 def require_same_scenario(scenario: Scenario, folder: Path) -> None:

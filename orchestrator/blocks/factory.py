@@ -6,6 +6,7 @@ from coldflow.orchestrator.blocks import fmu, table
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.blocks.inputs import wired_names
 from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.scenario.schema import LIVE_SOURCES
 
 
 def _sequence_block(scenario: Scenario, name: str) -> Block:
@@ -15,6 +16,12 @@ def _sequence_block(scenario: Scenario, name: str) -> Block:
     return sequence_block(scenario, name)
 
 
+def _live_block(scenario: Scenario, name: str) -> Block:
+    from coldflow.orchestrator.live.block import live_block
+
+    return live_block(scenario, name)
+
+
 _FMU_KEYS = {"set", "inputs", "gate", "isolated", "timeout"}
 _KEYS = {
     "component": {"options", *_FMU_KEYS},
@@ -22,12 +29,14 @@ _KEYS = {
     "table": {"interpolation", "units", "smooth"},
     "csv": {"interpolation", "units", "read", "smooth"},
     "sequence": set(),
+    **{source: {"live", "inputs"} for source in LIVE_SOURCES},
 }
 _MAKERS: dict[str, Callable[[Scenario, str], Block]] = {
     "fmu": fmu.fmu_block,
     "table": table.table_block,
     "csv": table.csv_block,
     "sequence": _sequence_block,
+    **dict.fromkeys(LIVE_SOURCES, _live_block),
 }
 
 

@@ -13,6 +13,9 @@ Assignments = Annotated[
     typer.Option("--set", metavar="PATH=VALUE", help="Change a key, such as faults.leak.value=0.5."),
 ]
 Seed = Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")]
+Speed = Annotated[
+    float | None, typer.Option(metavar="FACTOR", help="Keep pace with this many times real time.")
+]
 ComponentOptions = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="NAME=VALUE", help="Set one of the component's options."),

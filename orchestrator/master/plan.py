@@ -15,6 +15,7 @@ from coldflow.orchestrator.master.ordering import find_order
 from coldflow.orchestrator.master.timing import find_timing
 from coldflow.orchestrator.master.wiring import Pin, Wiring
 from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.scenario.schema import LIVE_SOURCES
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Plan:
         self._nominals = self._given_nominals()
         self.rollback = bool(self.master.tolerance and self.master.rollback)
         self.rollback &= all(block.can_restore for block in self.order.followers)
+        self.is_live = any(spec.source in LIVE_SOURCES for spec in scenario.spec.blocks.values())
         self._check_capabilities()
         self.history = {channel: self._history(channel) for channel in self.channels}
         self.warnings = list(dict.fromkeys(self._warnings()))
@@ -157,6 +159,10 @@ class Plan:
         return nominals
 
     def _check_capabilities(self) -> None:
+        if self.is_live:
+            from coldflow.orchestrator.live import rules
+
+            rules.check(self)
         for members, unknowns in self.order.groups:
             for block in members if unknowns else ():
                 if not block.can_restore:

@@ -145,6 +145,13 @@ class Simulation:
         self.system.clock["rows"] = 0
         return self.system["rows"][: count * width].reshape(count, width)
 
+    def keep_inputs(self, folder: Path) -> None:
+        """Store in `folder` whatever comes from outside the scenario. Here nothing does."""
+
+    def real_time(self) -> dict[str, Any] | None:
+        """The summary's `realtime`, for a run that keeps pace with the wall clock."""
+        return None
+
     def close(self) -> None:
         """Terminate and free every block. One that fails to becomes a warning."""
         self._lanes.close()

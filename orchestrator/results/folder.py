@@ -13,6 +13,7 @@ from coldflow.components.errors import InputError
 SIGNALS, PARQUET = "signals.csv", "signals.parquet"
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
 CHECKPOINT, CHECKPOINT_FMUS = "checkpoint.zip", "checkpoint-fmus"
+REPLAY, REPLAY_LOGS = "replay.toml", "replay-logs"
 
 
 def new_folder(name: str) -> Path:
@@ -45,9 +46,10 @@ def clear(folder: Path) -> None:
     """Make the folder, or take an earlier run's files out of it. Other files stay."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in (SIGNALS, PARQUET, SUMMARY, SCENARIO, REPORT):
+        for name in (SIGNALS, PARQUET, SUMMARY, SCENARIO, REPORT, REPLAY):
             (folder / name).unlink(missing_ok=True)
         remove_checkpoint(folder)
+        shutil.rmtree(folder / REPLAY_LOGS, ignore_errors=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from error
 

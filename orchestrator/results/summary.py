@@ -104,6 +104,7 @@ def summarise(simulation: Simulation, failure: dict[str, Any] | None) -> dict[st
         "fmu_steps": int(clock["fmu_steps"]),
         "stepping_seconds": simulation.stepping_seconds,
         "threads": simulation.threads,
+        "realtime": simulation.real_time(),
         "alarms": alarms,
         "faults": faults,
         "expectations": judge(simulation, alarms, complete=not failure),

@@ -22,6 +22,12 @@ def steps_sentence(summary: dict[str, Any]) -> str:
         if times
         else ""
     )
+    if paced := summary.get("realtime"):
+        late = {key: f"{1000 * seconds:.3g} ms" for key, seconds in paced["lateness"].items()}
+        pace = (
+            f", paced at {paced['speed']:g} times real time: 99 % within {late['p99']} of their deadline, "
+            f"at worst {late['max']}, {paced['overruns']:,} overrun(s)"
+        )
     return f"{span:.9g} s in {summary['steps']:,} steps{rejected} ({summary['method']}){pace}"
 
 

@@ -24,9 +24,10 @@ from coldflow.orchestrator.tables import TableFormat
 
 FORMAT = 1
 MOST_BLOCKS = 10_000
-SOURCES = ("component", "fmu", "table", "csv", "sequence")
+LIVE_SOURCES = ("opcua", "modbus", "driver")
+SOURCES = ("component", "fmu", "table", "csv", "sequence", *LIVE_SOURCES)
 """The keys that say what a block is. Each has a maker in `blocks/factory.py`."""
-FILE_KEYS = ("fmu", "csv", "sequence")
+FILE_KEYS = ("fmu", "csv", "sequence", "replay", "certificate", "private_key", "server_certificate")
 
 
 def _no_boolean(value: Any) -> Any:
@@ -89,6 +90,7 @@ class Master(Options):
     divergence_check: bool = True
     threads: int | None = Field(default=None, ge=1, le=256)
     checkpoint: Span | None = None
+    realtime: float | None = Field(default=None, ge=1e-6, le=1e9)
 
 
 class Record(Options):
@@ -116,6 +118,10 @@ class Block(Options):
     table: dict[str, list[Quantity]] | None = None
     csv: str | None = None
     sequence: str | None = None
+    opcua: str | None = None
+    modbus: str | None = None
+    driver: str | None = None
+    live: dict[str, Any] = Field(default_factory=dict)
     options: dict[str, Any] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
     inputs: Any = Field(default_factory=dict)
@@ -133,6 +139,15 @@ class Block(Options):
     def source(self) -> str:
         """Which of `SOURCES` the block has."""
         return next(key for key in SOURCES if getattr(self, key) is not None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _set_live_keys_aside(cls, keys: Any) -> Any:
+        """`live/keys.py` checks them, since `read` and `timeout` mean something else there."""
+        if not isinstance(keys, dict) or keys.keys().isdisjoint(LIVE_SOURCES):
+            return keys
+        common = {key: keys[key] for key in (*SOURCES, "inputs", "step", "nominal") if key in keys}
+        return common | {"live": {key: value for key, value in keys.items() if key not in common}}
 
     @model_validator(mode="after")
     def _has_one_source(self) -> "Block":
@@ -213,6 +228,22 @@ class Plot(Options):
     at: Time | None = None
 
 
+class Range(Options):
+    """What an operator may set an input to, where that is less than the input takes."""
+
+    min: Quantity | None = None
+    max: Quantity | None = None
+
+
+class Serve(Options):
+    """What `coldflow serve` shows, and lets others change."""
+
+    signals: Names | None = None
+    inputs: Names | None = None
+    ranges: dict[str, Range] = Field(default_factory=dict)
+    fault_values: dict[str, Quantity] = Field(default_factory=dict)
+
+
 class Spec(Options):
     """A whole scenario."""
 
@@ -232,3 +263,4 @@ class Spec(Options):
     expect: dict[str, Expectation] = Field(default_factory=dict)
     plots: dict[str, Plot] = Field(default_factory=dict)
     campaign: Campaign = Field(default_factory=Campaign)
+    serve: Serve = Field(default_factory=Serve)

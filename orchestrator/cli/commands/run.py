@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, load_scenario
+from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, Speed, load_scenario
 from coldflow.orchestrator.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
@@ -55,6 +55,8 @@ def command(
     flavour: Annotated[
         str | None, typer.Option(metavar="python|native", help="Native if it can be built.")
     ] = None,
+    realtime: Annotated[bool, typer.Option("--realtime", help="Keep pace with the wall clock.")] = False,
+    speed: Speed = None,
     report: Annotated[bool, typer.Option(help="Whether to write report.html.")] = True,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
     checkpoint: Annotated[
@@ -72,6 +74,7 @@ def command(
     from coldflow.orchestrator.results.result import RunFailed
 
     others = {"seed": seed, "master.checkpoint": checkpoint}
+    others["master.realtime"] = 1.0 if realtime and speed is None else speed
     try:
         with progress_bar(scenario) as progress:
             if resume:

@@ -1,0 +1,85 @@
+"""What a live block talks to. A block's own process imports this, so it needs nothing heavy."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+
+class Mistake(Exception):
+    """The scenario does not fit the device. `path` leads from the block to the key that is wrong."""
+
+    def __init__(self, path: Sequence[str], cause: str) -> None:
+        super().__init__(cause)
+        self.path = tuple(path)
+
+
+class Refused(Exception):
+    """The device answered, but would not take a value. The connection is sound."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """A signal's place on a device. The signal is the device's raw number times `scale`, plus `offset`."""
+
+    name: str
+    path: tuple[str, ...]
+    channel: Any
+    scale: float = 1.0
+    offset: float = 0.0
+    low: float = -math.inf
+    high: float = math.inf
+    safe: float = 0.0
+    changing: bool = False
+
+    def raw(self, value: float) -> float:
+        """`value` as the device holds it."""
+        return (value - self.offset) / self.scale
+
+    def whole_limits(self) -> tuple[int, int]:
+        """The lowest and highest raw whole numbers that are within the limits."""
+        low, high = sorted((self.raw(self.low), self.raw(self.high)))
+        return math.ceil(low - 1e-6), math.floor(high + 1e-6)
+
+    def whole(self, raw: float) -> int:
+        """The nearest raw whole number that does not pass a limit."""
+        low, high = self.whole_limits()
+        return min(max(round(raw), low), high)
+
+    def require_fit(self, kind: str, lowest: float, highest: float, whole: bool) -> None:
+        """Refuse limits that the device's type cannot hold."""
+        low, high = self.whole_limits() if whole else sorted((self.raw(self.low), self.raw(self.high)))
+        if not lowest <= low <= high <= highest:
+            span = f"{self.raw(self.low):g} to {self.raw(self.high):g}"
+            raise Mistake(self.path, f"the limits of '{self.name}', raw {span}, do not fit the type {kind}")
+
+
+class Device(ABC):
+    """A driver. It runs in a process of its own, so its calls may block.
+
+    `reads` and `writes` list the block's points, each with a `name` and a `channel`. Numbers are
+    raw: scale, offset and limits are applied outside. After an exception the device is closed and
+    connected again.
+    """
+
+    def __init__(self, options: Mapping[str, Any], reads: Sequence[Point], writes: Sequence[Point]) -> None:
+        self.options, self.reads, self.writes = options, reads, writes
+
+    def connect(self) -> None:  # noqa: B027  a device may need no connection
+        """Open the device. A `ValueError` says that the scenario is wrong."""
+
+    @abstractmethod
+    def read(self) -> Sequence[float | str]:
+        """A number for each of `reads`, or in its place a text that says why there is none."""
+
+    def write(self, values: Sequence[float]) -> None:
+        """Put out a number for each of `writes`."""
+        raise Refused("the driver has no method 'write'")
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of the device, even if it was never opened."""
+
+    def _leave(self, values: Sequence[float]) -> None:
+        """Send `values` behind whatever a silent device has yet to take in. No answer is expected."""
+        self.write(values)

@@ -1,0 +1,27 @@
+"""A user's driver whose device is a folder, so that a test can see and spoil it from outside."""
+
+import json
+import time
+from pathlib import Path
+
+from coldflow.orchestrator.live import Device
+
+
+class Bench(Device):
+    """Each channel is a file. Every write is a line in `written`, and the file `frozen` hangs reads."""
+
+    def connect(self):
+        self.folder = Path(self.options["folder"])
+        for point in self.reads:
+            if not (self.folder / point.channel).exists():
+                raise ValueError(f"there is no channel {point.channel}")
+
+    def read(self):
+        while (self.folder / "frozen").exists():
+            time.sleep(0.01)
+        return [json.loads((self.folder / point.channel).read_text()) for point in self.reads]
+
+    def write(self, values):
+        with (self.folder / "written").open("a") as file:
+            named = {point.name: value for point, value in zip(self.writes, values, strict=True)}
+            file.write(json.dumps(named) + "\n")

@@ -1,0 +1,158 @@
+import signal
+import subprocess
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from coldflow.orchestrator import InputError, RunFailed, load, open_result, run
+from tests.orchestrator.live.support import Desk, coldflow, follow, never, save, until
+
+
+def test_units_scale_limits_heartbeat_and_the_safe_value_at_the_end(desk):
+    scenario = desk.scenario(
+        read={"level": {"channel": "ai0", "scale": 10, "offset": 5, "unit": "%"}},
+        write={"valve": {"channel": "ao0", "unit": "1", "scale": 0.1, "min": 0, "max": "40 %", "safe": 0.1}},
+        heartbeat={"channel": "do0", "period": 0.02},
+        inputs={"valve": "plant.level"},
+    )
+
+    def script():
+        yield lambda: desk.written("heartbeat")[-3:] == [1, 0, 1]
+        desk.set("ai0", 2.0)
+        yield desk.shows(2.5)
+
+    result = follow(scenario, script())
+    assert list(dict.fromkeys(desk.written())) == [4.0, 2.5, 1.0]
+    assert set(result.signals["plant.level"]) == {45.0, 25.0}
+    assert "'valve' was asked to be 0.45, and is kept within 0 to 0.4" in result.summary["warnings"][0]
+    link = result.summary["realtime"]["links"]["plant"]
+    assert link["safe_values_sent"] and link["limited"]["valve"] > 0
+
+
+def test_a_complete_run_ends_safe_and_a_read_only_one_writes_nothing(desk):
+    assert run(load(desk.scenario(0.1, read_only=True, heartbeat="do0"))).passed
+    assert desk.written() == []
+    assert run(load(desk.scenario(0.1, step=0.04))).passed
+    assert desk.written()[-1] == 0.25
+
+
+def test_another_block_that_fails_leaves_the_safe_value(desk):
+    scenario = desk.scenario()
+    scenario["blocks"]["rig"] = {"component": "two_tank", "inputs": {"cold_valve_1": "bad.lift"}}
+    scenario["blocks"]["bad"] = {"table": {"time": [0, 0.1, 0.1], "lift": [0, 0, 7]}}
+    with pytest.raises(RunFailed, match="cold_valve_1"):
+        run(load(scenario))
+    assert desk.written()[-1] == 0.25
+
+
+def test_the_safe_value_follows_each_signal_even_a_kill_or_a_hang(tmp_path):
+    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, signal.SIGSTOP]
+    runs = []
+    try:
+        for number in numbers:
+            desk = Desk(tmp_path / number.name)
+            file = save(desk.scenario(timeout=3 if number == signal.SIGSTOP else 30), desk.folder / "s.toml")
+            out = desk.folder / "out"
+            runs.append((desk, coldflow("run", file, "--out", out, "--no-report", stdout=subprocess.DEVNULL)))
+        for number, (desk, process) in zip(numbers, runs, strict=True):
+            until(desk.shows(0.75))
+            process.send_signal(number)
+        for number, (desk, process) in zip(numbers, runs, strict=True):
+            until(desk.shows(0.25), f"the safe value after {number.name}")
+            process.send_signal(signal.SIGCONT)
+            assert process.wait(120) == (-9 if number == signal.SIGKILL else 3)
+            assert open_result(desk.folder / "out").summary["status"] == "partial"
+            assert desk.written()[-1] == 0.25
+    finally:
+        for _, process in runs:
+            process.kill()
+
+
+def test_a_device_that_hangs_does_not_stall_the_steps_and_stops_the_run(desk):
+    def script():
+        yield desk.shows(0.75)
+        (desk.folder / "frozen").touch()
+        threading.Timer(3.0, (desk.folder / "frozen").unlink).start()
+        yield never
+
+    result = follow(desk.scenario(timeout=2), script())
+    assert "'level' has had no good value" in result.summary["failure"]["cause"]
+    ages, times = result.signals["plant.age.level"], result.signals["time"]
+    assert np.count_nonzero(ages > 0.2) > 5
+    assert np.allclose(np.diff(times), 0.02) and len(times) == result.summary["steps"]
+    assert desk.written()[-1] == 0.25
+
+
+def test_one_stale_device_makes_another_safe_until_it_recovers(desk, tmp_path):
+    sensors = Desk(tmp_path / "sensors")
+    scenario = desk.scenario()
+    scenario["blocks"]["sensors"] = sensors.block(write={}, inputs={}, timeout=1.5, on_stale="hold")
+
+    def script():
+        yield desk.shows(0.75)
+        sensors.set("ai0", "the wire is broken")
+        yield desk.shows(0.25)
+        settled = time.monotonic() + 0.1
+        yield lambda: time.monotonic() > settled
+        sensors.set("ai0", 5.0)
+        yield desk.shows(0.75)
+
+    result = follow(scenario, script())
+    rows = result.signals
+    assert set(rows["sensors.quality.level"]) == {0, 1, 2}
+    assert set(rows["sensors.level"][rows["sensors.healthy"] == 0]) == {4.0}
+    told = " ".join(event["text"] for event in result.summary["realtime"]["events"])
+    assert "'level' is bad: the wire is broken" in told and "answers again" in told
+
+
+def test_a_value_that_must_change_goes_stale_when_it_stands_still(desk):
+    scenario = desk.scenario(read={"scans": {"channel": "ai0", "changing": True}}, timeout=0.5)
+    with pytest.raises(RunFailed, match=r"'scans' has had no good value .* it does not change"):
+        run(load(scenario))
+
+
+def test_a_replay_gives_the_same_rows_and_alarms_with_no_device(desk, tmp_path):
+    scenario = desk.scenario(read={"level": "ai0"}) | {"alarms": {"deviation": {"signal": "sprt.alarm"}}}
+    scenario["blocks"]["sprt"] = {
+        "component": "sprt",
+        "options": {"pairs": ["level_1", "level_2", "temperature_1", "temperature_2"]},
+        "set": {"sample_period": 0.02}
+        | {f"sigma_{q}_{n}": 0.1 for q in ("level", "temperature") for n in "12"},
+        "inputs": {"level_1_measured": "plant.level", "level_1_expected": 4.0},
+        "gate": "plant.healthy",
+    }
+    log = tmp_path / "live/replay-logs/plant.csv"
+
+    def script():
+        yield desk.shows(0.75)
+        desk.set("ai0", 4.0 + 1 / 3)
+        yield lambda: log.read_text().count(",4.33") > 30
+
+    live = follow(scenario, script(), tmp_path / "live")
+    writes = len(desk.written())
+    (tmp_path / "live").rename(tmp_path / "moved")
+    again = run(load(tmp_path / "moved/replay.toml"))
+    assert again.alarms == live.alarms != []
+    assert again.signals.equals(open_result(tmp_path / "moved").signals)
+    assert len(desk.written()) == writes
+    with pytest.raises(RunFailed, match="does not cover this time"):
+        run(load(tmp_path / "moved/replay.toml", {"master.stop": 600}))
+    with pytest.raises(InputError, match="would overwrite this log"):
+        run(load(tmp_path / "moved/replay.toml"), tmp_path / "moved", overwrite=True)
+
+
+def test_a_driver_is_found_by_its_entry_point_and_can_refuse_a_channel(desk, tmp_path, monkeypatch):
+    package = tmp_path / "site/daq-1.0.dist-info"
+    package.mkdir(parents=True)
+    (package / "METADATA").write_text("Name: daq\nVersion: 1.0\n")
+    (package / "entry_points.txt").write_text(
+        "[coldflow.drivers]\ndaq = tests.orchestrator.live.bench:Bench\n"
+    )
+    monkeypatch.syspath_prepend(package.parent)
+    with pytest.raises(InputError, match="Did you mean 'daq'"):
+        run(load(desk.scenario(driver="dag")))
+    with pytest.raises(InputError, match=r"blocks\.plant\.driver: there is no channel ai9"):
+        run(load(desk.scenario(driver="daq", read={"level": "ai9"})))
+    assert desk.written() == []
