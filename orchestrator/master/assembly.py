@@ -52,6 +52,10 @@ class Assembly:
         self._add_clock()
         self.system = self._finish()
 
+    def slot_for_readers(self, pin: Pin) -> int:
+        """Where a signal lies as its readers see it, faults included."""
+        return self._seen.get(pin, self.slots[pin])
+
     def _find_couplings(self) -> dict[Pin, float]:
         """The nominal of each output or input whose change makes a held input wrong."""
         plan, found = self.plan, {}
@@ -155,7 +159,7 @@ class Assembly:
         links = [link for pin in pins if (link := self.plan.wiring.connections.get(pin))]
         for link in sorted(links, key=lambda link: link.target not in order.renewed):
             source, target = (
-                self._seen.get(link.source, slots[link.source]),
+                self.slot_for_readers(link.source),
                 clean.get(link.target, slots[link.target]),
             )
             self._append("wires", source=source, target=target, scale=link.scale, offset=link.offset)

@@ -8,6 +8,7 @@ from coldflow.components.errors import InputError
 from coldflow.orchestrator.results.result import Result, RunFailed
 from coldflow.orchestrator.running import run
 from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.scenario.schema import LIVE_SOURCES
 from coldflow.orchestrator.studies.parcels import Parcel
 
 T = TypeVar("T")
@@ -28,7 +29,11 @@ Trial = tuple[Parcel, dict[str, Any]] | Outcome[Any]
 def evaluate(scenario: Scenario, overrides: Mapping[str, Any], reduce: Callable[[Result], T]) -> Outcome[T]:
     """Run and reduce. An error inside `reduce` is the study's own, so it is raised."""
     try:
-        result = run(scenario.with_overrides(overrides))
+        varied = scenario.with_overrides(overrides)
+        for name, block in varied.spec.blocks.items():
+            if block.source in LIVE_SOURCES and not block.live.get("replay"):
+                raise varied.error(("blocks", name), "a study cannot run on a device; give it a replay")
+        result = run(varied)
     except (InputError, RunFailed) as error:
         return Outcome(failure=str(error))
     return Outcome(reduce(result))

@@ -29,7 +29,8 @@ def _short(values: Iterable[float], digits: int = 7) -> list[float | None]:
     return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values]
 
 
-def _automatic(plan: Plan) -> list[tuple[Plot, list[Pin]]]:
+def automatic_plots(plan: Plan) -> list[tuple[Plot, list[Pin]]]:
+    """The recorded outputs, by block and unit."""
     groups: dict[tuple[str, str], list[Pin]] = {}
     faulted = {channel.pin for channel in plan.channels}
     for pin in plan.recorded:
@@ -143,7 +144,7 @@ def run_figures(simulation: Simulation, result: Result) -> tuple[list[dict[str, 
         spec = plan.scenario.spec.plots[name]
         if (kept := [pin for pin in pins if pin in recorded]) and (kept == pins or not spec.positions):
             plots.append((spec.model_copy(update={"title": spec.title or name}), kept))
-    plots = plots or _automatic(plan)
+    plots = plots or automatic_plots(plan)
     names = list(dict.fromkeys(pin.name for _, pins in plots for pin in pins))
     drawn = sum(len(pins) for spec, pins in plots if spec.kind == "lines")
     parts = min(_MOST_PARTS, max(_PARTS_IN_ALL // max(drawn, 1), 1))

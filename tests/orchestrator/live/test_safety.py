@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from coldflow.orchestrator import InputError, RunFailed, load, open_result, run
+from coldflow.orchestrator.studies.trials import evaluate
 from tests.orchestrator.live.support import Desk, coldflow, follow, never, save, until
 
 
@@ -118,7 +119,7 @@ def test_a_replay_gives_the_same_rows_and_alarms_with_no_device(desk, tmp_path):
     scenario["blocks"]["sprt"] = {
         "component": "sprt",
         "options": {"pairs": ["level_1", "level_2", "temperature_1", "temperature_2"]},
-        "set": {"sample_period": 0.02}
+        "set": {"sample_period": 0.02, "min_samples": 5}
         | {f"sigma_{q}_{n}": 0.1 for q in ("level", "temperature") for n in "12"},
         "inputs": {"level_1_measured": "plant.level", "level_1_expected": 4.0},
         "gate": "plant.healthy",
@@ -127,8 +128,8 @@ def test_a_replay_gives_the_same_rows_and_alarms_with_no_device(desk, tmp_path):
 
     def script():
         yield desk.shows(0.75)
-        desk.set("ai0", 4.0 + 1 / 3)
-        yield lambda: log.read_text().count(",4.33") > 30
+        desk.set("ai0", 5 + 1 / 3)
+        yield lambda: log.read_text().count(",5.33") > 30
 
     live = follow(scenario, script(), tmp_path / "live")
     writes = len(desk.written())
@@ -155,4 +156,9 @@ def test_a_driver_is_found_by_its_entry_point_and_can_refuse_a_channel(desk, tmp
         run(load(desk.scenario(driver="dag")))
     with pytest.raises(InputError, match=r"blocks\.plant\.driver: there is no channel ai9"):
         run(load(desk.scenario(driver="daq", read={"level": "ai9"})))
+    assert desk.written() == []
+
+
+def test_a_study_never_reaches_a_device(desk):
+    assert "a study cannot run on a device" in evaluate(load(desk.scenario(0.1)), {}, bool).failure
     assert desk.written() == []
