@@ -37,8 +37,10 @@ class Libcosim:
 
     def __init__(self, fmus, step):
         from libcosimpy.CosimExecution import CosimExecution
+        from libcosimpy.CosimLogging import CosimLogLevel, log_output_level
         from libcosimpy.CosimSlave import CosimLocalSlave
 
+        log_output_level(CosimLogLevel.WARNING)
         self.execution = CosimExecution.from_step_size(round(step * 1e9))
         self._owned, self._places, self._observer = [], {}, None
         variables = {
