@@ -1,6 +1,7 @@
 """One running model in this process. The python flavour wraps it, and tests drive it directly."""
 
 import ctypes
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,6 +36,7 @@ class Instance:
         status = ctypes.addressof(self._returned)
         addresses = status, status + 8, self._memory.ctypes.data, self._tables.ctypes.data
         self._addresses = tuple(ctypes.c_void_p(address) for address in addresses)
+        self._step = functools.partial(self._entry, *self._addresses, ctypes.c_int64(STEP))
 
     def __getitem__(self, name: str) -> float:
         return float(self.floats[self._index[name]])
@@ -55,7 +57,7 @@ class Instance:
 
     def step(self, t: float, h: float) -> None:
         """Advance from `t` to `t + h`."""
-        raised = self._entry(*self._addresses, STEP, t, h)
+        raised = self._step(t, h)
         if raised or self._returned[0]:
             self._settle(raised)
 

@@ -1,6 +1,7 @@
 """A component with its options: all that decides what an FMU holds."""
 
 import functools
+import logging
 import re
 from collections.abc import Mapping
 from importlib import metadata
@@ -58,7 +59,12 @@ class Recipe:
 
     def assembly(self) -> str:
         """The kernels' IR."""
-        return machine_code.cached_assembly(self.image.kernel_key, self.image.lower)
+
+        def lower() -> str:
+            logging.getLogger("coldflow").info("Compiling %s, once for this machine", self.component.name)
+            return self.image.lower()
+
+        return machine_code.cached_assembly(self.image.kernel_key, lower)
 
     def guid(self, flavour: str) -> str:
         """Differs between the flavours, since some hosts cache unpacked FMUs by it."""

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import operator
 import os
 import struct
 import sys
@@ -108,6 +109,13 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
             self._fail(f"no variable of this type has the value reference {unknown}")
 
     def _get(self, references: list[int], kind: str) -> list[Any]:
+        if self._mode != STEPPING or not self._of_kind[kind].issuperset(references):
+            self._prepare_getting(references, kind)
+        if len(references) > 1:
+            return list(operator.itemgetter(*references)(self._values))
+        return [self._values[references[0]]] if references else []
+
+    def _prepare_getting(self, references: list[int], kind: str) -> None:
         self._check_references(references, kind)
         if self._mode == INITIALISING and self._stale:
             self._stale = False
@@ -115,14 +123,12 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
                 self._model.initialise(self._start_time)
             except ModelError:  # the host may not have set every input yet; leaving the mode reports it
                 self._model.floats[self._model.image.first_output :] = 0.0
-        values = self._values
-        return [values[reference] for reference in references]
 
     def _set(self, references: list[int], values: list[Any], kind: str) -> None:
         if self._mode != STEPPING or not self._changeable[kind].issuperset(references):
             self._check_setting(references, values, kind)
         own = self._values
-        for reference, value in zip(references, values, strict=True):
+        for reference, value in zip(references, values):  # noqa: B905  the keyword slows each call
             own[reference] = value
 
     def _check_setting(self, references: list[int], values: list[Any], kind: str) -> None:

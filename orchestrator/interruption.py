@@ -1,21 +1,34 @@
-"""Lets Ctrl-C and SIGTERM end a run in good order."""
+"""Lets signals end a run with its results kept: Ctrl-C, SIGTERM, and an FMU's crash."""
 
 import contextlib
+import ctypes
 import os
 import signal
 import socket
+import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 RUN_FAILED = 3
+_STOPS = (signal.SIGINT, signal.SIGTERM)
+_GRACE_SECONDS = 2.0
+_LAST_WORDS_SECONDS = 20
+
+
+def _abandon(last_words: Callable[[str], object], cause: str) -> None:
+    try:
+        last_words(cause)
+    finally:
+        os._exit(RUN_FAILED)
 
 
 @contextlib.contextmanager
-def deferred() -> Iterator[list[str]]:
+def deferred(last_words: Callable[[str], object]) -> Iterator[list[str]]:
     """Collect the names of the signals that come, instead of raising in the middle of an FMU's step.
 
-    After the first, a second one kills the process, which is the only way out of an FMU that hangs.
+    Where control cannot come back, after a crash or a second signal that goes unheeded,
+    `last_words(cause)` is called and the process exits.
     """
     received: list[str] = []
     if threading.current_thread() is not threading.main_thread():
@@ -25,9 +38,9 @@ def deferred() -> Iterator[list[str]]:
     def note(number: int, _: Any) -> None:
         received.append("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name)
 
-    previous = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+    previous = {number: signal.signal(number, note) for number in _STOPS}
     try:
-        with _exit_on_second_signal():
+        with _on_second_signal(last_words), _on_crash(last_words):
             yield received
     finally:
         for number, handler in previous.items():
@@ -35,18 +48,18 @@ def deferred() -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
-def _exit_on_second_signal() -> Iterator[None]:
+def _on_second_signal(last_words: Callable[[str], object]) -> Iterator[None]:
     """Python's handlers wait for the main thread, so another thread counts the signals."""
     listening, speaking = socket.socketpair()
     speaking.setblocking(False)
+    over = threading.Event()
 
     def count() -> None:
         seen = 0
         while number := listening.recv(1):
-            seen += number[0] in (signal.SIGINT, signal.SIGTERM)
-            if seen > 1:
-                os.write(2, b"stopped at once; the results written so far are partial\n")
-                os._exit(RUN_FAILED)
+            seen += number[0] in _STOPS
+            if seen > 1 and not over.wait(_GRACE_SECONDS):
+                _abandon(last_words, "it hung, and was stopped by a second signal")
 
     counter = threading.Thread(target=count, daemon=True)
     previous = signal.set_wakeup_fd(speaking.fileno(), warn_on_full_buffer=False)
@@ -54,7 +67,39 @@ def _exit_on_second_signal() -> Iterator[None]:
     try:
         yield
     finally:
+        over.set()
         signal.set_wakeup_fd(previous)
         speaking.close()
         counter.join()
         listening.close()
+
+
+@contextlib.contextmanager
+def _on_crash(last_words: Callable[[str], object]) -> Iterator[None]:
+    """Running Python after a crash may fail in turn, but loses nothing: the process was about to die."""
+    if sys.platform == "win32":
+        yield
+        return
+    libc = ctypes.CDLL(None)
+
+    def crashed(number: int) -> None:
+        libc.alarm(_LAST_WORDS_SECONDS)  # in case the crash left a lock held
+        _abandon(last_words, f"it crashed with signal {signal.Signals(number).name}")
+
+    def present(number: int) -> int:
+        action = (ctypes.c_size_t * 32)()  # room for any platform's struct, which starts with the handler
+        libc.sigaction(number, None, action)
+        return int(action[0])
+
+    handler = ctypes.CFUNCTYPE(None, ctypes.c_int)(crashed)
+    # A signal that is already handled is in use, by a debugger or a Java runtime.
+    crashes = (signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGABRT)
+    free = [number for number in crashes if not present(number)]
+    for number in free:
+        libc.signal(number, handler)
+    try:
+        yield
+    finally:
+        for number in free:
+            if present(number) == ctypes.cast(handler, ctypes.c_void_p).value:
+                libc.signal(number, None)

@@ -3,9 +3,10 @@
 import contextlib
 import functools
 import shutil
+import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from coldflow.components.errors import InputError, nearest
 from coldflow.components.signals.ticks import NEVER, PER_SECOND, next_tick, period_fraction
@@ -94,9 +95,21 @@ class Run:
             if progress:
                 progress((simulation.time * PER_SECOND - timing.start) / (timing.stop - timing.start))
 
+    def _last_words(self, cause: str) -> None:
+        """Keep what can be kept when a block in this process has crashed or hangs."""
+        failure, kept = self.simulation.abandon(cause), "the results are lost"
+        if self.folder and self._recorder:
+            self._recorder.write(self.simulation.take_rows(), self.simulation.assembly.slots.texts.known)
+            files.write_summary(self.folder, summarise(self.simulation, failure.described()))
+            kept = f"the results in {self.folder} are partial"
+        print(
+            f"error: {failure}; {kept}. A block with isolated = true cannot end the process", file=sys.stderr
+        )
+        sys.stderr.flush()
+
     def _simulate(self, progress: Progress | None) -> Failure | None:
         try:
-            with interruption.deferred() as received, contextlib.closing(self.simulation):
+            with interruption.deferred(self._last_words) as received, contextlib.closing(self.simulation):
                 if self._saved:  # a checkpoint that does not fit must leave the folder as it is
                     self.simulation.start()
                     checkpoint.restore(self.simulation, self._saved)
@@ -130,11 +143,10 @@ class Run:
     def finish(self, report: bool, progress: Progress | None) -> Result:
         """Run to the end, and write the results whatever happens."""
         failure = self._simulate(progress)
-        described: dict[str, Any] | None = None
-        if failure:
-            described = {"cause": str(failure), "time": failure.time, "block": failure.block}
         batches = self._recorder.close() if self._recorder else []
-        result = Result(summarise(self.simulation, described), self.folder, batches)
+        result = Result(
+            summarise(self.simulation, failure.described() if failure else None), self.folder, batches
+        )
         try:
             if self.folder and self._recorder:
                 self._write_last_files(result, report)

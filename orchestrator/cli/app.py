@@ -1,6 +1,7 @@
 """Gathers the commands, and turns errors into exit statuses."""
 
 import importlib
+import logging
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -33,6 +34,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows console may lack a name's letters
             stream.reconfigure(errors="replace")
+    notices = logging.getLogger("coldflow")
+    notices.handlers = [logging.StreamHandler()]
+    notices.setLevel(logging.INFO)
     try:
         make_app()(arguments, prog_name="coldflow")
     except (ValueError, OSError) as error:

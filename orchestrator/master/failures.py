@@ -24,6 +24,10 @@ class Failure(RuntimeError):
         )
         self.time, self.block = time, block
 
+    def described(self) -> dict[str, str | float | None]:
+        """As `summary.json` holds it."""
+        return {"cause": str(self), "time": self.time, "block": self.block}
+
 
 @dataclass(frozen=True)
 class Message:

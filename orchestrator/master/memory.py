@@ -54,7 +54,7 @@ TABLES: dict[str, np.dtype[Any]] = {
         "handle do_step fmi3 first_input last_input first_output last_output first_wire last_renewed last_wire "
         "first_input_fault last_input_fault first_output_fault last_output_fault "
         "period period_parts began end saves get_state set_state free_state state state_address "
-        "flags problem call status culprit"
+        "flags busy problem call status culprit"
     ),
     "ports": _table("function references count size slot data type", "low high"),
     "wires": _table("source target", "scale offset"),

@@ -70,10 +70,23 @@ class Simulation:
     @contextlib.contextmanager
     def calling(self, index: int) -> Iterator[Driver]:
         """The driver of a block, with its errors turned into the run's."""
+        self.system["blocks"]["busy"][index] = 1
         try:
             yield self.drivers[index]
         except BlockError as error:
             raise self._blame(index, str(error), error.status) from error
+        finally:
+            self.system["blocks"]["busy"][index] = 0
+
+    def abandon(self, cause: str) -> Failure:
+        """Blame the block whose call will never return, and close those that live outside this process."""
+        busy = np.flatnonzero(self.system["blocks"]["busy"])
+        for index, driver in enumerate(self.drivers):
+            if index not in busy and driver.entry_points() is None:
+                with contextlib.suppress(BlockError):
+                    driver.close(0)
+        self._take_events()
+        return self._blame(int(busy[0]), cause, 0) if len(busy) == 1 else Failure(cause, self.time)
 
     def _check(self, status: int) -> None:
         if status in (memory.DONE, memory.PAUSED):
@@ -130,14 +143,15 @@ class Simulation:
         self._lanes.weigh(seconds, self._stretch - int(clock["budget"]))
         if not clock["budget"]:
             self._stretch = max(int(self._stretch * min(8.0, _STRETCH_SECONDS / max(seconds, 1e-9))), 1)
-        if clock["events"]:
-            names = list(self.plan.alarms)
-            self.events += [
-                (at, names[alarm]) for at, alarm in self.system["events"][: clock["events"]].tolist()
-            ]
-            clock["events"] = 0
+        self._take_events()
         self._check(status)
         return status == memory.DONE
+
+    def _take_events(self) -> None:
+        if count := self.system.clock["events"]:
+            names = list(self.plan.alarms)
+            self.events += [(at, names[alarm]) for at, alarm in self.system["events"][:count].tolist()]
+            self.system.clock["events"] = 0
 
     def take_rows(self) -> NDArray[Any]:
         """The rows since the last call: time, then `plan.recorded`. The next stretch overwrites them."""

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from coldflow.orchestrator.master import memory
 
 
 def _lower() -> str:
+    logging.getLogger("coldflow").info("Compiling the master, once for this machine")
     from coldflow.orchestrator.master.kernel import loop
 
     return loop.lower()

@@ -46,13 +46,16 @@ def _quantity(value: Any) -> float | str:
     return value
 
 
-def _one_of(*valid: str) -> AfterValidator:
+def _one_of(*valid: str) -> Any:
     def check(value: str) -> str:
         if value not in valid:
             raise ValueError(f"'{value}' is not known. {nearest(value, valid)}")
         return value
 
-    return AfterValidator(check)
+    return GetPydanticSchema(
+        lambda source, handler: core_schema.no_info_after_validator_function(check, handler(source)),
+        lambda schema, handler: {"enum": list(valid)},
+    )
 
 
 def is_block_name(name: str) -> bool:

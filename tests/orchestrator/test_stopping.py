@@ -1,5 +1,6 @@
 """Runs that end early, checkpoints and resuming."""
 
+import re
 import resource
 import signal
 import time
@@ -102,17 +103,24 @@ def test_after_a_signal_the_results_open_and_the_run_resumes(coldflow, tmp_path,
     assert open_result("cut").signals.equals(run(load(case)).signals)
 
 
-def test_a_second_ctrl_c_gets_out_of_an_fmu_that_hangs(tmp_path):
-    case = write(tmp_path, scene({"a": plain(failure=foreign.HANG, fail_at=1.0)}, stop=2, step=0.01))
-    process = spawn("run", case, "--out", tmp_path / "out")
-    rows = tmp_path / "out/signals.csv"
-    wait_for(lambda: rows.exists() and rows.read_text().count("\n") > 20, process)
-    time.sleep(1)
-    while process.poll() is None:
-        process.send_signal(signal.SIGINT)
-        time.sleep(0.2)
-    assert process.returncode == 3 and "partial" in process.communicate()[1]
-    assert len(open_result(tmp_path / "out").signals) >= 20
+@pytest.mark.parametrize(
+    ("failure", "cause"), [(foreign.CRASH, "crashed with signal SIGSEGV"), (foreign.HANG, "hung")]
+)
+def test_a_crash_or_a_hang_in_this_process_still_names_the_block_and_keeps_the_rows(tmp_path, failure, cause):
+    blocks = {"good": plain(), "pump": plain(failure=failure, fail_at=1.0)}
+    process = spawn("run", write(tmp_path, scene(blocks, stop=2, step=0.01)), "--out", tmp_path / "out")
+    if failure == foreign.HANG:
+        rows = tmp_path / "out/signals.csv"
+        wait_for(lambda: rows.exists() and rows.read_text().count("\n") > 20, process)
+        time.sleep(1)
+        for _ in range(2):
+            process.send_signal(signal.SIGINT)
+            time.sleep(0.2)
+    assert re.search(
+        f"'pump' failed at t = 1 s: it {cause}.*the pump stalled.*partial", process.communicate()[1]
+    )
+    result = open_result(tmp_path / "out")
+    assert (process.returncode, len(result.signals), result.summary["failure"]["block"]) == (3, 101, "pump")
 
 
 def test_a_full_disk_gives_a_clear_error_and_whole_rows(tmp_path):

@@ -132,7 +132,10 @@ def _do_step(block: Record, t: float, h: float) -> bool:
 @kernel
 def step(m: Record, block: Record, t: float, h: float) -> bool:
     """Set, step and get."""
-    return set_inputs(m, block) and _do_step(block, t, h) and get_outputs(m, block, True)
+    block.busy = 1
+    went_well = set_inputs(m, block) and _do_step(block, t, h) and get_outputs(m, block, True)
+    block.busy = 0
+    return went_well
 
 
 @kernel

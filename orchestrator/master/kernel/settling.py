@@ -15,7 +15,10 @@ def _sweep(m: Record) -> bool:
     for place in range(len(m.settling_order)):
         block = m.blocks[m.settling_order[place]]
         exchange.feed(m, block, now)
-        if not (fmi.set_inputs(m, block) and fmi.get_outputs(m, block, False)):
+        block.busy = 1
+        went_well = fmi.set_inputs(m, block) and fmi.get_outputs(m, block, False)
+        block.busy = 0
+        if not went_well:
             return False
         exchange.forget_faults(m, block.first_output_fault, block.last_output_fault)
         for index in range(block.first_output_fault, block.last_output_fault):

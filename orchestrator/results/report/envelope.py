@@ -30,8 +30,8 @@ def envelopes(
     for batch in batches:
         new_times: Any = np.from_dlpack(batch.column("time"))
         for name in names if len(new_times) else ():
-            times = np.concatenate([kept[name][0], new_times])
-            values = np.concatenate([kept[name][1], np.from_dlpack(batch.column(name))])
+            times: Any = np.concatenate([kept[name][0], new_times])
+            values: Any = np.concatenate([kept[name][1], np.from_dlpack(batch.column(name))])
             rows = _extremes(((times - start) * (parts / (stop - start))).astype(np.int64), values)
             kept[name] = (times, values) if len(times) <= 2 * parts else (times[rows], values[rows])
     return kept
