@@ -10,10 +10,12 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetPydanticSchema,
     PlainValidator,
     WrapValidator,
     model_validator,
 )
+from pydantic_core import core_schema
 
 from coldflow.components.errors import nearest
 from coldflow.components.options import Options, measured_in
