@@ -2,6 +2,7 @@
 
 A fenced block whose first line is `# NAME.ext` is saved as that file. Other `python` blocks are run, and so
 is each `coldflow` line of an `sh` block, in the page's order. Other `toml` blocks must fit the schema.
+FILE stands for a file of the reader's own.
 """
 
 import re
@@ -41,7 +42,7 @@ def test_its_examples_run(page, coldflow, monkeypatch):
         elif language == "sh":
             for line in re.findall(r"^coldflow (.*)", text.replace("\\\n", " "), re.M):
                 status, printed = coldflow(*shlex.split(line, comments=True))
-                assert status == 0, f"{line}\n{printed}"
+                assert status == 0 or ("FILE" in line and "there is no file" in printed), f"{line}\n{printed}"
 
 
 def test_its_links_commands_and_flags_exist(page):
