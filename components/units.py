@@ -1,6 +1,7 @@
 """Units, written as FMI tools write them (`kg/s`, `W/(m2.K)`) or as pint does (`m^3/h`)."""
 
 import functools
+import math
 import re
 from typing import Any
 
@@ -59,12 +60,16 @@ def conversion(source: str, target: str) -> tuple[float, float]:
     quantity, old, new = _registry().Quantity, _unit(source), _unit(target)
     if old.dimensionality != new.dimensionality:
         raise InputError(f"'{source}' cannot be converted to '{target or '1'}'")
+    if old != new and any(_registry()._units[name].is_logarithmic for name in (*old._units, *new._units)):
+        raise InputError(f"'{source}' cannot be converted to '{target or '1'}', since a scale is logarithmic")
     try:
         offset = quantity(0.0, old).to(new).magnitude
         # A wide span keeps the offset's rounding out of the scale.
         scale = (quantity(1e9, old).to(new).magnitude - offset) / 1e9
     except (TypeError, ArithmeticError) as error:
         raise InputError(f"'{source}' cannot be converted to '{target}': {error}") from error
+    if not (math.isfinite(scale + offset) and scale):
+        raise InputError(f"'{source}' cannot be converted to '{target or '1'}' by a factor and an offset")
     return _tidy(scale), _tidy(offset)
 
 
@@ -99,6 +104,7 @@ def magnitude(value: float | str, unit: str, *, difference: bool = False) -> flo
 def base_units(unit: str) -> dict[str, float]:
     """The SI exponents of `unit`, with its `factor` and `offset` where they matter."""
     base = _registry().Quantity(1.0, _unit(unit)).to_base_units()
-    exponents = {_BASE_UNITS[name]: power for name, power in base.unit_items()}
+    # Counts and bits have no dimension.
+    exponents = {_BASE_UNITS[name]: power for name, power in base.unit_items() if name in _BASE_UNITS}
     scale, offset = conversion(unit, str(base.units))
     return exponents | ({"factor": scale} if scale != 1 else {}) | ({"offset": offset} if offset else {})

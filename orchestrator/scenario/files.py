@@ -3,6 +3,7 @@
 import codecs
 import copy
 import itertools
+import os
 import tomllib
 from dataclasses import dataclass
 from importlib import resources
@@ -55,7 +56,7 @@ def _similar_file(path: Path) -> str:
 def require_file(name: str) -> Path:
     """The path of a file that must exist."""
     path = Path(name)
-    if not path.is_file():
+    if not os.path.isfile(path):  # unlike the method, it takes a name that is too long
         raise InputError(f"there is no file {path}. {_similar_file(path)}".strip())
     return path
 

@@ -161,3 +161,28 @@ def test_concurrent_builds_share_one_cache_entry_and_an_edit_makes_another(tmp_p
     assert len(list((tmp_path / "cache é" / "fmus").iterdir())) == 1
     (tmp_path / "own.py").write_text(BROKEN.format(line="s.y = 20.0"))
     assert build_in("second", 1) == 20
+
+
+def test_a_component_of_another_package_is_found_built_and_run(coldflow, tmp_path, monkeypatch):
+    """Its kernels are in a module of their own, and reach a helper by a relative import."""
+    site = tmp_path / "site-packages"
+    (site / "acme").mkdir(parents=True)
+    (site / "acme-1.dist-info").mkdir()
+    (site / "acme-1.dist-info/METADATA").write_text("Name: acme\nVersion: 1\n")
+    (site / "acme-1.dist-info/entry_points.txt").write_text(
+        "[coldflow.components]\nbroken = acme.model:COMPONENT\n"
+    )
+    (site / "acme/__init__.py").touch()
+    (site / "acme/law.py").write_text(
+        "from coldflow.components import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    )
+    imports = "import acme.law\nfrom .law import twice"
+    (site / "acme/model.py").write_text(imports + BROKEN.format(line="s.y = twice(acme.law.twice(t + h))"))
+    monkeypatch.syspath_prepend(site)
+    assert "broken" in coldflow("list")[1]
+    monkeypatch.setenv("COLDFLOW_CACHE", str(tmp_path / "cache"))
+    assert coldflow("build", "broken", "--out", ".")[0] == 0
+    monkeypatch.setenv("COLDFLOW_CACHE", str(tmp_path / "another cache"))
+    assert fmpy.simulate_fmu("broken.fmu", stop_time=2, output_interval=1)["y"][-1] == 8
+    result = run(load(scene({"a": {"component": "broken"}}, stop=2, step=1)), flavour="native")
+    assert list(result.signals["a.y"]) == [0, 4, 8]
