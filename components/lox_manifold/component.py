@@ -12,7 +12,7 @@ from coldflow.components.lox_manifold.shared import (
 )
 from coldflow.components.physics import manifold
 from coldflow.components.physics.linear import EXPONENTIAL_WORK
-from coldflow.components.physics.manifold import PIPES, SIZE
+from coldflow.components.physics.manifold import SIZE
 
 
 def declare(options: ManifoldOptions) -> Model:
@@ -45,7 +45,6 @@ def declare(options: ManifoldOptions) -> Model:
             **manifold.STATE,
             "departure": (float, (SIZE,)),
             "scratch": (float, (SIZE,)),
-            "damping": (float, (PIPES,)),
             "fastest_wave": float,
             "sub_step": float,
             "half_wave": (float, (SIZE, SIZE)),

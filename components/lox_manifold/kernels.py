@@ -17,6 +17,7 @@ from coldflow.components.physics.manifold import (
     lossless_matrix,
     propagate,
     resistance,
+    rub,
     set_steady_flow,
     set_steady_pressures,
     size_pipes,
@@ -76,18 +77,6 @@ def initialise(s: Record, tables: Record, t: float) -> int:
 
 
 @kernel
-def _rub(s: Record, state: Record, h: float) -> None:
-    """Friction over `h`, by a linearly implicit step."""
-    for pipe in range(PIPES):
-        if state[FLOW + pipe] != 0.0:
-            flow = s.steady[FLOW + pipe] + state[FLOW + pipe]
-            ratio = resistance(s, pipe, flow)
-            s.damping[pipe] = 2.0 * s.flow_gain[pipe] * ratio
-            braking = s.flow_gain[pipe] * (ratio * flow - s.steady_drop[pipe])
-            state[FLOW + pipe] -= h * braking / (1.0 + 0.5 * h * s.damping[pipe])
-
-
-@kernel
 def _mix(s: Record, pipe: int, upstream: float, flow: float, h: float) -> None:
     """dT/dt = q (T_up - T) / (rho V). A reversed flow brings nothing from upstream."""
     if upstream != s.temperature[pipe] and flow > 0.0:
@@ -116,7 +105,7 @@ def step(s: Record, tables: Record, t: float, h: float) -> int:
     midway = s.scratch
     for _ in range(count):
         propagate(s.half_wave, s.departure, midway)
-        _rub(s, midway, sub_step)
+        rub(s, midway, sub_step)
         propagate(s.half_wave, midway, s.departure)
         before = s.temperature[MAIN]
         _mix(s, MAIN, s.T_in, s.steady[FLOW + MAIN] + midway[FLOW + MAIN], sub_step)

@@ -11,10 +11,12 @@ from coldflow.components.physics.liquid import is_tabulated, liquid_tables, vapo
 
 PIPE_NAMES = {"s1": "engine line 1", "s2": "engine line 2", "s3": "engine line 3", "m": "the main line"}
 NOMINAL_FLOW = 230.0
+SAMPLE_PERIOD = Parameter("sample_period", "s", "Time between samples", default=0.001, low=1e-6, high=10.0)
+GATE = Input("gate", "1", "Whether the inputs hold a new sample", default=True, kind=bool)
 
 
 class ManifoldOptions(Options):
-    """Options of `lox_manifold` and `observer_bank`."""
+    """Options of `lox_manifold` and of the components that watch it."""
 
     fluid: str = Field("Oxygen", description="The liquid, by its name in CoolProp")
 
@@ -70,6 +72,27 @@ def known_inputs(tables: dict[str, Any]) -> list[Input]:
             )
             for n in (1, 2, 3)
         ),
+    ]
+
+
+def measured_pressures(tables: dict[str, Any]) -> list[Input]:
+    """The four pressure sensors."""
+    pressure, _ = default_inlet(tables)
+    return [
+        pressure_input(f"P_{line}", f"Measured pressure of {words}", pressure, low=-1e9, field="pressure")
+        for line, words in PIPE_NAMES.items()
+    ]
+
+
+def high_gain_parameters() -> list[Parameter]:
+    """The gains of a high-gain observer, with the values of Murata et al. (2023)."""
+    return [
+        Parameter(name, unit, description, default=default, low=low, high=high)
+        for name, unit, description, default, low, high in (
+            ("hgo_epsilon", "s", "Time scale of the high-gain observers", 0.001, 1e-6, 10.0),
+            ("hgo_a1", "1", "Their first gain is hgo_a1 / hgo_epsilon", 1.0, 1e-3, 1e3),
+            ("hgo_a2", "1", "Their second gain is hgo_a2 / hgo_epsilon^2", 0.1, 1e-6, 1e3),
+        )
     ]
 
 

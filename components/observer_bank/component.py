@@ -2,14 +2,17 @@
 
 from coldflow.components import Component, Input, Model, Output, Parameter, sampling
 from coldflow.components.lox_manifold.shared import (
+    GATE,
     NOMINAL_FLOW,
     PIPE_NAMES,
+    SAMPLE_PERIOD,
     ManifoldOptions,
     default_inlet,
     fluid_tables,
+    high_gain_parameters,
     known_inputs,
+    measured_pressures,
     pipe_parameters,
-    pressure_input,
 )
 from coldflow.components.observer_bank import kernels
 from coldflow.components.observer_bank.gains import LINEAR_OBSERVERS, WORK_MATRICES, WORK_SIZE
@@ -18,7 +21,6 @@ from coldflow.components.physics.manifold import PIPES, SIZE
 
 _TUNING = (
     # name, unit, description, default, low, high, assumed
-    ("sample_period", "s", "Time between samples", 0.001, 1e-6, 10.0, False),
     (
         "nominal_flow",
         "kg/s",
@@ -48,9 +50,6 @@ _TUNING = (
         100.0,
         True,
     ),
-    ("hgo_epsilon", "s", "Time scale of the high-gain observers", 0.001, 1e-6, 10.0, False),
-    ("hgo_a1", "1", "The high-gain observers' first gain is hgo_a1 / hgo_epsilon", 1.0, 1e-3, 1e3, False),
-    ("hgo_a2", "1", "Their second gain is hgo_a2 / hgo_epsilon^2", 0.1, 1e-6, 1e3, False),
 )
 
 _SHAPES = {
@@ -91,15 +90,12 @@ def _residuals() -> list[Output]:
 def declare(options: ManifoldOptions) -> Model:
     """The observers of a manifold that is filled with `options.fluid`."""
     tables = fluid_tables(options.fluid)
-    pressure, temperature = default_inlet(tables)
+    _, temperature = default_inlet(tables)
     tuning = [
         Parameter(name, unit, description, default=default, low=low, high=high, assumed=assumed)
         for name, unit, description, default, low, high, assumed in _TUNING
     ]
-    sensors = [
-        pressure_input(f"P_{line}", f"Measured pressure of {words}", pressure, low=-1e9, field="pressure")
-        for line, words in PIPE_NAMES.items()
-    ] + [
+    sensors = measured_pressures(tables) + [
         Input(
             f"T_{line}",
             "K",
@@ -111,9 +107,17 @@ def declare(options: ManifoldOptions) -> Model:
         )
         for line, words in PIPE_NAMES.items()
     ]
-    gate = Input("gate", "1", "Whether the inputs hold a new sample", default=True, kind=bool)
     return Model(
-        variables=[*pipe_parameters(), *tuning, *known_inputs(tables), *sensors, gate, *_residuals()],
+        variables=[
+            *pipe_parameters(),
+            SAMPLE_PERIOD,
+            *tuning,
+            *high_gain_parameters(),
+            *known_inputs(tables),
+            *sensors,
+            GATE,
+            *_residuals(),
+        ],
         state={
             **manifold.STATE,
             **sampling.STATE,

@@ -13,8 +13,7 @@ from coldflow.components.physics.manifold import (
     PIPES,
     SIZE,
     propagate,
-    set_steady_flow,
-    set_steady_pressures,
+    set_healthy_steady,
     size_pipes,
 )
 from coldflow.components.sampling import pace_status, start_clock, take_tick
@@ -128,10 +127,7 @@ def _hold(s: Record, t: float) -> None:
     shift = s.scratch
     for i in range(SIZE):
         shift[i] = s.steady[i]
-    for pipe in range(MAIN):
-        set_steady_flow(s, pipe, s.drawn[pipe])
-    set_steady_flow(s, MAIN, s.drawn[0] + s.drawn[1] + s.drawn[2])
-    set_steady_pressures(s)
+    set_healthy_steady(s)
     for i in range(SIZE):
         shift[i] -= s.steady[i]
     for scheme in range(HGO + 1):

@@ -33,6 +33,7 @@ STATE = {
     **dict.fromkeys(("boiling_pressure", "coldest", "warmest", "highest_pressure"), float),
     "steady": (float, (SIZE,)),
     "steady_drop": (float, (PIPES,)),
+    "damping": (float, (PIPES,)),
 }
 MESSAGES = {
     NOT_LIQUID: "the inlet at {P_in} Pa and {T_in} K is outside the fluid's liquid table, which spans "
@@ -95,6 +96,27 @@ def set_steady_pressures(s: Record) -> None:
     s.steady[MAIN] = s.P_in / BAR - s.steady_drop[MAIN]
     for pipe in range(MAIN):
         s.steady[pipe] = s.steady[MAIN] - s.steady_drop[pipe]
+
+
+@kernel
+def set_healthy_steady(s: Record) -> None:
+    """Set `s.steady` from the known inputs alone."""
+    for pipe in range(MAIN):
+        set_steady_flow(s, pipe, s.drawn[pipe])
+    set_steady_flow(s, MAIN, s.drawn[0] + s.drawn[1] + s.drawn[2])
+    set_steady_pressures(s)
+
+
+@kernel
+def rub(s: Record, state: Record, h: float) -> None:
+    """Apply friction over `h` to a departure, by a linearly implicit step, and note each flow's `damping`."""
+    for pipe in range(PIPES):
+        if state[FLOW + pipe] != 0.0:
+            flow = s.steady[FLOW + pipe] + state[FLOW + pipe]
+            ratio = resistance(s, pipe, flow)
+            s.damping[pipe] = 2.0 * s.flow_gain[pipe] * ratio
+            braking = s.flow_gain[pipe] * (ratio * flow - s.steady_drop[pipe])
+            state[FLOW + pipe] -= h * braking / (1.0 + 0.5 * h * s.damping[pipe])
 
 
 @kernel

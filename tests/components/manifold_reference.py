@@ -6,11 +6,19 @@ import numpy as np
 from fluids.friction import Haaland
 
 LINES = ("s1", "s2", "s3", "m")
+TICK = 0.001
 OXYGEN = {"density": 1143.21, "sound_speed": 908.32, "viscosity": 1.9664e-4}
 
 
 def read(instance, symbol):
     return np.array([instance[f"{symbol}_{line}"] for line in LINES])
+
+
+def feed(instance, times, pressures):
+    """Give a sampled component one row of pressures at each time."""
+    for time, row in zip(times, pressures, strict=True):
+        instance.record.pressure[:] = row
+        instance.step(time, TICK)
 
 
 @dataclass
@@ -55,3 +63,14 @@ class Reference:
         x = self.steady()
         a = np.column_stack([(self.rates(x + d) - self.rates(x - d)) / 0.2 for d in 0.1 * np.eye(12)])
         return a, np.column_stack([self.rates(x, leak) - self.rates(x) for leak in np.eye(4)])
+
+    def ringing(self, times, leaks):
+        """The linearised plant's pressures, in closed form. `leaks` maps lines to a size and an onset."""
+        a, e = self.linear()
+        poles, shapes = np.linalg.eig(a[:8, :8])
+        pressures = np.tile(self.steady()[:4], (len(times), 1))
+        for line, (size, onset) in leaks.items():
+            drive = np.linalg.solve(shapes, size * e[:8, LINES.index(line)])
+            growth = np.expm1(np.outer(np.maximum(times - onset, 0.0), poles)) / poles
+            pressures += ((growth * drive) @ shapes[:4].T).real
+        return pressures
