@@ -6,7 +6,7 @@ MODULES = $(filter-out %.__init__,$(subst /,.,$(basename $(wildcard $(1)/*.py)))
 .PHONY: demo test lint bench validate
 
 demo: .venv/installed
-	$(BIN)/python build_fmus.py lox_manifold observer_bank sprt
+	$(BIN)/python build_fmus.py lox_manifold observer_bank sprt leak_locator
 	$(BIN)/coldflow run lox-leak --flavour python
 
 test: lint

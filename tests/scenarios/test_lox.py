@@ -17,9 +17,9 @@ LOGGED = ["P_in", "T_in", "q_o1", "q_o2", "q_o3", *SENSORS]
 
 
 def alarms(name, overrides):
-    """Each alarm's fault and time."""
+    """The fault and the time of each alarm of the SPRT."""
     summary = run(load(name, {"record.signals": ["sprt.alarm"], **overrides})).summary
-    return [(alarm["fault"], alarm["time"]) for alarm in summary["alarms"]]
+    return [(alarm["fault"], alarm["time"]) for alarm in summary["alarms"] if alarm["block"] == "sprt"]
 
 
 def leak(fault, value, name="leak"):

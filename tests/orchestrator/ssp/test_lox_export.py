@@ -19,7 +19,7 @@ def case(tmp_path_factory):
     changes = {"master.stop": STEPS * STEP, "faults.leak.start": 2.4, "blocks.engines.table": RAMP}
     scenario, package = load("lox-leak", changes), tmp_path_factory.mktemp("lox") / "lox.ssp"
     exported = export_ssp(scenario, package)
-    assert (exported.lags, exported.warnings) == ({"observers": 1, "sprt": 1}, [])
+    assert (exported.lags, exported.warnings) == ({"observers": 1, "sprt": 1, "locator": 1}, [])
     return package, run(scenario)
 
 
@@ -30,7 +30,7 @@ def test_it_passes_the_schema(case):
 def test_run_again_it_gives_the_same_alarms_a_step_later(case):
     package, here = case
     again = run(load(package))
-    assert [alarm["fault"] for alarm in again.alarms] == [None, "leak_s1"]
+    assert [alarm["fault"] for alarm in again.alarms] == ["leak_s1", None, "leak_s1"]
     assert [alarm["time"] for alarm in again.alarms] == pytest.approx([a["time"] + STEP for a in here.alarms])
     assert [item["passed"] for item in again.summary["expectations"]] == [True, True]
     assert list(again.signals) == list(here.signals)
@@ -45,4 +45,4 @@ def test_another_host_gets_the_same_residuals_and_locates_the_leak(case, host):
         assert here.signals[name].std() > 1e-3
         np.testing.assert_allclose(there[name], here.signals[name][:-1], rtol=0, atol=1e-9)
     assert [there[name].any() for name in VERDICTS] == [True, False, False, False]
-    assert there["sprt.leak_s1"].argmax() * STEP == pytest.approx(here.alarms[1]["time"])
+    assert there["sprt.leak_s1"].argmax() * STEP == pytest.approx(here.alarms[2]["time"])

@@ -1,0 +1,271 @@
+"""Five leak monitors on the LOX manifold: the experiment of Murata et al. (2023), and harder ones.
+
+Name parts to run only those: `python -m validation.lox_detection paper pairs manoeuvres robustness`.
+"""
+
+import argparse
+import itertools
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from plotly.subplots import make_subplots
+
+from coldflow.orchestrator import load, run_campaign
+
+PLOT = Path(__file__).parents[1] / "results" / "validation" / "lox_detection.html"
+
+SCHEMES = ("high_gain", "luenberger", "uio_main", "uio_high_gain", "locator")
+LINES = {"engine_1": "s1", "engine_2": "s2", "engine_3": "s3", "main_line": "m"}
+GROUPS = {"s1, s3": ["engine_1", "engine_3"], "s2": ["engine_2"], "main": ["main_line"]}
+NOMINAL_FLOW = {"s1": 230.0, "s2": 230.0, "s3": 230.0, "m": 690.0}
+GEOMETRY = {"main_length": 8.0, "main_diameter": 0.25, "secondary_length": 2.0, "secondary_diameter": 0.13}
+WATCHERS = ("observers", "estimator", "locator")
+
+# The paper's Table 3: found and rightly located, in %.
+PAPER = {
+    "high_gain": {"s1, s3": 91.33, "s2": 91.33, "main": 94.67},
+    "luenberger": {"s1, s3": 96.67, "s2": 83.0, "main": 61.33},
+    "uio_main": {"s1, s3": 77.33, "s2": 66.67},
+}
+
+Overrides = dict[str, Any]
+
+
+def campaign(runs: int, workers: int | None, overrides: Overrides, **tables: Any) -> pd.DataFrame:
+    """The rows of `lox-monte-carlo`, with `overrides`, and with `tables` in place of its campaign's."""
+    changes = overrides | {f"campaign.{name}": table for name, table in tables.items()}
+    result = run_campaign(load("lox-monte-carlo", changes), runs=runs, workers=workers)
+    if result.summary["failed"]:
+        raise RuntimeError(f"{result.summary['failed']} runs failed: {result.summary['failures']}")
+    return result.runs
+
+
+def share(rows: pd.DataFrame, scheme: str, verdict: str) -> float:
+    """How many runs have this verdict, in %."""
+    return 100.0 * float(rows[f"{scheme}:{verdict}"].fillna(False).mean())
+
+
+def own(rows: pd.DataFrame, output: str) -> pd.Series:
+    """The locator's output for each run's leaking line."""
+    return rows.apply(lambda row: row[f"locator.{output}_{LINES[row['case']]}"], axis=1)
+
+
+def show(title: str, rows: list[dict[str, Any]]) -> None:
+    """Print a table."""
+    print(f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format='{:.4g}'.format, na_rep='-')}")
+    sys.stdout.flush()
+
+
+def _plot(rows: pd.DataFrame) -> None:
+    figure = make_subplots(
+        1, len(GROUPS), shared_yaxes=True, column_titles=list(GROUPS), x_title="leak (kg/s)"
+    )
+    for column, cases in enumerate(GROUPS.values(), 1):
+        part = rows[rows["case"].isin(cases)]
+        for located, colour in ((True, "#1f77b4"), (False, "#d62728")):
+            for scheme in SCHEMES:
+                sizes = part["size"][part[f"{scheme}:located"] == located]
+                figure.add_scatter(
+                    x=sizes, y=[scheme] * len(sizes), mode="markers", marker_color=colour, row=1, col=column
+                )
+    figure.update_traces(marker={"symbol": "line-ns-open", "size": 24}, showlegend=False)
+    figure.update_layout(title="Detection limits: located (blue) or not (red)", template="plotly_white")
+    PLOT.parent.mkdir(parents=True, exist_ok=True)
+    figure.write_html(PLOT)
+
+
+def paper(workers: int | None) -> bool:
+    """Table 3 and Figure 4."""
+    rows, table, met = campaign(1200, workers, {}), [], True
+    for (group, cases), scheme in itertools.product(GROUPS.items(), SCHEMES):
+        part = rows[rows["case"].isin(cases)]
+        located, published = share(part, scheme, "located"), PAPER.get(scheme, {}).get(group)
+        missed = part["size"][~part[f"{scheme}:detected"].astype(bool)]
+        table.append(
+            {
+                "leak": group,
+                "scheme": scheme,
+                "detected %": share(part, scheme, "detected"),
+                "delay s": part[f"{scheme}:delay"].mean(),
+                "located %": located,
+                "paper %": published,
+                "smallest found kg/s": part["size"].drop(missed.index).min(),
+                "largest missed kg/s": missed.max(),
+            }
+        )
+        if scheme in ("high_gain", "luenberger"):
+            met &= located >= PAPER[scheme][group] - 5.0
+    show("The paper's experiment, 300 runs a fault", table)
+    print("False alarms in 1,200 runs:", {name: int(rows[f"{name}:false_alarm"].sum()) for name in SCHEMES})
+    by_line = rows.groupby("case")[["locator:located", "locator:location_delay"]].mean()
+    large = rows[rows["size"] > 0.1]
+    size_error = (own(large, "size") / large["size"] - 1.0).abs()
+    onset_error = (own(large, "onset") - large["onset"]).abs()
+    print(by_line.to_string())
+    print(
+        f"Locator, {len(large)} leaks above 0.1 kg/s: size off by {size_error.mean():.1%} on average and "
+        f"{size_error.max():.1%} at most; onset by {1e3 * onset_error.mean():.2f} and {1e3 * onset_error.max():.2f} ms"
+    )
+    _plot(rows)
+    return bool(
+        met
+        and by_line["locator:located"].min() >= 0.99
+        and by_line["locator:location_delay"].max() <= 0.02
+        and size_error.max() <= 0.1
+        and not rows["locator:false_alarm"].any()
+    )
+
+
+def pairs(workers: int | None) -> bool:
+    """Two leaks, each of 0.1 to 0.5 kg/s, that begin together or within 50 ms of one another."""
+    second = {"on": "manifold.leak_s2", "kind": "offset", "value": 0.0, "start": 10.0}
+    cases = {
+        f"{one}+{other}": {
+            "set": {"faults.leak.on": f"manifold.leak_{one}", "faults.second.on": f"manifold.leak_{other}"}
+        }
+        for one, other in itertools.combinations(NOMINAL_FLOW, 2)
+    }
+    sizes = {f"faults.{name}.value": {"uniform": [0.1, 0.5]} for name in ("leak", "second")}
+    onsets = {
+        "together": {"faults.leak.start": {"uniform": [10.0, 11.0], "also": ["faults.second.start"]}},
+        "within 50 ms": {f"faults.{name}.start": {"uniform": [10.0, 10.05]} for name in ("leak", "second")},
+    }
+    table = []
+    for title, starts in onsets.items():
+        rows = campaign(
+            90,
+            workers,
+            {"faults.second": second},
+            cases=cases,
+            vary=sizes | starts,
+            faults=["leak", "second"],
+        )
+        errors = pd.Series(
+            abs(row[f"locator.size_{line}"] / row[f"faults.{name}.value"] - 1.0)
+            for _, row in rows.iterrows()
+            for line, name in zip(row["case"].split("+"), ("leak", "second"), strict=True)
+        )
+        located = {scheme: share(rows, scheme, "located") for scheme in SCHEMES}
+        table.append({"onsets": title, **located, "size error: mean": errors.mean(), "worst": errors.max()})
+    show("Two leaks at once, 90 runs a row: both named and no other, in %", table)
+    return all(row["locator"] >= 95.0 for row in table)
+
+
+def schedule(times: list[float], **shares: list[float]) -> Overrides:
+    """Known inputs that pass through these shares of their nominal values."""
+    nominal = {"P_in": 6e5, "q_o1": 230.0, "q_o2": 230.0, "q_o3": 230.0}
+    table = {name: [value * x for x in shares.get(name, [1] * len(times))] for name, value in nominal.items()}
+    wires = {f"blocks.{block}.inputs.P_in": "engines.P_in" for block in ("manifold", *WATCHERS)}
+    return {"blocks.engines.table": {"time": times, **table}, **wires}
+
+
+def together(times: list[float], shares: list[float]) -> Overrides:
+    """All three engines throttle alike."""
+    return schedule(times, q_o1=shares, q_o2=shares, q_o3=shares)
+
+
+def leaks_of(fraction: float) -> dict[str, Any]:
+    """Cases in which each line loses this fraction of its nominal flow."""
+    return {
+        case: {"set": {"faults.leak.on": f"manifold.leak_{line}", "faults.leak.value": size}}
+        for case, line in LINES.items()
+        for size in [fraction * NOMINAL_FLOW[line]]
+    }
+
+
+def _trial(workers: int | None, overrides: Overrides, vary: Overrides, fraction: float = 1e-3) -> Overrides:
+    """For each scheme, how many of 40 leaks are located, and how many of 20 healthy runs have an alarm."""
+    healthy = {f"healthy_{n}": {"set": {"faults.leak.enabled": False}} for n in (1, 2)}
+    vary = {"faults.leak.start": {"uniform": [10.0, 11.0]}} | vary
+    rows = campaign(60, workers, overrides, cases=leaks_of(fraction) | healthy, vary=vary)
+    quiet, leaking = rows[rows["truth"] == "healthy"], rows[rows["truth"] != "healthy"]
+    counts: Overrides = {}
+    for scheme in SCHEMES:
+        right = leaking[f"{scheme}:located"].astype(bool) & ~leaking[f"{scheme}:false_alarm"].astype(bool)
+        counts[scheme] = (int(right.sum()), int(quiet[f"{scheme}:false_alarm"].sum()))
+    sized = leaking[leaking["locator:located"].astype(bool)]
+    counts["size error"] = (own(sized, "size") / sized["size"] - 1.0).abs().mean() if len(sized) else None
+    return counts
+
+
+_LEGEND = "(leaks located, of 40; healthy runs with an alarm, of 20). Leaks are 0.1 % of the line's flow"
+_DOWN_AND_UP = together([0, 9, 10.5, 12], [1, 1, 0.7, 1])
+
+
+def manoeuvres(workers: int | None) -> bool:
+    """Throttling and tank pressure ramps, with the leak beginning in the midst of them."""
+    cases = {
+        "engine 1 to 70 % in 1 s": schedule([0, 10, 11], q_o1=[1, 1, 0.7]),
+        "all to 70 % in 1 s": together([0, 10, 11], [1, 1, 0.7]),
+        "all to 70 % and back in 3 s": _DOWN_AND_UP,
+        "each its own way": schedule(
+            [0, 8, 9, 10, 11, 12],
+            q_o1=[1, 1, 0.7, 0.7, 1, 0.8],
+            q_o2=[1, 1, 1, 0.7, 0.85, 0.85],
+            q_o3=[1, 1, 0.9, 1, 0.7, 1],
+        ),
+        "tank from 6 to 4.5 bar in 2 s": schedule([0, 9.5, 11.5], P_in=[1, 1, 0.75]),
+    }
+    table = [{"manoeuvre": name, **_trial(workers, case, {})} for name, case in cases.items()]
+    met = all(row["locator"] == (40, 0) for row in table)
+    table.append(
+        {"manoeuvre": "all to 70 % in 0.2 s", **_trial(workers, together([0, 10, 10.2], [1, 1, 0.7]), {})}
+    )
+    show(f"Manoeuvres: {_LEGEND}", table)
+    return met
+
+
+def wrong_geometry(error: float) -> Overrides:
+    """Each length and diameter of the plant is this share above or below what the monitors are told."""
+    return {
+        f"blocks.manifold.set.{name}": {"choice": [size * (1.0 - error), size * (1.0 + error)]}
+        for name, size in GEOMETRY.items()
+    }
+
+
+def input_noise(names: list[str], sigma: float) -> Overrides:
+    """White noise on known inputs, which the monitors see and the plant does not."""
+    inputs = [f"{block}.{name}" for block in WATCHERS for name in names]
+    return {"faults.input_noise": {"on": inputs, "kind": "noise", "value": sigma}}
+
+
+def robustness(workers: int | None) -> bool:
+    """What spoils each scheme. This part reports, and has no limit to meet."""
+    bias = {"on": "manifold.P_s1", "kind": "offset", "value": "0.05 bar"}
+    sensor = {"faults.bias.on": {"choice": [f"manifold.P_{line}" for line in NOMINAL_FLOW]}}
+    flows, told = ["q_o1", "q_o2", "q_o3"], {"blocks.locator.set.geometry_error": 0.05}
+    cases: dict[str, tuple[Any, ...]] = {
+        "nothing": ({}, {}),
+        **{f"geometry off by {100 * e:g} %": ({}, wrong_geometry(e)) for e in (0.005, 0.02, 0.05)},
+        "the same, geometry_error = 0.05": (told, wrong_geometry(0.05)),
+        **{f"{100 * e:g} % and throttling": (_DOWN_AND_UP, wrong_geometry(e)) for e in (0.005, 0.02, 0.05)},
+        "the same, geometry_error = 0.05 ": (_DOWN_AND_UP | told, wrong_geometry(0.05)),
+        "a sensor biased by 0.05 bar": ({"faults.bias": bias}, sensor),
+        "that bias comes at 8 s": ({"faults.bias": bias | {"start": 8.0}}, sensor),
+        **{f"noise of {sigma:g} kg/s on q_o": (input_noise(flows, sigma), {}) for sigma in (0.023, 0.23)},
+        "noise of 0.02 bar on P_in": (input_noise(["P_in"], 2000.0), {}),
+        **{f"leak opens over {span:g} s": ({"faults.leak.ramp": span}, {}) for span in (0.01, 0.05, 1.0)},
+        "leak of 2 % opens over 1 s": ({"faults.leak.ramp": 1.0, "master.stop": 14.0}, {}, 0.02),
+    }
+    show(f"Robustness: {_LEGEND}", [{"flaw": name, **_trial(workers, *case)} for name, case in cases.items()])
+    return True
+
+
+def main() -> int:
+    """Print the tables and draw the plot. 1 if a limit is missed."""
+    parts = {part.__name__: part for part in (paper, pairs, manoeuvres, robustness)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--workers", type=int, default=0, help="local Dask workers; 0 runs in this process")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    missed = [name for name in arguments.parts or parts if not parts[name](arguments.workers)]
+    print(f"\nlox_detection: {'MISSED in ' + ', '.join(missed) if missed else 'every limit is met'}")
+    return int(bool(missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
