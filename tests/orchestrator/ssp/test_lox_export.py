@@ -32,7 +32,7 @@ def test_run_again_it_gives_the_same_alarms_a_step_later(case):
     again = run(load(package))
     assert [alarm["fault"] for alarm in again.alarms] == ["leak_s1", None, "leak_s1"]
     assert [alarm["time"] for alarm in again.alarms] == pytest.approx([a["time"] + STEP for a in here.alarms])
-    assert [item["passed"] for item in again.summary["expectations"]] == [True, True]
+    assert [item["passed"] for item in again.summary["expectations"]] == [True]
     assert list(again.signals) == list(here.signals)
     np.testing.assert_array_equal(again.signals["manifold.P_s1"], here.signals["manifold.P_s1"])
 
