@@ -25,7 +25,7 @@ from coldflow.orchestrator.studies.trials import Outcome, Trial
 CONNECT_SECONDS, WORKERLESS_SECONDS = 10, 120
 _POLL_SECONDS = 2.0
 # A batch is long enough to hide Dask's milliseconds, and short enough to share out the last runs.
-_BATCH_SECONDS, _LARGEST_BATCH, _BATCHES_A_WORKER = 0.5, 64, 3
+_BATCH_SECONDS, _LARGEST_BATCH, _BATCHES_A_WORKER = 1.0, 64, 3
 _MOST_FILES_HELD = 256
 _LOCAL_SETTINGS = {
     "distributed.scheduler.allowed-failures": 0,
@@ -38,6 +38,11 @@ _LOCAL_SETTINGS = {
     "distributed.admin.system-monitor.log-length": 10,
     "distributed.admin.low-level-log-length": 10,
     "distributed.admin.tick.interval": "500ms",
+    # On two cores, the scheduler's housekeeping is taken from the workers' time.
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.worker.memory.monitor-interval": "5s",
 }
 
 _dask: Any = distributed

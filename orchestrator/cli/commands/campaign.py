@@ -40,9 +40,12 @@ def _replay(scenario: "Scenario", number: int, out: Path | None, **options: Any)
     from coldflow.orchestrator.results.folder import new_folder
     from coldflow.orchestrator.results.result import RunFailed
     from coldflow.orchestrator.running import RunInterrupted, run
+    from coldflow.orchestrator.studies.campaign.checking import refuse_idle_overrides
     from coldflow.orchestrator.studies.campaign.draws import Design
 
-    alone = Design(scenario).scenario_of(number)
+    design = Design(scenario)
+    refuse_idle_overrides(design)
+    alone = design.scenario_of(number)
     try:
         result = run(alone, out or new_folder(f"{scenario.name}-run-{number}"), **options)
     except (RunFailed, RunInterrupted) as failure:

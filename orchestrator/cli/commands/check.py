@@ -11,6 +11,10 @@ def command(scenario: ScenarioName, assignments: Assignments = None) -> None:
     from coldflow.orchestrator.master.plan import Plan
 
     plan = Plan(load_scenario(scenario, assignments))
+    if "campaign" in plan.scenario.data:
+        from coldflow.orchestrator.studies.campaign import checking, draws
+
+        checking.check(draws.Design(plan.scenario))
     for warning in plan.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     print(

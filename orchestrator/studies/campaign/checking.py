@@ -33,10 +33,15 @@ def _first_sound_run(design: Design, place: int) -> tuple[int, Plan]:
 
 
 def _check_names(design: Design, plans: list[Plan]) -> None:
-    scenario, changed = design.scenario, design.changed_paths()
+    scenario = design.scenario
     known = {name for plan in plans for name in (*plan.scenario.spec.faults, *scenario.spec.faults)}
     for name in sorted(set(design.keys.faults or ()) - known) if len(plans) == len(design.cases) else ():
         raise scenario.error(("campaign", "faults"), f"there is no fault '{name}'. {nearest(name, known)}")
+
+
+def refuse_idle_overrides(design: Design) -> None:
+    """An override that every run replaces would have no effect."""
+    scenario, changed = design.scenario, design.changed_paths()
     for path in (path for path in scenario.overridden if path in changed and path != ("seed",)):
         hint = paths.join(("campaign", "vary", paths.join(path)))
         raise scenario.error(path, f"the campaign sets it in every run; change {hint}, or the cases, instead")

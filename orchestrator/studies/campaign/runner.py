@@ -28,6 +28,7 @@ class Campaign:
 
     def __init__(self, scenario: Scenario, with_signals: bool, flavour: str | None, **where: Any) -> None:
         self.design = Design(scenario)
+        checking.refuse_idle_overrides(self.design)
         checked = checking.check(self.design)
         self._scorer, self._kept = Scorer(self.design, list(checked.kept)), list(checked.kept)
         reduce = functools.partial(observe, kept=self._kept, with_signals=with_signals)

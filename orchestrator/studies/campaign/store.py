@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
+import pyarrow.json
 import pyarrow.parquet as pq
 
 from coldflow.components.errors import InputError
@@ -124,9 +125,12 @@ class Journal:
         """Write `runs.parquet` from the rows so far."""
 
         def write(draft: Path) -> None:
-            rows = self.rows()
-            with pq.ParquetWriter(draft, self._schema) as writer:
-                while some := list(itertools.islice(rows, _ROWS_A_GROUP)):
-                    writer.write_table(pa.Table.from_pylist(some, self._schema))
+            # Arrow reads the lines itself, since handing it Python's values would import pandas.
+            parsing = pyarrow.json.ParseOptions(explicit_schema=self._schema)
+            with self._path.open("rb") as file, pq.ParquetWriter(draft, self._schema) as writer:
+                lines = itertools.islice(file, self.count)
+                while text := b"".join(itertools.islice(lines, _ROWS_A_GROUP)):
+                    reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(text))
+                    writer.write_table(pyarrow.json.read_json(pa.BufferReader(text), reading, parsing))
 
         files.replace(self._path.with_name(RUNS), write)

@@ -170,6 +170,11 @@ def test_bad_input_is_refused_before_anything_is_written(coldflow, tank_file, tm
     assert not list(tmp_path.glob("results/*"))
 
 
+def test_check_covers_the_campaign(coldflow, tank_file):
+    assert coldflow("check", tank_file)[0] == 0
+    assert coldflow("check", tank_file, "--set", 'campaign.vary."faults.serge.start".grid=[1]')[0] == 2
+
+
 def test_without_dask_it_runs_in_process_and_says_so(coldflow, tank_file, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     status, printed = coldflow("campaign", tank_file, "--runs", 2)
