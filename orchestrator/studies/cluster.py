@@ -75,14 +75,17 @@ class Cluster:
             # With no dashboard there is still an HTTP port, which would be 8787.
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             memory_limit=0,
+            preload=[run_batch.__module__],
             silence_logs=logging.CRITICAL,
         )
 
     @staticmethod
     def _connect(address: Any) -> Any:
         try:
+            if isinstance(address, str):  # a client with a malformed address hangs as it is dropped
+                _dask.comm.get_address_host_port(address)
             return _dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, ImportError) as error:
             raise InputError(f"no Dask scheduler answers at '{address}': {error}") from error
 
     def _hold(self, content: Any) -> Any:

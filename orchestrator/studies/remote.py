@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import signal
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -26,6 +27,11 @@ class Sealed:
     """Keeps Dask from searching a value for tasks and keys."""
 
     content: Any
+
+
+def dask_setup(worker: Any) -> None:
+    """Dask calls this in a local worker. Ctrl-C reaches every process, and is the client's to handle."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def hold(sealed: Sealed) -> Sealed:

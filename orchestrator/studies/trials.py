@@ -36,4 +36,6 @@ def evaluate(scenario: Scenario, overrides: Mapping[str, Any], reduce: Callable[
         result = run(varied)
     except (InputError, RunFailed) as error:
         return Outcome(failure=str(error))
+    except Exception as error:  # else a resumed study would stop at the same run for ever
+        return Outcome(failure=f"{type(error).__name__}: {error}")
     return Outcome(reduce(result))

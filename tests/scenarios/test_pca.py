@@ -23,6 +23,13 @@ def test_the_labels_have_no_effect(tmp_path):
     assert run(unlabelled).signals.equals(run(scenario).signals)
 
 
+def test_a_whitened_signal_feeds_the_sprt():
+    wiring = {"gate": "monitor.fresh", "inputs": {"flow": "monitor.white_Volume Flow RateRMS"}}
+    sprt = {"component": "sprt", "set": {"sigma_flow": 1}} | wiring
+    result = run(load("water-loop-monitor", {"blocks.sprt": sprt, "alarms.departure.signal": "sprt.alarm"}))
+    assert 560 < result.alarms[0]["time"] < 620
+
+
 def test_the_measured_runs_meet_the_target():
     logs = sorted(shared_data("water-loop").glob("*.csv"))
     (alarms,) = water_loop.alarms(logs, [{}])

@@ -161,6 +161,7 @@ def test_files_may_vary_and_are_found_beside_the_scenario(tank_file, tmp_path):
         (["--runs", "1000000001"], "1000000000"),
         (["--workers", "-1"], "from 0 to 256"),
         (["--workers", "2", "--scheduler", "tcp://127.0.0.1:1"], "its own workers"),
+        (["--scheduler", "tpc://127.0.0.1:1"], "no Dask scheduler"),
         (["--resume"], "needs the campaign's folder"),
     ],
 )
