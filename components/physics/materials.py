@@ -1,0 +1,36 @@
+"""Wall materials at cryogenic temperatures.
+
+Heat capacities are the published fits of the NIST Cryogenic Material Properties Database,
+log10 c = sum of a_j (log10 T)^j from 4 to 300 K. Outside that range the end value holds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+class Material(NamedTuple):
+    """Density in kg/m3, and the coefficients a_j of the heat capacity."""
+
+    density: float
+    coefficients: tuple[float, ...]
+
+
+MATERIALS = {
+    "stainless-304": Material(
+        7900.0, (22.0061, -127.5528, 303.647, -381.0098, 274.0328, -112.9212, 24.7593, -2.239153)
+    ),
+    "copper": Material(8960.0, (-1.91844, -0.15973, 8.61013, -18.996, 21.9661, -12.7328, 3.54322, -0.3797)),
+}
+
+
+def heat_capacity(material: str, temperature: ArrayLike) -> NDArray[np.float64]:
+    """Specific heat capacity, in J/(kg K)."""
+    logarithm = np.log10(np.clip(temperature, 4.0, 300.0))
+    return np.asarray(10.0 ** np.polyval(MATERIALS[material].coefficients[::-1], logarithm))
+
+
+def stored_heat(material: str, hottest: int) -> NDArray[np.float64]:
+    """The heat in J/kg that warms the material from 0 K to each whole kelvin up to `hottest`."""
+    return np.concatenate([[0.0], np.cumsum(heat_capacity(material, np.arange(hottest) + 0.5))])
