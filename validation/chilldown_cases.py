@@ -51,7 +51,7 @@ def run_loading(
 ) -> pd.DataFrame:
     """Every variable of `cryo-loading` after each host step, indexed by time."""
     boundaries = {"supply_pressure": 3.2e5, "supply_temperature": 78.0, "outlet_pressure": 1.2e5}
-    line = build(LOADING | {"model": model, "cells": cells}, **boundaries, **values)
+    line = build(LOADING | {"model": model, "cells": cells}, **boundaries, **_BLOCKS["line"]["set"] | values)
     schedule = pd.DataFrame(_BLOCKS["schedule"]["table"]).set_index("time").replace({"BV1": {0.25: bv1}})
     changes = {round(time / step): row.to_dict() for time, row in schedule.iterrows()}
     rows = np.tile(line.floats[: len(line.image.names)], (round(3800.0 / step) + 1, 1))

@@ -42,7 +42,14 @@ _OWN: dict[str, dict[str, list[_Row]]] = {
     "moving-front": {
         "friction": [("two_phase_friction_scale", 1.0, 0.2, 5.0, "Scale on the mixture's friction")],
         "interface": [
-            ("condensing_time", 30.0, 0.01, 1e6, "Time in which vapour warms subcooled liquid", "s")
+            ("condensing_time", 30.0, 0.01, 1e6, "Time in which vapour warms still, subcooled liquid", "s"),
+            (
+                "condensation_factor",
+                0.01,
+                0.0,
+                1.0,
+                "Share of its subcooling that liquid loses in flowing one bore",
+            ),
         ],
         "film": [
             ("film_density_gain", 0.1, 0.0, 0.5, "Miropolskii's film boiling: gain of the density ratio")
@@ -102,11 +109,27 @@ _OWN: dict[str, dict[str, list[_Row]]] = {
 }
 _ASSUMED = {
     *("rewet_c2", "rewet_c3", "rewet_c4", "rewet_c5", "slip_density_exponent", "slip_viscosity_exponent"),
-    *(row[0] for row in _OWN["two-fluid"]["interface"]),
+    *(row[0] for own in _OWN.values() for row in own["interface"]),
 }
 
-FITTED: dict[str, dict[str, float]] = {"moving-front": {}, "two-fluid": {}}
-"""Defaults fitted to the NBS chilldown runs by `validation/chilldown_fit.py`."""
+FITTED: dict[str, dict[str, float]] = {
+    "moving-front": {
+        "friction_scale": 1.0,
+        "film_scale": 0.3,
+        "vapour_convection_scale": 0.65,
+        "condensation_factor": 0.03,
+    },
+    "two-fluid": {
+        "friction_scale": 1.0,
+        "film_scale": 0.2,
+        "vapour_convection_scale": 1.6,
+        "drag_scale": 0.15,
+    },
+}
+"""The defaults of the constants that `validation/chilldown_fit.py` fits to the NBS runs.
+
+The fitted friction belongs to that rig, so `nbs-chilldown` sets it and the default stays 1.
+"""
 
 
 def _rows(model: str) -> list[tuple[str, _Row]]:

@@ -54,8 +54,14 @@ def linearise_restriction(s: Record, tables: Record, j: int) -> None:
     viscosity = 1.0 / (x / s.viscosity[GAS, inner] + (1.0 - x) / s.viscosity[LIQUID, inner])
     darcy = swamee_jain(abs(s.flow[j]) * tables.face_bore[j] / (area * viscosity), tables.face_roughness[j])
     pipe = (s.friction_scale * darcy * tables.friction_length[j] + s.loss[j]) * v / (2.0 * area * area)
+    # What accelerates the fluid across the last cell is also lost before the outlet.
+    if j == tables.cells and source == j and not is_restricted(tables, j - 1):
+        pipe += max(v - s.vl[j - 1] - s.quality[j - 1] * (s.vg[j - 1] - s.vl[j - 1]), 0.0) / (area * area)
+    laminar = (
+        32.0 * s.friction_scale * viscosity * v * tables.friction_length[j] / (area * tables.face_bore[j])
+    )
     head = 0.5 * (s.density[west] + s.density[east]) * GRAVITY * tables.face_rise[j]
-    donor, flow, s.by_west[j], s.by_east[j] = restricted_flow(s, tables, j, head, pipe)
+    donor, flow, s.by_west[j], s.by_east[j] = restricted_flow(s, tables, j, head, pipe, laminar)
     slip, void = s.slip[donor], s.void[donor]
     per_flow = 1.0 / (area * (slip * void / s.vg[donor] + (1.0 - void) / s.vl[donor]))
     s.speed_per_flow[GAS, j], s.speed_per_flow[LIQUID, j] = slip * per_flow, per_flow
@@ -90,7 +96,11 @@ def _pipe_rows(s: Record, tables: Record, j: int, dt: float) -> None:
         friction = 0.5 * s.loss[j] * rho * abs(u) / length
         if touching > 1e-3:
             viscosity = 0.5 * (s.viscosity[k, j] + s.viscosity[k, j + 1])
-            friction += s.friction_scale * touching * _rubbing(tables, j, abs(u), rho, viscosity)
+            # The velocity is that of the donor's fluid, which is denser or lighter than the face's.
+            stretch = min(max(1.0 / (rho * s.v[k, j if u >= 0.0 else j + 1]), 0.7), 1.4)
+            friction += (
+                s.friction_scale * touching * stretch * _rubbing(tables, j, stretch * abs(u), rho, viscosity)
+            )
         # Mass that changes phase arrives with the other phase's velocity.
         arriving = max(sign * made, 0.0) / (share + 1e-6)
         coupling = other * drag * (abs(slip) + _LEAST_SLIP) + arriving

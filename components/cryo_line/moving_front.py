@@ -107,8 +107,12 @@ def _carry_enthalpy(s: Record, tables: Record, dt: float) -> None:
 
 
 @kernel
-def _junction(s: Record, tables: Record, j: int) -> tuple[float, float, float]:
-    """The flow through face `j` at the old pressures, and its slopes in the pressures west and east."""
+def _resistance(s: Record, tables: Record, j: int, regained: float) -> tuple[float, float]:
+    """Pressure drop over flow squared at face `j`, from friction, fittings and acceleration.
+
+    Flow that slows regains pressure, but without inertia a face's drop must stay positive. What it
+    cannot take of that, `regained` included, is returned for the faces upstream.
+    """
     n, old, area = tables.cells, s.flow[j], tables.face_area[j]
     west, east = max(j, 1), min(j + 1, n)
     donor, before = (west, max(j - 1, 1)) if old >= 0.0 else (east, min(j + 2, n))
@@ -119,14 +123,21 @@ def _junction(s: Record, tables: Record, j: int) -> tuple[float, float, float]:
     # A valve's own law covers what the fluid gains in passing it.
     if 0 <= upwind <= n and not is_restricted(tables, upwind):
         resistance += (s.momentum[donor] / area - s.momentum[before] / tables.face_area[upwind]) / area
-    resistance = max(resistance, _LEAST_FRICTION_LEFT * rubbing) + 1e-9 * per_area
+    resistance -= regained if old > 0.0 else 0.0
+    kept = max(resistance, _LEAST_FRICTION_LEFT * rubbing) + 1e-9 * per_area
+    return kept, kept - resistance if old > 0.0 and not is_restricted(tables, j) else 0.0
+
+
+@kernel
+def _junction(s: Record, tables: Record, j: int, resistance: float) -> tuple[float, float, float]:
+    """The flow through face `j` at the old pressures, and its slopes in the pressures west and east."""
+    old, west, east = s.flow[j], max(j, 1), min(j + 1, tables.cells)
+    shape = tables.friction_length[j] / (tables.face_area[j] * tables.face_bore[j])
+    laminar = 16.0 * (s.viscous[west] + s.viscous[east]) * shape
     head = 0.5 * (s.density[west] + s.density[east]) * GRAVITY * tables.face_rise[j]
     if is_restricted(tables, j):
-        return restricted_flow(s, tables, j, head, resistance)[1:]
+        return restricted_flow(s, tables, j, head, resistance, laminar)[1:]
     drop = s.p[j] - s.p[j + 1] - head
-    laminar = (
-        16.0 * (s.viscous[west] + s.viscous[east]) * tables.friction_length[j] / (area * tables.face_bore[j])
-    )
     slope = 1.0 / max(resistance * abs(old) + math.sqrt(resistance * abs(drop)), laminar)
     return old + slope * (drop - max(resistance * abs(old), laminar) * old), slope, slope
 
@@ -148,8 +159,10 @@ def _swelling(s: Record, i: int, source: int, h: float, response: float) -> floa
 def _solve_pressure(s: Record, tables: Record, dt: float) -> None:
     """Find `s.dp` and the flows that go with it."""
     n, flow, guess = tables.cells, s.flow, s.guess
-    for j in range(n + 1):
-        guess[j], s.by_west[j], s.by_east[j] = _junction(s, tables, j)
+    regained = 0.0
+    for j in range(n, -1, -1):
+        resistance, regained = _resistance(s, tables, j, regained)
+        guess[j], s.by_west[j], s.by_east[j] = _junction(s, tables, j, resistance)
     for i in range(1, n + 1):
         mass, v, v_h = s.mass[i], s.v[i], s.v_h[i]
         held = mass + dt * s.heat_by_h[i]

@@ -12,7 +12,7 @@ from coldflow.components.physics.two_phase_flow import AREA_PER_CV, flashing_dro
 # Velocity heads lost at an open end. Entering costs the head itself and half as much again;
 # leaving costs next to nothing until the flow is sonic.
 _ENTRY_LOSS, _EXIT_LOSS = 1.45, 0.05
-_SMALL_DROP = 1.0
+_SMALL_DROP, _CREEPING_FLUX = 1.0, 0.1
 _MOST_BLOCKAGE = 0.9999
 _STEPS_IN_A_STROKE = 16.0
 
@@ -122,9 +122,13 @@ def _linear_flow(
 
 @kernel
 def restricted_flow(
-    s: Record, tables: Record, j: int, head: float, pipe: float
+    s: Record, tables: Record, j: int, head: float, pipe: float, laminar: float
 ) -> tuple[int, float, float, float]:
-    """The donor slot, flow, by_west and by_east of face `j`. `head` is the weight of the fluid on it."""
+    """The donor slot, flow, by_west and by_east of face `j`.
+
+    `head` is the weight of the fluid on it. Its pipe drops the larger of pipe flow^2 and laminar flow.
+    """
+    pipe = max(pipe, laminar / (abs(s.flow[j]) + _CREEPING_FLUX * tables.face_area[j]))
     drop = s.p[j] - s.p[j + 1] - head
     sign = 1.0 if drop >= 0.0 else -1.0
     donor = j if drop >= 0.0 else j + 1

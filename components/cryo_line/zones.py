@@ -5,7 +5,7 @@ lie where it crosses saturation, so zones appear and vanish at zero length, with
 has its own length, enthalpy, wall temperature, friction and heat transfer.
 
 Subcooled liquid that enters a boiling cell does not condense its vapour at once. Its lack of
-enthalpy is set aside as `deficit`, travels with the flow, and is made good over `condensing_time`.
+enthalpy is set aside as `deficit`, travels with the flow, and is made good at a finite rate.
 Zones follow `h`, which leaves the deficit out. Otherwise each cell would collapse in its turn.
 """
 
@@ -148,15 +148,18 @@ def _finish_sums(s: Record, tables: Record, i: int) -> None:
 
 
 @kernel
-def _survey_deficit(s: Record, sat: Saturation, i: int) -> None:
-    """Set how much subcooling the cell sets aside, and the rate at which it makes that good."""
+def _survey_deficit(s: Record, sat: Saturation, i: int, stirring: float) -> None:
+    """Set how much subcooling the cell sets aside, and the rate at which it makes that good.
+
+    `stirring` is the speed of the flow as liquid, in bores a second.
+    """
     latent, deficit = sat.hg - sat.hl, s.deficit[i]
     wet = min(max((sat.hg - s.h[i]) / latent, 0.0), 1.0) + 1e-3
     s.bubble_enthalpy[i], s.mean_enthalpy[i] = sat.hl, s.h[i] - deficit
     s.lift[i] = smooth_step(s.void[i], 0.0, _BOILING_SHARE) * smooth_step(wet, 0.0, _BOILING_SHARE)
     # Liquid that boils away must be warmed first.
     boiling = max(s.heat[i], 0.0) / (s.mass[i] * wet * latent)
-    s.warming[i] = (2.0 - s.lift[i]) / s.condensing_time + boiling
+    s.warming[i] = (2.0 - s.lift[i]) / s.condensing_time + s.condensation_factor * stirring + boiling
     s.temperature[i] -= deficit / sat.cpl
 
 
@@ -185,7 +188,7 @@ def survey_cell(s: Record, tables: Record, i: int) -> None:
     if dry > 0.0:
         _vapour_zone(s, tables, sat, i, h + spread * (1.0 - dry), dry, wall + tilt * (1.0 - dry), mass_flux)
     _finish_sums(s, tables, i)
-    _survey_deficit(s, sat, i)
+    _survey_deficit(s, sat, i, mass_flux * sat.vl / tables.bore[i])
     s.west[i], west_gain = _flowing(sat, h - s.spread[i], slip)
     s.east[i], east_gain = _flowing(sat, h + s.spread[i], slip)
     s.gain[i] = max(west_gain, east_gain, 1.0)

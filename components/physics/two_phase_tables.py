@@ -31,6 +31,7 @@ from coldflow.components.physics.two_phase_properties import (
 
 _Array = NDArray[np.float64]
 _LAST_BOILING = 0.99
+_SUPERHEATED_SOUND_SPEED = 800.0
 
 
 class _Fluid:
@@ -108,18 +109,24 @@ def _liquid_table(fluid: _Fluid, pressures: _Array, enthalpies: _Array, boiling:
                 low, middle, high = enthalpies[column : column + 3]
                 line[column] = warmer + (warmer - line[column + 2]) * (middle - low) / (high - middle)
                 line[column, VISCOSITY:] = warmer[VISCOSITY:]
-    # Superheated liquid keeps the compressibility that it has at saturation.
     for row in range(BOILING_ROWS - 1, -1, -1):
-        above, ratio = table[row + 1, row:], np.divide(*np.diff(pressures[row : row + 3]))
-        table[row, row:] = above + (above - table[row + 2, row:]) * ratio
-        table[row, row:, TEMPERATURE:] = above[:, TEMPERATURE:]
-        if row > 0:
-            table[row, row:, TEMPERATURE] += (
-                table[row, row - 1, TEMPERATURE] - table[row + 1, row - 1, TEMPERATURE]
-            )
-            # A plane across the diagonal meets the saturation table exactly.
-            table[row, row] = table[row + 1, row] + table[row, row - 1] - table[row + 1, row - 1]
+        _superheat(table, row, pressures[row + 1] - pressures[row], enthalpies)
     return table
+
+
+def _superheat(table: _Array, row: int, fall: float, enthalpies: _Array) -> None:
+    """Fill a row past saturation from the row above. The liquid must swell as it expands, to stay stable."""
+    above, line = table[row + 1], table[row]
+    line[row:] = above[row:]
+    volume = above[row:, VOLUME]
+    slopes = np.diff(above[:, VOLUME]) / np.diff(enthalpies)
+    steepest = np.maximum(np.append(slopes, slopes[-1]), np.insert(slopes, 0, slopes[0]))[row:]
+    line[row:, VOLUME] += fall * volume * (1.2 * steepest + volume / _SUPERHEATED_SOUND_SPEED**2)
+    if row > 0:
+        shift = line[row - 1] - above[row - 1]
+        line[row:, TEMPERATURE] += shift[TEMPERATURE]
+        # A plane across the diagonal meets the saturation table exactly.
+        line[row] = above[row] + shift
 
 
 def _vapour_table(fluid: _Fluid, pressures: _Array, saturated: _Array, dew: _Array) -> _Array:
