@@ -1,6 +1,6 @@
 """Five leak monitors on the LOX manifold: the experiment of Murata et al. (2023), and harder ones.
 
-Name parts to run only those: `python -m validation.lox_detection paper pairs manoeuvres robustness`.
+Name parts to run only those: `python -m validation.lox_detection paper hour pairs manoeuvres robustness`.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 from plotly.subplots import make_subplots
 
-from coldflow.orchestrator import load, run_campaign
+from coldflow.orchestrator import load, run, run_campaign
 
 PLOT = Path(__file__).parents[1] / "results" / "validation" / "lox_detection.html"
 
@@ -116,6 +116,16 @@ def paper(workers: int | None) -> bool:
         and size_error.max() <= 0.1
         and not rows["locator:false_alarm"].any()
     )
+
+
+def hour(workers: int | None) -> bool:
+    """How long each scheme stays quiet on a healthy plant."""
+    quiet = {"master.stop": 3600.0, "faults.leak.enabled": False, "record.interval": 600.0}
+    first: dict[str, float] = {}
+    for alarm in run(load("lox-monte-carlo", quiet)).alarms:
+        first.setdefault(alarm["block"], alarm["time"])
+    show("First false alarm in a healthy hour, in s", [{scheme: first.get(scheme) for scheme in SCHEMES}])
+    return "locator" not in first
 
 
 def pairs(workers: int | None) -> bool:
@@ -255,7 +265,7 @@ def robustness(workers: int | None) -> bool:
 
 def main() -> int:
     """Print the tables and draw the plot. 1 if a limit is missed."""
-    parts = {part.__name__: part for part in (paper, pairs, manoeuvres, robustness)}
+    parts = {part.__name__: part for part in (paper, hour, pairs, manoeuvres, robustness)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--workers", type=int, default=0, help="local Dask workers; 0 runs in this process")

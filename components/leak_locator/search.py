@@ -1,8 +1,8 @@
 """Explains the recent innovations by a few events, and names the leaks among them.
 
-An event stays open while its onset is in the window. Each search takes the open events back and
-fits them afresh, so an early guess does no lasting harm. Only a firm event, far ahead of every other
-cause, keeps its cause.
+An event stays open while its onset is in the window. Each search drops the doubtful events and
+fits the others again, so an early guess does no lasting harm. Only a firm event, far ahead of every
+other cause, is sure to keep its cause.
 """
 
 import math
@@ -19,8 +19,9 @@ from coldflow.components.leak_locator.likelihood import (
     set_jumps,
     weigh,
 )
+from coldflow.components.leak_locator.modes import MODES
 from coldflow.components.leak_locator.tracking import WINDOW, row_at
-from coldflow.components.physics.manifold import PIPES
+from coldflow.components.physics.manifold import FLOW, MAIN, PIPES
 
 EVENTS = 4
 """The most that may be open. So many at once mean that the model is wrong, and none is then believed."""
@@ -37,9 +38,9 @@ _DOUBTFUL_GROWTH, _CERTAIN_GROWTH = 0.1, 0.6
 # No event is fitted exactly, so a second one must score this share of the first on top of the threshold.
 _LEFT_OVER, _LEFT_OVER_AT_FIRST = 1e-3, 0.3
 _SWEEPS = 2
-_FIRM_LEAD, _FIRM_AGE = 100.0, 16
-# An event that is significant within this many ticks is too abrupt to come from a wrong frequency.
-_ABRUPT_AGE = 12.0
+_FIRM_LEAD = 40.0
+# Up to this age in ticks, an event is too abrupt to come from a wrong frequency, and too young to be firm.
+_YOUNG = 14
 # Each time that the model proves wrong, the filter allows for a larger error in the geometry.
 _ALLOWANCE_GROWTH, _MOST_ALLOWANCE = 1.5, 0.1
 
@@ -67,6 +68,10 @@ def _choose(s: Record, event: Record, verdict: int) -> None:
     for other in range(VERDICTS):
         if other != verdict:
             rival = max(rival, s.best_score[other])
+    if verdict == MAIN and s.best_age[verdict] <= _YOUNG:
+        # At first, leaks in two engine lines together look much like one in the main line.
+        one, two, three = s.best_score[0], s.best_score[1], s.best_score[2]
+        rival = max(rival, one + two + three - min(one, two, three))
     event[CAUSE], event[LEAD], event[CERTAIN] = verdict % CAUSES, s.best_score[verdict] - rival, 0.0
     event[ONSET] = s.times[row_at(s, int(s.best_age[verdict]))] - 0.5 * s.interval
 
@@ -115,15 +120,25 @@ def _add_events(s: Record, depth: int) -> None:
 
 
 @kernel
+def _slide(s: Record, cause: int, age: int) -> float:
+    """What this cause could score if the ringing from before its onset has since slid out of phase."""
+    if cause >= PIPES:
+        return 0.0
+    drift = total = 0.0
+    for mode in range(MODES):
+        share = s.jump[cause, FLOW + mode] ** 2
+        drift += share * s.drift[row_at(s, age), mode]
+        total += share
+    return float(MODES * drift / total * max(0, age - _YOUNG) ** 3)
+
+
+@kernel
 def _is_certain(s: Record, event: Record) -> bool:
     """Whether an event beats chance and every other cause, even if all that is unexplained is noise."""
     age = age_of(s, event[ONSET])
     doubt = max(1.0, misfit(s, age + 1))
-    # A ringing that was there before the onset may have slid out of phase since, and scored this much.
-    slide = s.drift[row_at(s, age)] * max(0.0, age - _ABRUPT_AGE) ** 3
-    return bool(
-        event[STRENGTH] >= doubt * _needed(s) + slide and event[LEAD] >= doubt * s.unrest * s.margin**2
-    )
+    needed = doubt * _needed(s) + _slide(s, int(event[CAUSE]), age)
+    return bool(event[STRENGTH] >= needed and event[LEAD] >= doubt * s.unrest * s.margin**2)
 
 
 @kernel
@@ -135,7 +150,7 @@ def _judge(s: Record) -> None:
         event = s.events[i]
         if not _is_firm(s, event):
             event[CERTAIN] = plausible and _is_certain(s, event)
-            is_old = age_of(s, event[ONSET]) >= _FIRM_AGE
+            is_old = age_of(s, event[ONSET]) > _YOUNG
             if event[CERTAIN] != 0.0 and is_old and event[LEAD] > _FIRM_LEAD * s.unrest:
                 event[CERTAIN] = FIRM
         s.score = max(s.score, math.sqrt(event[STRENGTH] / s.unrest))
@@ -190,7 +205,7 @@ def search(s: Record, depth: int) -> None:
     for i in range(int(s.open_events) - 1, -1, -1):
         event = s.events[i]
         depth = max(depth, 3 * age_of(s, event[ONSET]) // 2 + 8)
-        if not _is_firm(s, event):
+        if event[CERTAIN] == 0.0:
             _take_back(s, event)
             _remove(s, i)
     depth = min(depth, int(s.rows) - 2)

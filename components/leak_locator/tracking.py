@@ -53,15 +53,14 @@ def forget(s: Record) -> None:
 
 
 @kernel
-def _add_ringing_noise(s: Record, h: float) -> float:
-    """Returns the square of how far the allowed error moves the ringing in a tick, in units of the noise."""
-    variance, drift = (s.pressure_noise / BAR) ** 2, 0.0
+def _add_ringing_noise(s: Record, h: float, drift: Record) -> None:
+    """`drift` gets the square of how far the allowed error moves each mode in a tick, in units of the noise."""
+    variance = (s.pressure_noise / BAR) ** 2
     for mode in range(MODES):
         pressure, flow = s.estimate[mode], s.estimate[FLOW + mode]
         square, slip = pressure * pressure + flow * flow, (s.allowance * s.frequency[mode] * h) ** 2
         # The filter follows a strong ringing closely, so an error has fewer ticks in which to build up.
-        speed = slip * square / variance
-        drift += speed
+        speed = drift[mode] = slip * square / variance
         slip *= _PERSISTENCE if speed * _PERSISTENCE**3 < 1.0 else speed ** (-1.0 / 3.0)
         every_way = _WANDER**2 * variance + slip * _AMPLITUDE_SHARE**2 * square
         s.covariance[mode, mode] += every_way + slip * flow * flow
@@ -72,7 +71,6 @@ def _add_ringing_noise(s: Record, h: float) -> float:
         s.estimate[mode], s.estimate[FLOW + mode] = pressure / (1.0 + 0.5 * slip), flow / (1.0 + 0.5 * slip)
     for sensor in range(PIPES):
         s.covariance[BIAS + sensor, BIAS + sensor] += (s.bias_drift / BAR) ** 2 * h
-    return float(drift)
 
 
 @kernel
@@ -100,7 +98,7 @@ def predict(s: Record, t: float, h: float) -> None:
     for sensor in range(PIPES):
         s.weight[row, sensor] = s.innovation[row, sensor] = 0.0
     turn_matrix(s.covariance, s.rotation[row], 1.0)
-    s.drift[row] = _add_ringing_noise(s, h)
+    _add_ringing_noise(s, h, s.drift[row])
 
 
 @kernel

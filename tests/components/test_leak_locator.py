@@ -58,6 +58,13 @@ def test_two_leaks_are_told_apart(first, second, lag):
     assert locator[f"onset_{second}"] == pytest.approx(ONSET + lag, abs=0.002)
 
 
+@pytest.mark.parametrize("leaks", [{"s1": 0.45, "s3": 0.45}, {"s2": 0.2, "m": 0.15}])
+def test_pairs_that_resemble_a_single_leak(leaks):
+    pressures = PLANT.ringing(TIMES, {line: (size, ONSET) for line, size in leaks.items()})
+    for seed in range(5):
+        assert found(watch(noisy(pressures, seed))) == pytest.approx(leaks, rel=0.2)
+
+
 def test_a_leak_that_grows_in_steps_adds_up_and_keeps_its_onset():
     rest = PLANT.ringing(TIMES, {})
     pressures = PLANT.ringing(TIMES, {"s2": (0.2, 0.4)}) + PLANT.ringing(TIMES, {"s2": (0.5, 0.9)}) - rest
