@@ -115,15 +115,15 @@ _ASSUMED = {
 FITTED: dict[str, dict[str, float]] = {
     "moving-front": {
         "friction_scale": 1.0,
-        "film_scale": 0.3,
-        "vapour_convection_scale": 0.65,
-        "condensation_factor": 0.03,
+        "film_scale": 0.267,
+        "vapour_convection_scale": 0.753,
+        "condensation_factor": 0.0367,
     },
     "two-fluid": {
         "friction_scale": 1.0,
-        "film_scale": 0.2,
-        "vapour_convection_scale": 1.6,
-        "drag_scale": 0.15,
+        "film_scale": 0.222,
+        "vapour_convection_scale": 1.36,
+        "drag_scale": 0.121,
     },
 }
 """The defaults of the constants that `validation/chilldown_fit.py` fits to the NBS runs.
