@@ -1,0 +1,1 @@
+"""Watches measured signals against bands about their nominal values."""
