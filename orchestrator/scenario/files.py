@@ -134,6 +134,23 @@ def on_top_of(package: SourceFile, data: dict[str, Any]) -> dict[str, Any]:
     return {"base": str(package.path)} | ({"drop": drop} if drop else {}) | changes
 
 
+def _copy_blocks(data: dict[str, Any], path: Path, text: str) -> dict[str, Any]:
+    """A block with `like` starts as a copy of an earlier one."""
+    blocks = data.get("blocks")
+    earlier: dict[str, Any] = {}
+    for name, block in blocks.items() if isinstance(blocks, dict) else ():
+        if isinstance(block, dict) and "like" in block:
+            if (other := str(block.pop("like"))) not in earlier:
+                line = paths.find_line(text, ("blocks", name, "like"))[0]
+                cause = f"there is no earlier block '{other}'. {nearest(other, earlier)}"
+                raise InputError(f"{path}, line {line}: blocks.{name}.like: {cause}")
+            data["blocks"][name] = copy.deepcopy(earlier[other])
+            _merge(data["blocks"][name], block, ("blocks", name))
+        if isinstance(block, dict):
+            earlier[name] = data["blocks"][name]
+    return data
+
+
 def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list[SourceFile]]:
     """The scenario's keys, and its files from the topmost down."""
     if path.resolve() in above:
@@ -155,7 +172,7 @@ def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list
     anchor_files(data, path.parent)
     files = [SourceFile(path, text)]
     if "base" not in data:
-        return data, files
+        return _copy_blocks(data, path, text), files
     base, dropped = data.pop("base"), data.pop("drop", [])
     try:
         if not isinstance(base, str) or not isinstance(dropped, list):
@@ -172,4 +189,4 @@ def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list
                 f"{path}, line {paths.find_line(text, ('drop',))[0]}: drop: the base has no '{dotted}'"
             )
     _merge(merged, data)
-    return merged, files + below
+    return _copy_blocks(merged, path, text), files + below
