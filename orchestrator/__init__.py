@@ -14,13 +14,16 @@ if TYPE_CHECKING:
     from coldflow.orchestrator.scenario.scenario import Scenario, load
     from coldflow.orchestrator.studies.campaign.runner import run_campaign
     from coldflow.orchestrator.studies.campaign.store import CampaignResult, open_campaign
+    from coldflow.orchestrator.studies.isolation.runner import IsolationResult, isolate
 
 __all__ = [
     "CampaignResult",
     "InputError",
+    "IsolationResult",
     "Result",
     "RunFailed",
     "Scenario",
+    "isolate",
     "load",
     "open_campaign",
     "open_result",
@@ -36,6 +39,7 @@ _HOMES = {
     "coldflow.orchestrator.scenario.scenario": ("Scenario", "load"),
     "coldflow.orchestrator.studies.campaign.runner": ("run_campaign",),
     "coldflow.orchestrator.studies.campaign.store": ("CampaignResult", "open_campaign"),
+    "coldflow.orchestrator.studies.isolation.runner": ("IsolationResult", "isolate"),
 }
 
 

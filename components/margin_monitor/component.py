@@ -65,7 +65,9 @@ def _channel(name: str) -> list[Variable]:
 def declare(options: MarginOptions) -> Model:
     """A monitor with two bands and two flags for each signal."""
     variables: list[Variable] = [
-        Parameter("sample_period", "s", "Time between samples; 0 samples at every step", default=0.0, low=0.0),
+        Parameter(
+            "sample_period", "s", "Time between samples; 0 samples at every step", default=0.0, low=0.0
+        ),
         Parameter("persistence", "s", "Time outside a band that raises a flag", default=0.0, low=0.0),
         Parameter("arm_time", "s", "No sample is judged before this time", default=0.0, low=0.0),
         Parameter("latch", "1", "Whether a raised flag stays up", default=True, kind=bool),

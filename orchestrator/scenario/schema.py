@@ -22,6 +22,7 @@ from coldflow.components.options import Options, measured_in
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import LONGEST_SECONDS
 from coldflow.orchestrator.scenario.campaign_keys import Campaign
+from coldflow.orchestrator.scenario.isolation_keys import Candidate, CandidateName, Isolation
 from coldflow.orchestrator.tables import TableFormat
 
 FORMAT = 1
@@ -268,4 +269,6 @@ class Spec(Options):
     expect: dict[str, Expectation] = Field(default_factory=dict)
     plots: dict[str, Plot] = Field(default_factory=dict)
     campaign: Campaign = Field(default_factory=Campaign)
+    library: dict[CandidateName, Candidate] = Field(default_factory=dict)
+    isolation: Isolation = Field(default_factory=Isolation)
     serve: Serve = Field(default_factory=Serve)

@@ -13,6 +13,9 @@ from coldflow.orchestrator.studies.parcels import Parcel
 
 T = TypeVar("T")
 
+RUNNER = "@runner"
+"""Among a trial's overrides: a function from the scenario to an `Outcome`, in place of a whole run."""
+
 
 @dataclass(frozen=True)
 class Outcome(Generic[T]):
@@ -28,11 +31,15 @@ Trial = tuple[Parcel, dict[str, Any]] | Outcome[Any]
 
 def evaluate(scenario: Scenario, overrides: Mapping[str, Any], reduce: Callable[[Result], T]) -> Outcome[T]:
     """Run and reduce. An error inside `reduce` is the study's own, so it is raised."""
+    changes = dict(overrides)
+    runner: Callable[[Scenario], Outcome[T]] | None = changes.pop(RUNNER, None)
     try:
-        varied = scenario.with_overrides(overrides)
+        varied = scenario.with_overrides(changes)
         for name, block in varied.spec.blocks.items():
             if block.source in LIVE_SOURCES and not block.live.get("replay"):
                 raise varied.error(("blocks", name), "a study cannot run on a device; give it a replay")
+        if runner:
+            return runner(varied)
         result = run(varied)
     except (InputError, RunFailed) as error:
         return Outcome(failure=str(error))

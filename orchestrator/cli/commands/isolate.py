@@ -1,0 +1,80 @@
+"""`coldflow isolate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, load_scenario
+from coldflow.orchestrator.cli.terminal import print_table, progress_bar
+
+
+def _print(summary: dict[str, Any], folder: Path) -> None:
+    from coldflow.orchestrator.results import folder as files
+    from coldflow.orchestrator.studies.isolation import wording
+
+    print(f"{summary['title']}\n  {wording.answer_sentence(summary)}")
+    if summary["detection"]:
+        print(f"  {wording.detection_sentence(summary)}")
+    print(f"  {wording.effort_sentence(summary)}\n")
+    if summary["detection"]:
+        print_table("Candidates", wording.HEADER, wording.candidate_rows(summary))
+    elif library := summary["library"]:
+        reduced = library["reduced"]
+        print_table("Reduced D-matrix", ["group", *reduced["tests"]], wording.matrix_rows(reduced))
+        print(*wording.library_sentences(library), "", sep="\n")
+    for warning in summary["warnings"]:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(f"Results: {folder}")
+    if (folder / files.REPORT).exists():
+        print(f"Report: {folder / files.REPORT}")
+
+
+def command(
+    scenario: ScenarioName,
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Without it, the library and the sensors are studied.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="local|direct|mcmc", help="How candidates are fitted.")
+    ] = None,
+    assignments: Assignments = None,
+    workers: Annotated[int, typer.Option(metavar="N", help="Local workers; 0 for none.")] = 0,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that runs already.")
+    ] = None,
+    flavour: Annotated[
+        str | None, typer.Option(metavar="python|native", help="Native if it can be built.")
+    ] = None,
+    report: Annotated[bool, typer.Option(help="Whether to write report.html.")] = True,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
+) -> None:
+    """Find which fault of the scenario's library a log shows, how large it is and when it began."""
+    from coldflow.orchestrator.cli.app import RUN_FAILED
+    from coldflow.orchestrator.results.folder import new_folder
+    from coldflow.orchestrator.studies.isolation.runner import isolate
+
+    loaded = load_scenario(scenario, assignments)
+    folder = out or new_folder(f"{loaded.name}-isolation")
+    options: dict[str, Any] = {
+        "workers": workers,
+        "scheduler": scheduler,
+        "flavour": flavour,
+        "report": report,
+    }
+    try:
+        with progress_bar(scenario) as progress:
+            result = isolate(
+                loaded, log, folder, method=method, overwrite=overwrite, progress=progress, **options
+            )
+    except KeyboardInterrupt:
+        print("error: interrupted", file=sys.stderr)
+        raise typer.Exit(RUN_FAILED) from None
+    finally:
+        if out is None and not any(folder.iterdir()):
+            folder.rmdir()
+    _print(result.summary, folder)

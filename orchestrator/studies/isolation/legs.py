@@ -1,0 +1,94 @@
+"""Runs part of a scenario, from a checkpoint of the healthy run, wherever the pool sends it."""
+
+import contextlib
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+
+from coldflow.components.signals.ticks import NEVER, nanoseconds
+from coldflow.orchestrator import interruption
+from coldflow.orchestrator.master import checkpoint
+from coldflow.orchestrator.master.failures import Failure
+from coldflow.orchestrator.master.simulation import Simulation
+from coldflow.orchestrator.running import prepare
+from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.studies.isolation.margins import Array
+from coldflow.orchestrator.studies.trials import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Restart:
+    """A checkpoint at `time`, and the last row before it."""
+
+    time: float
+    state: checkpoint.Checkpoint
+    row: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Covered:
+    """`values` has a row for each time that was asked for."""
+
+    values: Array
+    restarts: list[Restart]
+
+
+def _last_words(cause: str) -> None:
+    print(
+        f"error: an FMU ended the study: {cause}. Give its block isolated = true", file=sys.stderr, flush=True
+    )
+
+
+def _record_as_read(simulation: Simulation) -> None:
+    """A log holds what a sensor's readers saw, faults included, and not the true output."""
+    channels, system = simulation.assembly.channels, simulation.system
+    seen = {channel.pin: slot for channel, slot in zip(channels, system["faults"]["target"], strict=True)}
+    for index, pin in enumerate(simulation.plan.recorded):
+        system["columns"][index] = seen.get(pin, system["columns"][index])
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """The recorded signals at `times`, with a restart at each of `saves` if the FMUs can make one."""
+
+    times: Array
+    restart: Restart | None = None
+    saves: tuple[float, ...] = ()
+
+    def __call__(self, scenario: Scenario) -> Outcome[Covered]:
+        try:
+            simulation = prepare(scenario)
+            with interruption.deferred(_last_words) as received, contextlib.closing(simulation):
+                covered = self._cover(simulation, received)
+        except Failure as failure:
+            return Outcome(failure=str(failure))
+        if received:
+            raise KeyboardInterrupt
+        return Outcome(covered)
+
+    def _cover(self, simulation: Simulation, received: list[str]) -> Covered:
+        _record_as_read(simulation)
+        simulation.start()
+        width, clock = len(simulation.plan.recorded), simulation.system.clock
+        rows = np.empty((0, width + 1))
+        if self.restart:
+            checkpoint.restore(simulation, self.restart.state)
+            rows = self.restart.row[None]
+        can_save = all(block.can_serialise for block in simulation.assembly.blocks)
+        saves = [nanoseconds(time) for time in self.saves if can_save]
+        covered, done, end = Covered(np.empty((len(self.times), width)), []), 0, nanoseconds(self.times[-1])
+        while done < len(self.times) and not received:
+            over = simulation.advance(max(min(saves[0] if saves else NEVER, end + 1), int(clock["now"]) + 1))
+            rows = np.concatenate([rows[-1:], simulation.take_rows()])
+            reached = len(self.times) if over else int(np.searchsorted(self.times, rows[-1, 0], "right"))
+            for column in range(width):
+                part = np.interp(self.times[done:reached], rows[:, 0], rows[:, column + 1])
+                covered.values[done:reached, column] = part
+            done = reached
+            if saves and clock["now"] >= saves[0] and not over:
+                saves = [time for time in saves if time > clock["now"]]
+                covered.restarts.append(
+                    Restart(simulation.time, checkpoint.capture(simulation), rows[-1].copy())
+                )
+        return covered

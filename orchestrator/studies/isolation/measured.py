@@ -1,0 +1,75 @@
+"""Reads a log into one array, with a column for each of the model's sensors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from coldflow.orchestrator.studies.isolation.margins import Array, Sensor
+from coldflow.orchestrator.studies.isolation.model import Model
+from coldflow.orchestrator.studies.logs import read_log
+from coldflow.orchestrator.tables import read_table
+
+_SIGMAS_IN_A_MARGIN = 10
+_LEAST_NOISE_OF_MARGIN, _SAFE_SIGMAS = 0.01, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """`values` is NaN where a sensor has no sample. `columns` names the log's column for each that has any."""
+
+    name: str
+    times: Array
+    values: Array
+    noise: Array
+    columns: dict[str, str]
+    notes: list[str]
+
+
+def assumed_noise(sensors: Sequence[Sensor]) -> Array:
+    """Each sensor's noise as the scenario gives it, or else a tenth of its margin."""
+    return np.array([each.noise or min(each.upper, each.lower) / _SIGMAS_IN_A_MARGIN for each in sensors])
+
+
+def _columns_as_read(path: Path, model: Model, sensors: Sequence[str]) -> dict[str, str]:
+    """In a run's `signals.csv`, an output is the hidden truth, and its reading is on a monitor's input."""
+    table = read_table(path, model.keys.read)
+    found: dict[str, str] = {}
+    for reader, source in model.readers.items():
+        if source in sensors and (column := table.find(reader)):
+            found.setdefault(source, column)
+    for sensor in (name for name in sensors if name not in found and not table.find(name)):
+        own = sensor.partition(".")[2]
+        alike = [column for column in table.columns if own in (column, column.partition(".")[2])]
+        if len(alike) == 1 and alike[0] not in (*sensors, *found.values()):
+            found[sensor] = alike[0]
+    return {column: sensor for sensor, column in found.items()}
+
+
+def read_measured(path: str | Path, model: Model) -> Measured:
+    """The log's columns for the real sensors."""
+    real = {sensor.name: sensor for sensor in model.sensors if sensor.kind == "real"}
+    log = read_log(
+        path,
+        model.plan,
+        signals=list(real),
+        noise={name: sensor.noise for name, sensor in real.items() if sensor.noise},
+        columns=_columns_as_read(Path(path), model, list(real)) | model.keys.columns,
+        read=model.keys.read,
+    )
+    times, names = np.unique(log.times), [sensor.name for sensor in model.sensors]
+    values, noise = np.full((len(times), len(names)), np.nan), assumed_noise(model.sensors)
+    notes = list(log.notes)
+    for trace in log.traces:
+        index, margin = names.index(trace.signal), min(real[trace.signal].upper, real[trace.signal].lower)
+        values[np.searchsorted(times, trace.times), index] = trace.values
+        noise[index] = (
+            trace.noise if trace.noise_is_given else max(trace.noise, _LEAST_NOISE_OF_MARGIN * margin)
+        )
+        if margin < _SAFE_SIGMAS * noise[index] and not (
+            model.keys.persistence or real[trace.signal].relative
+        ):
+            notes.append(f"the margin of {trace.signal} is so narrow that its noise alone may trip it")
+    columns = {trace.signal: trace.column for trace in log.traces}
+    return Measured(log.name, times, values, noise, columns, notes)

@@ -1,0 +1,122 @@
+"""Writes down a diagnosis, as `summary.json` holds it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from coldflow.orchestrator.scenario.isolation_keys import HEALTHY, NONE_FITS
+from coldflow.orchestrator.studies.isolation.diagnosis import Diagnosis
+from coldflow.orchestrator.studies.isolation.measured import Measured
+from coldflow.orchestrator.studies.isolation.model import Suspect
+from coldflow.orchestrator.studies.isolation.simulator import Simulator
+
+_NOTABLE_MISFIT = 1.5
+_UNFITTED = dict.fromkeys(("value", "interval", "unit", "start", "start_interval", "misfit", "fitted_until"))
+
+
+def _entry(fault: str, probability: float, note: str, **fitted: Any) -> dict[str, Any]:
+    return {"fault": fault, **_UNFITTED, **fitted, "probability": probability, "note": note}
+
+
+def _candidate(diagnosis: Diagnosis, suspect: Suspect, probability: float) -> dict[str, Any]:
+    name, times = suspect.name, diagnosis.simulator.times
+    if (fit := diagnosis.fits.get(name)) is None:
+        if suspect.onsets[0] > diagnosis.detected:
+            return _entry(name, 0.0, "its earliest onset comes after the detection")
+        if name not in diagnosis.conflicts:
+            return _entry(name, 0.0, "all its runs failed")
+        return _entry(name, 0.0, f"ruled out by the D-matrix, on {diagnosis.conflicts[name]} tests")
+    note = "fits" if len(fit.simulated) == len(times) else "dropped, since others fit better"
+    sized = {"value": float(fit.point[0]), "interval": fit.intervals[0].tolist(), "unit": suspect.unit}
+    return _entry(
+        name,
+        probability,
+        note if diagnosis.explains(fit) else "its best fit does not explain the log",
+        **(sized if suspect.spec.value else {}),
+        start=float(fit.point[1]),
+        start_interval=fit.intervals[1].tolist(),
+        misfit=float(diagnosis.readings.misfits(fit.simulated).max()),
+        fitted_until=float(times[fit.rows - 1]),
+    )
+
+
+def candidates(diagnosis: Diagnosis) -> list[dict[str, Any]]:
+    """Best first. Where the answer is no fault of the library, that answer leads."""
+    if math.isinf(diagnosis.detected):
+        misfit = float(diagnosis.readings.misfits(diagnosis.simulator.nominal).max())
+        return [_entry(HEALTHY, 1.0, "no sensor left its margins", misfit=misfit)]
+    shares, suspects = diagnosis.probabilities(), {each.name: each for each in diagnosis.model.suspects}
+    entries = [
+        _candidate(diagnosis, suspects[name], shares.get(name, 0.0) * diagnosis.explained)
+        for name in dict.fromkeys([*shares, *suspects])
+    ]
+    return (
+        entries
+        if diagnosis.explained
+        else [_entry(NONE_FITS, 1.0, "no candidate explains the log"), *entries]
+    )
+
+
+def detection(diagnosis: Diagnosis) -> dict[str, Any] | None:
+    """When the monitor tripped, and each test that did so within the window."""
+    if math.isinf(diagnosis.detected):
+        return None
+    names = [test for sensor in diagnosis.model.sensors for test in sensor.tests]
+    until = diagnosis.detected + diagnosis.model.window
+    tripped = sorted(zip(diagnosis.trips.tolist(), names, strict=True))
+    return {
+        "time": diagnosis.detected,
+        "tests": {name: time for time, name in tripped if time <= until},
+        "narrowed": diagnosis.narrowed,
+    }
+
+
+def sensors(measured: Measured, simulator: Simulator) -> dict[str, Any]:
+    """The column, noise and number of samples of each sensor that was used."""
+    counts = np.isfinite(measured.values).sum(axis=0)
+    return {
+        each.name: {
+            "column": measured.columns[each.name],
+            "unit": each.unit,
+            "noise": noise,
+            "samples": count,
+        }
+        for each, noise, count in zip(
+            simulator.model.sensors, measured.noise.tolist(), counts.tolist(), strict=True
+        )
+        if count
+    }
+
+
+def run_warnings(simulator: Simulator) -> list[str]:
+    """Of failed runs, and of FMUs that allow no restart."""
+    found = [
+        f"{count} run(s) of {name} failed and were passed over, the first since {simulator.first_failure[name]}"
+        for name, count in simulator.failures.items()
+    ]
+    if unable := [
+        name for name, each in simulator.model.plan.blocks.items() if each.driver and not each.can_serialise
+    ]:
+        found.append(f"{', '.join(unable)} cannot save a state, so every run began at the start")
+    return found
+
+
+def fit_warnings(diagnosis: Diagnosis, best: dict[str, Any]) -> list[str]:
+    """What weakens the answer."""
+    found, fit = [], diagnosis.fits.get(best["fault"])
+    if (best["misfit"] or 0.0) > _NOTABLE_MISFIT:
+        meaning = (
+            "the intervals are widened for it" if fit else "it may be a small fault, or an error of the model"
+        )
+        found.append(
+            f"within the margins, a sensor is still off by {best['misfit']:.2g} times its noise; {meaning}"
+        )
+    if fit and fit.suspect.sizes[0] < fit.suspect.sizes[1] and fit.point[0] in fit.suspect.sizes:
+        found.append(f"the size of {best['fault']} is at an end of its range, and may lie beyond it")
+    if fit and not fit.settled:
+        found.append("the chain is too short to have settled; raise isolation.mcmc_steps")
+    last, stop = float(diagnosis.simulator.times[-1]), diagnosis.model.stop
+    if best["fault"] == HEALTHY and last < stop - diagnosis.model.window:
+        found.append(f"the log ends at {last:g} s, so nothing is known of the run from there to {stop:g} s")
+    return found

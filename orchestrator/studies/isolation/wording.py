@@ -1,0 +1,91 @@
+"""Sentences and tables about an isolation, for the terminal and the report alike."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from coldflow.orchestrator.scenario.isolation_keys import HEALTHY, NONE_FITS
+from coldflow.orchestrator.studies.isolation.advice import DISTINCT
+
+HEADER = ("candidate", "probability", "size (90 %)", "onset, s (90 %)", "misfit", "")
+
+
+def estimate(value: float | None, interval: Sequence[float] | None, unit: str | None = "") -> str:
+    """A value and its interval, with the digits that the interval warrants."""
+    if value is None or interval is None:
+        return "-"
+    low, high = interval
+    if low == high:
+        return f"{value:.6g} {unit}".strip()
+    digits = min(max(math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 2, 4), 10)
+    return f"{f'{value:.{digits}g} {unit}'.strip()} ({low:.{digits}g} to {high:.{digits}g})"
+
+
+def answer_sentence(summary: dict[str, Any]) -> str:
+    """The answer, or for a library alone how well it can be told apart."""
+    if not summary["candidates"]:
+        library = summary["library"]
+        alone = sum(len(group) == 1 for group in library["groups"])
+        return f"The margin tests alone isolate {alone} of the {len(library['matrix']['faults'])} candidates"
+    best = summary["candidates"][0]
+    if best["fault"] == HEALTHY:
+        return "Healthy: no sensor left its margins"
+    if best["fault"] == NONE_FITS:
+        return "None of these fits: a sensor left its margins, and no candidate explains the log"
+    size = "" if best["value"] is None else f" of {estimate(best['value'], best['interval'], best['unit'])}"
+    return f"{best['fault']}{size}, from {best['start']:.6g} s, with probability {best['probability']:.3g}"
+
+
+def detection_sentence(summary: dict[str, Any]) -> str:
+    """When the monitor tripped, and what the D-matrix made of it."""
+    found = summary["detection"]
+    tests = list(found["tests"])
+    more = f" and {len(tests) - 3} more" if len(tests) > 3 else ""
+    left = ", ".join(found["narrowed"]) or "no candidate"
+    return f"Detected at {found['time']:.9g} s by {', '.join(tests[:3])}{more}. The D-matrix leaves {left}."
+
+
+def effort_sentence(summary: dict[str, Any]) -> str:
+    """How many runs it took."""
+    failed = f", of which {summary['failed_runs']} failed" if summary["failed_runs"] else ""
+    length = f"as long as {summary['whole_runs']:.3g} whole ones"
+    return f"{summary['runs']} run(s){failed}, {length}, in {summary['seconds']:.1f} s"
+
+
+def candidate_rows(summary: dict[str, Any]) -> list[list[str]]:
+    """The rows under `HEADER`."""
+    return [
+        [
+            each["fault"],
+            f"{each['probability']:.3f}",
+            estimate(each["value"], each["interval"], each["unit"]),
+            estimate(each["start"], each["start_interval"]),
+            "-" if each["misfit"] is None else f"{each['misfit']:.2f}",
+            each["note"],
+        ]
+        for each in summary["candidates"]
+    ]
+
+
+def library_sentences(library: dict[str, Any]) -> list[str]:
+    """The ambiguity groups, and the advice on each further sensor."""
+    found = [
+        f"Ambiguous to the margin tests: {', '.join(group)}" for group in library["groups"] if len(group) > 1
+    ]
+    if library["undetected"]:
+        found.append(f"Not detected: {', '.join(library['undetected'])}")
+    for each in library["separations"]:
+        sigmas = each["sigmas"]
+        verdict = (
+            "tells them apart" if sigmas is None or sigmas >= DISTINCT else "cannot tell them apart either"
+        )
+        gap = "cannot mimic each other" if sigmas is None else f"differ by {sigmas:,.1f} times the noise"
+        found.append(f"{' and '.join(each['faults'])} {gap}, so a fit {verdict}")
+    return found + [
+        f"{each['sensor']} ({each['kind']}) {each['verdict']}" for each in library["further_sensors"]
+    ]
+
+
+def matrix_rows(matrix: dict[str, Any]) -> list[list[str]]:
+    """Each row's name and entries."""
+    return [[name, *map(str, row)] for name, row in zip(matrix["faults"], matrix["entries"], strict=True)]
