@@ -177,10 +177,15 @@ def _simulation(plan: Plan, fmus: dict[str, Path] | None = None) -> Simulation:
     return Simulation(plan, fmus)
 
 
-def prepare(scenario: Scenario, flavour: str | None = None) -> Simulation:
-    """Check a scenario, and build what it needs."""
+def check_flavour(flavour: str | None) -> None:
+    """Refuse a flavour that does not exist."""
     if flavour not in (None, *FLAVOURS):
         raise InputError(f"there is no flavour '{flavour}'. {nearest(str(flavour), FLAVOURS)}")
+
+
+def prepare(scenario: Scenario, flavour: str | None = None) -> Simulation:
+    """Check a scenario, and build what it needs."""
+    check_flavour(flavour)
     return _simulation(Plan(scenario, flavour))
 
 

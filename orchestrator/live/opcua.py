@@ -100,6 +100,7 @@ class OpcuaDevice(Device):
             status = ua.StatusCode(error.code).name
             if status in _WRONG_USER and options["user"]:
                 who = f"the user '{options['user']}' with the password in {options['password_env']}"
+                who += ", or does not trust the certificate" * bool(options["certificate"])
                 raise Mistake(("user",), f"the server refuses {who}: {status}") from None
             if status in _WRONG_USER:
                 raise Mistake(

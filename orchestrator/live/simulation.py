@@ -59,6 +59,7 @@ class PacedSimulation(Simulation):
         self._attached: list[_Attachment] = []
         self._folder: Path | None = None
         self._logs: list[Log] = []
+        self._closed = False
         super().__init__(plan, files)
         self._attached = [
             _Attachment(self, index, driver)
@@ -80,11 +81,15 @@ class PacedSimulation(Simulation):
             self._logs.append(each.log)
         if self._logs:
             self._folder = folder
-            write_replay(self.plan.scenario, self._replay_changes(), folder)
+            self._write_replay()
+
+    def _write_replay(self) -> None:
+        if self._folder:
+            write_replay(self.plan.scenario, self._replay_changes(), self._folder)
 
     def _replay_changes(self) -> dict[tuple[str, ...], Any]:
         changes: dict[tuple[str, ...], Any] = {("master", "realtime"): None}
-        if self._last_instant > self.plan.timing.start:
+        if self._closed and self._last_instant > self.plan.timing.start:
             changes["master", "start"] = self.plan.timing.start / PER_SECOND
             changes["master", "stop"] = self._last_instant / PER_SECOND
         return changes | {
@@ -196,15 +201,17 @@ class PacedSimulation(Simulation):
 
     def close(self) -> None:
         """The safe values go out first, to all devices at once."""
+        if self._closed:
+            return
+        self._closed = True
         for each in self._attached:
-            if each.link and self.drivers:
+            if each.link:
                 each.link.stop()
         super().close()
         try:
-            while self._logs:
-                self._logs.pop().close()
-            if self._folder:
-                write_replay(self.plan.scenario, self._replay_changes(), self._folder)
+            for log in self._logs:
+                log.close()
+            self._write_replay()
         except OSError as error:
             self.warnings.append(f"the replay cannot be written: {error.strerror}")
 

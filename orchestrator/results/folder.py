@@ -14,6 +14,7 @@ SIGNALS, PARQUET = "signals.csv", "signals.parquet"
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
 CHECKPOINT, CHECKPOINT_FMUS = "checkpoint.zip", "checkpoint-fmus"
 REPLAY, REPLAY_LOGS = "replay.toml", "replay-logs"
+ADDRESSES = "addresses.csv"
 
 
 def new_folder(name: str) -> Path:
@@ -46,7 +47,7 @@ def clear(folder: Path) -> None:
     """Make the folder, or take an earlier run's files out of it. Other files stay."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in (SIGNALS, PARQUET, SUMMARY, SCENARIO, REPORT, REPLAY):
+        for name in (SIGNALS, PARQUET, SUMMARY, SCENARIO, REPORT, REPLAY, ADDRESSES):
             (folder / name).unlink(missing_ok=True)
         remove_checkpoint(folder)
         shutil.rmtree(folder / REPLAY_LOGS, ignore_errors=True)

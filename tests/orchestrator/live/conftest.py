@@ -1,8 +1,39 @@
+import os
+import select
+import threading
+import tty
+
 import pytest
 
-from tests.orchestrator.live.support import Desk
+from tests.orchestrator.live.support import Desk, Rig
 
 
 @pytest.fixture
 def desk(tmp_path):
     return Desk(tmp_path / "desk")
+
+
+@pytest.fixture(scope="session")
+def cable():
+    """The two ends of a null-modem cable, made of two pseudo-terminals."""
+    (near, near_end), (far, far_end) = os.openpty(), os.openpty()
+    tty.setraw(near_end)
+    tty.setraw(far_end)
+
+    def carry():
+        while True:
+            for side in select.select([near, far], [], [])[0]:
+                os.write(far if side == near else near, os.read(side, 4096))
+
+    threading.Thread(target=carry, daemon=True).start()
+    return os.ttyname(near_end), os.ttyname(far_end)
+
+
+@pytest.fixture(scope="session")
+def rig(tmp_path_factory, cable):
+    """One virtual rig with every server, for the tests that need no fresh one."""
+    options = ("--serial", cable[1], "--parity", "none", "--speed", 10)
+    options += ("--set", 'serve.ranges={"rig.hot_valve_?" = {max = "80 %"}}')
+    folder = tmp_path_factory.mktemp("rig") / "out"
+    with Rig("two-tank-rig", folder, ("page", "opcua", "modbus"), *options) as served:
+        yield served

@@ -1,9 +1,11 @@
+import csv
 import json
 import os
 import signal
 import subprocess
 import sys
 import time
+import urllib.request
 from pathlib import Path
 
 import tomli_w
@@ -92,3 +94,59 @@ class Desk:
 
     def scenario(self, stop=600, **keys):
         return {"master": {"stop": stop, "step": 0.02}, "blocks": {"plant": self.block(**keys)}}
+
+
+class Rig:
+    """`coldflow serve` in another process, on ports that the system chose. Only `servers` are started."""
+
+    def __init__(self, scenario, folder, servers, *options):
+        self.folder, self._log = folder, folder.with_suffix(".log")
+        for name, flag in (("page", "--port"), ("opcua", "--opcua-port"), ("modbus", "--modbus-port")):
+            options = ((flag, 0) if name in servers else (f"--no-{name}",)) + options
+        with self._log.open("w") as log:
+            arguments = ("serve", scenario, "--out", folder, "--no-report", *options)
+            self.process = coldflow(*arguments, stdout=log, stderr=log)
+
+    def __enter__(self):
+        try:
+            until(lambda: "Ctrl-C" in self._log.read_text() or self.process.poll() is not None)
+            assert self.process.poll() is None, self._log.read_text()
+        except BaseException:
+            self.process.kill()
+            raise
+        said = dict(line.split(": ", 1) for line in self._log.read_text().splitlines() if "://" in line)
+        self.page, self.opcua, self.modbus = (said.get(name) for name in ("page", "OPC UA", "Modbus TCP"))
+        self.modbus_port = self.modbus and int(self.modbus.rpartition(":")[2])
+        with (self.folder / "addresses.csv").open() as file:
+            self.addresses = {row["name"]: row for row in csv.DictReader(file)}
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(PATIENCE) == 0, self._log.read_text()
+
+    def point(self, protocol, name):
+        row = self.addresses[name]
+        if protocol == "opcua":
+            return {"node": row["node"]}
+        return {row["table"]: int(row["address"])} | ({} if row["type"] == "bit" else {"type": row["type"]})
+
+    def ask(self, path, body=None, context=None, **headers):
+        """The status and text of the page's answer."""
+        headers = {"Content-Type": "application/json"} | {k.replace("_", "-"): v for k, v in headers.items()}
+        request = urllib.request.Request(self.page + path, body and body.encode(), headers)
+        direct = urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context)
+        try:
+            with urllib.request.build_opener(*direct).open(request, timeout=PATIENCE) as reply:
+                return reply.status, reply.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def setting(self, name):
+        """What an input is set to, as the page has it."""
+        controls = [key for key, row in self.addresses.items() if row["access"] == "write"][1:]
+        return json.loads(self.ask("/state?after=999999999")[1])["settings"][controls.index(name)]

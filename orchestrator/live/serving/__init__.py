@@ -1,0 +1,1 @@
+"""`coldflow serve`: a scenario as a virtual rig, behind OPC UA, Modbus and a page."""

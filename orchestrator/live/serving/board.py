@@ -1,0 +1,59 @@
+"""What the run and the servers share. The run replaces `snapshot` whole, so a reader needs no lock."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from coldflow.orchestrator.live.serving.panel import Control
+from coldflow.orchestrator.master.wiring import Pin
+
+_KEPT_SAMPLES = 3000
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The values of `Board.pins` at one instant, and the faults that act."""
+
+    number: int
+    time: float
+    values: list[float]
+    acting: frozenset[str]
+
+
+class Board:
+    """The first `served` of `pins` are on the protocols; the page draws the rest too."""
+
+    def __init__(self, pins: list[Pin], served: int, controls: list[Control]) -> None:
+        self.pins, self.served, self.controls = pins, pins[:served], controls
+        self.snapshot: Snapshot | None = None
+        self.history: deque[Snapshot] = deque(maxlen=_KEPT_SAMPLES)
+        self.heartbeat = 0
+        self.on_snapshot: Callable[[], object] = lambda: None
+        self._set: dict[str, float] = {}
+        self._pending: dict[str, float] = {}
+        self._lock = threading.Lock()
+
+    def setting(self, control: Control) -> float:
+        """What a control was last set to. A switch that nobody has touched shows its fault's schedule."""
+        if control.name in self._set:
+            return self._set[control.name]
+        return (
+            float(control.fault in self.snapshot.acting) if control.fault and self.snapshot else control.start
+        )
+
+    def set(self, values: Mapping[Control, float]) -> None:
+        """Take all of `values` for one instant, or raise `ValueError` and take none."""
+        checked = {control: control.checked(value) for control, value in values.items()}
+        with self._lock:
+            changed = {
+                control.name: value for control, value in checked.items() if value != self.setting(control)
+            }
+            self._set |= changed
+            self._pending |= changed
+
+    def take_actions(self) -> dict[str, float]:
+        """What has been set since the last call."""
+        with self._lock:
+            pending, self._pending = self._pending, {}
+        return pending

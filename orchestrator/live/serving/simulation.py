@@ -1,0 +1,134 @@
+"""A paced simulation that shows its signals on a board, and obeys what is set there."""
+
+import contextlib
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coldflow.components.errors import InputError
+from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.blocks.block import TEXT_TYPES
+from coldflow.orchestrator.live.replay import Log
+from coldflow.orchestrator.live.serving.board import Board, Snapshot
+from coldflow.orchestrator.live.serving.layout import Layout
+from coldflow.orchestrator.live.serving.panel import Panel, switched
+from coldflow.orchestrator.live.simulation import PacedSimulation
+from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.wiring import Pin
+
+_TREND_SECONDS = 0.1
+
+
+def _served(plan: Plan, panel: Panel) -> list[Pin]:
+    chosen = plan.scenario.spec.serve.signals
+    if chosen is None:
+        pins = [
+            pin for pin in plan.recorded if pin.signal.role == "output" and pin.signal.type not in TEXT_TYPES
+        ]
+    else:
+        with plan.scenario.at("serve", "signals"):
+            pins = list(dict.fromkeys(pin for text in chosen for pin in plan.wiring.pins(text, "output")))
+            for pin in (pin for pin in pins if pin.signal.type in TEXT_TYPES):
+                raise InputError(f"{pin.name} is text, which cannot be served")
+    return [pin for pin in pins if pin.block.name != panel.block]
+
+
+class ServedSimulation(PacedSimulation):
+    """An action takes effect at the next instant. The first touch of a switch ends its fault's schedule."""
+
+    def __init__(self, panel: Panel, flavour: str | None) -> None:
+        plan = Plan(panel.scenario, flavour)
+        served = _served(plan, panel)
+        self.layout = Layout(plan, panel, served)
+        self.board = Board(self.layout.pins, len(served), panel.controls)
+        plan.needed.update(self.layout.pins)
+        for block in plan.blocks.values():  # a checkpoint would hold nothing of the operator
+            block.can_serialise = False
+        self._panel, self.servers = panel, contextlib.ExitStack()
+        self._actions: Log | None = None
+        self._taken_over: dict[str, int] = {}
+        self._trend_due = -math.inf
+        super().__init__(plan)
+        slots, lookups = self.assembly.slots, self.system["lookups"]
+        # The servers stand in for readers, so they see a sensor's fault. The plots show the truth.
+        self._slots = np.array(
+            [self.assembly.slot_for_readers(pin) for pin in served]
+            + [slots[pin] for pin in self.layout.pins[len(served) :]],
+            np.int64,
+        )
+        cells = dict(zip(lookups["slot"].tolist(), lookups["first_value"].tolist(), strict=True))
+        table = plan.blocks.get(panel.block)
+        self._cells = {
+            each.name: cells[slots[Pin(table, table.signals[each.column])]]
+            for each in panel.controls
+            if table
+        }
+        self._switches = {each.name: each.fault for each in panel.controls if each.fault}
+        self._fault_names = [channel.name for channel in self.assembly.channels]
+        self._switch_of = {switched(fault): fault for fault in self._switches.values()}
+
+    def keep_inputs(self, folder: Path) -> None:
+        """Log the panel as well: a row for each instant at which something was set."""
+        if self._cells:
+            self._actions = Log(
+                folder, self._panel.block, ["time", *(each.column for each in self._panel.controls)]
+            )
+            self._logs.append(self._actions)
+        super().keep_inputs(folder)
+
+    def _replay_changes(self) -> dict[tuple[str, ...], Any]:
+        changes, master = super()._replay_changes(), self.plan.master
+        if self._actions:
+            changes["blocks", self._panel.block] = {"csv": self._actions.name, "interpolation": "hold"}
+        # A further log must not change the span or the steps.
+        changes.setdefault(("master", "start"), self.plan.timing.start / PER_SECOND)
+        changes.setdefault(("master", "stop"), self.plan.timing.stop / PER_SECOND)
+        whole, parts = self.plan.timing.step
+        if whole and not master.step:
+            changes["master", "step"] = whole / parts / PER_SECOND
+        for channel in self.plan.channels:
+            if (at := self._taken_over.get(channel.name)) is not None:
+                end = min(at, channel.settings["end"])
+                key, value = (
+                    ("end", end / PER_SECOND) if end > channel.settings["start"] else ("enabled", False)
+                )
+                changes["faults", channel.name, key] = value
+        return changes
+
+    def _act(self, now: int) -> None:
+        actions, cells, rows = self.board.take_actions(), self.system["lookup_values"], self.system["faults"]
+        for name, value in actions.items():
+            cells[self._cells[name]] = value
+            if (fault := self._switches.get(name)) and fault not in self._taken_over:
+                self._taken_over[fault] = now
+                own = [index for index, other in enumerate(self._fault_names) if other == fault]
+                rows["end"][own] = np.minimum(rows["end"][own], now)
+                self._write_replay()
+        if self._actions and (actions or now == self.plan.timing.start):
+            self._actions.add(repr(now / PER_SECOND), cells[list(self._cells.values())].tolist())
+
+    def _publish(self, now: int) -> None:
+        board, names = (
+            self.board,
+            (self._fault_names[index] for index in np.flatnonzero(self.system["faults"]["active"])),
+        )
+        acting = frozenset(self._switch_of.get(name, name) for name in names)
+        number = board.snapshot.number + 1 if board.snapshot else 1
+        board.snapshot = Snapshot(number, now / PER_SECOND, self._values[self._slots].tolist(), acting)
+        if (wall := time.monotonic()) >= self._trend_due:
+            self._trend_due = wall + _TREND_SECONDS
+            board.history.append(board.snapshot)
+        board.on_snapshot()
+
+    def _take_instant(self, now: int) -> bool:
+        self._publish(now)
+        self._act(now)
+        return super()._take_instant(now)
+
+    def close(self) -> None:
+        """The servers go with the run, so that no client takes its last values for fresh ones."""
+        with self.servers:
+            super().close()

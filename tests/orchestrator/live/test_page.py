@@ -1,0 +1,71 @@
+"""An operator at the page, and the replay of what was done."""
+
+import json
+import shutil
+
+import pytest
+
+from coldflow.orchestrator import load, open_result, run
+from tests.orchestrator.live.support import PATIENCE, Rig, until
+
+LEVEL_GAP = """() => {
+  const [rig, twin] = [...document.querySelectorAll(".trend")]
+    .map(plot => plot.data).find(lines => lines[1]?.name === "twin.level_1").map(line => line.y.at(-1));
+  return twin - rig;
+}"""
+
+
+def assert_replays(rig):
+    rig.stop()
+    served, again = open_result(rig.folder), run(load(rig.folder / "replay.toml"))
+    assert again.alarms == served.alarms
+    # No step follows the replay's last row, so nothing renews the inputs in it.
+    assert again.signals[served.signals.columns][:-1].equals(served.signals[:-1])
+    return served
+
+
+def test_a_leak_switched_on_in_the_page_moves_the_trend_and_raises_the_alarm(tmp_path):
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    options = ("--speed", 100, "--set", "master.stop=1e6", "--set", "faults.leak.enabled=false")
+    options += ("--set", "faults.leak.value=0.4", "--set", "title=<b>Rig</b>")
+    rig = Rig("two-tank-sprt", tmp_path / "rig", ["page"], *options)
+    with rig, playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page()
+        asked, errors = [], []
+        page.on("request", lambda request: asked.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.set_default_timeout(1000 * PATIENCE)
+        page.goto(rig.page)
+        page.wait_for_selector("#status.good")
+        assert page.inner_text("h1") == "<b>Rig</b>"
+        assert abs(page.evaluate(LEVEL_GAP)) < 4 and not page.query_selector(".lamp.on, .leak.on")
+
+        page.click("[data-control='faults.leak'] input")
+        page.wait_for_selector("[data-alarm=deviation].on")
+        page.wait_for_selector("[data-leak=cold_leak_flow_1].on")
+        until(lambda: page.evaluate(LEVEL_GAP) > 6, "the trend's move")
+        assert "alarm deviation" in page.inner_text("#events")
+
+        page.fill("[data-control='control.temperature_setpoint_1'] input", "30")
+        page.keyboard.press("Enter")
+        until(lambda: rig.setting("control.temperature_setpoint_1") == 303.15)
+        served = assert_replays(rig)
+    assert served.alarms[0]["after"] == "leak (switched)"
+    assert not errors and all(url.startswith(rig.page) for url in asked)
+
+
+def test_a_switch_takes_over_from_the_sequencer_and_the_replay_is_exact(tmp_path):
+    options = ("--speed", 20, "--set", "master.start=780")
+    with Rig("two-tank-fault-tour", tmp_path / "rig", ["page"], *options) as rig:
+
+        def acting():
+            return json.loads(rig.ask("/state?after=999999999")[1])["acting"]
+
+        until(lambda: acting() == ["cold_leak_1"])
+        assert rig.setting("faults.cold_leak_1") == 1
+        assert rig.ask("/set", '{"faults.cold_leak_1": false, "faults.blockage": true}')[0] == 204
+        until(lambda: acting() == ["blockage"])
+        rows = assert_replays(rig).signals
+    assert rows[["rig.cold_leak_1", "rig.blockage"]].iloc[[0, -1]].to_numpy().tolist() == [[0.4, 0], [0, 0.3]]
