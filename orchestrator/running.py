@@ -12,6 +12,7 @@ from coldflow.components.errors import InputError, nearest
 from coldflow.components.signals.ticks import NEVER, PER_SECOND, next_tick, period_fraction
 from coldflow.fmus.build import FLAVOURS
 from coldflow.orchestrator import interruption
+from coldflow.orchestrator.live.recorder import BackgroundRecorder
 from coldflow.orchestrator.master import checkpoint
 from coldflow.orchestrator.master.failures import Failure
 from coldflow.orchestrator.master.plan import Plan
@@ -44,9 +45,8 @@ class Run:
     def _open_files(self) -> signals.Recorder:
         summary = summarise(self.simulation, _UNFINISHED)
         keep = self._saved.notes["signals_bytes"] if self._saved else 0
-        self._recorder = signals.Recorder(
-            list(summary["units"])[1:], summary["text_signals"], self.folder, keep
-        )
+        kind = BackgroundRecorder if summary["realtime"] else signals.Recorder
+        self._recorder = kind(list(summary["units"])[1:], summary["text_signals"], self.folder, keep)
         if self.folder:
             files.write_text(self.folder / files.SCENARIO, self.plan.scenario.to_toml())
             files.write_summary(self.folder, summary)
@@ -59,6 +59,7 @@ class Run:
         if self.folder is None or not all(block.can_serialise for block in blocks):
             return
         saved = checkpoint.capture(self.simulation)
+        recorder.flush()
         saved.notes["signals_bytes"] = recorder.size
         for block in blocks:
             copy = self.folder / files.CHECKPOINT_FMUS / f"{block.name}.fmu"
@@ -100,6 +101,7 @@ class Run:
         failure, kept = self.simulation.abandon(cause), "the results are lost"
         if self.folder and self._recorder:
             self._recorder.write(self.simulation.take_rows(), self.simulation.assembly.slots.texts.known)
+            self._recorder.flush()
             files.write_summary(self.folder, summarise(self.simulation, failure.described()))
             kept = f"the results in {self.folder} are partial"
         print(
@@ -109,7 +111,10 @@ class Run:
 
     def _simulate(self, progress: Progress | None) -> Failure | None:
         try:
-            with interruption.deferred(self._last_words) as received, contextlib.closing(self.simulation):
+            with interruption.deferred(self._last_words) as received, contextlib.ExitStack() as ending:
+                # The blocks close first, so that no safe value waits for the disk.
+                ending.callback(lambda: self._recorder.flush() if self._recorder else None)
+                ending.callback(self.simulation.close)
                 if self._saved:  # a checkpoint that does not fit must leave the folder as it is
                     self.simulation.start()
                     checkpoint.restore(self.simulation, self._saved)

@@ -15,6 +15,7 @@ from coldflow.orchestrator.blocks.block import Block, Signal
 from coldflow.orchestrator.live import extra, registers
 from coldflow.orchestrator.live.device import Mistake, Point
 from coldflow.orchestrator.live.keys import (
+    MODELS,
     DriverKeys,
     LiveKeys,
     ModbusKeys,
@@ -28,7 +29,6 @@ from coldflow.orchestrator.scenario.files import require_file
 from coldflow.orchestrator.scenario.scenario import Scenario
 
 ENTRY_POINTS = "coldflow.drivers"
-_MODELS: dict[str, type[LiveKeys[Any]]] = {"opcua": OpcuaKeys, "modbus": ModbusKeys, "driver": DriverKeys}
 _NOT_FOR = {
     "read": ("safe", "period"),
     "write": ("changing", "period"),
@@ -255,8 +255,8 @@ def _make(scenario: Scenario, name: str, keys: LiveKeys[Any]) -> LiveBlock:
 def live_block(scenario: Scenario, name: str) -> Block:
     """The block for `opcua`, `modbus` or `driver`."""
     spec = scenario.spec.blocks[name]
-    with scenario.validating(_MODELS[spec.source], "blocks", name):
-        keys = _MODELS[spec.source].model_validate(spec.live)
+    with scenario.validating(MODELS[spec.source], "blocks", name):
+        keys = MODELS[spec.source].model_validate(spec.live)
     try:
         return _make(scenario, name, keys)
     except Mistake as mistake:

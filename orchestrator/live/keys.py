@@ -110,3 +110,6 @@ class DriverKeys(LiveKeys[Annotated[ChannelKeys, _short_for("channel")]]):
     """`options` go to the driver as they are."""
 
     options: dict[str, Any] = Field(default_factory=dict)
+
+
+MODELS: dict[str, type[LiveKeys[Any]]] = {"opcua": OpcuaKeys, "modbus": ModbusKeys, "driver": DriverKeys}

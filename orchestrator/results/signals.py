@@ -78,6 +78,9 @@ class Recorder:
         pyarrow.csv.write_csv(batch, sink, pyarrow.csv.WriteOptions(include_header=False))
         self._append(sink.getvalue())
 
+    def flush(self) -> None:
+        """Finish writing the rows that were given. Here `write` has already."""
+
     def sync(self) -> None:
         """Have the rows so far on the disk itself."""
         if self._file:

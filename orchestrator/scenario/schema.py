@@ -30,6 +30,7 @@ MOST_BLOCKS = 10_000
 LIVE_SOURCES = ("opcua", "modbus", "driver")
 SOURCES = ("component", "fmu", "table", "csv", "sequence", *LIVE_SOURCES)
 """The keys that say what a block is. Each has a maker in `blocks/factory.py`."""
+KEYS_OF_ANY_LIVE_BLOCK = ("inputs", "step", "nominal")
 FILE_KEYS = ("fmu", "csv", "sequence", "replay", "certificate", "private_key", "server_certificate")
 
 
@@ -152,7 +153,7 @@ class Block(Options):
         """`live/keys.py` checks them, since `read` and `timeout` mean something else there."""
         if not isinstance(keys, dict) or keys.keys().isdisjoint(LIVE_SOURCES):
             return keys
-        common = {key: keys[key] for key in (*SOURCES, "inputs", "step", "nominal") if key in keys}
+        common = {key: keys[key] for key in (*SOURCES, *KEYS_OF_ANY_LIVE_BLOCK) if key in keys}
         return common | {"live": {key: value for key, value in keys.items() if key not in common}}
 
     @model_validator(mode="after")

@@ -15,6 +15,7 @@ def test_it_takes_every_bundled_scenario_and_catches_a_slip(coldflow):
     validator.validate({"master": {"stop": "5 min"}, "record": {"signals": "a.*"}})
     for slip in (
         {"master": {"stopp": 1}},
+        {"blocks": {"plc": {"modbus": "tcp://127.0.0.1", "read": {"level": {"holdng": 0}}}}},
         {"master": {"method": "euler"}},
         {"faults": {"f": {"kind": "noize"}}},
     ):

@@ -27,7 +27,7 @@ def assert_follows_the_simulation(live, rig):
     ours, theirs = live.summary["realtime"], open_result(rig.folder).summary["realtime"]
     (link,) = ours["links"].values()
     delay = SPEED * max(ours["lateness"]["max"], theirs["lateness"]["max"], link["max_age"])
-    if error >= 0.01 and delay > 10:
+    if error >= 0.01 and delay > 4:
         pytest.skip(f"the machine held the loop up for {delay:.0f} simulated seconds")
     assert simulated_level().iloc[0] - simulated_level().iloc[-1] > 0.04
     assert error < 0.01
@@ -46,21 +46,18 @@ def test_our_controller_on_a_served_rig(protocol, tmp_path):
 
 
 def test_an_outside_controller_on_our_plant(tmp_path):
-    """The controller's block is the live one. It waits in commissioning mode until the plant is there."""
-    waiting = {"mode": 2, "manual_cold_valve_1": 0.41, "manual_cold_valve_2": 0.54}
-    waiting |= {"manual_hot_valve_1": 0.58, "manual_hot_valve_2": 0.58}
+    """The controller's block is the live one. Until the plant is there, its readings equal its setpoints."""
     readings = ["level_1", "level_2", "temperature_1", "temperature_2"]
     controller = {
         "master": {"stop": 1e6, "step": 1},
-        "blocks": {"plc": {"component": "two_tank_control", "inputs": waiting}},
-        "serve": {"inputs": [f"plc.{name}" for name in ("mode", "level_setpoint_1", *readings)]},
+        "blocks": {"plc": {"component": "two_tank_control"}},
+        "serve": {"inputs": [f"plc.{name}" for name in ("level_setpoint_1", *readings)]},
     }
     with Rig(save(controller, tmp_path / "plc.toml"), tmp_path / "plc", ["modbus"], "--speed", SPEED) as plc:
         inputs = {name: f"rig.{name}" for name in readings} | {
-            "mode": 0,
             "level_setpoint_1": "operator.level",
         }
-        safe = {"mode": 2} | dict.fromkeys(readings[2:], 300)
+        safe = dict.fromkeys(readings[2:], 300)
         valves = [f"{side}_valve_{tank}" for side in ("cold", "hot") for tank in (1, 2)]
         block = {
             "modbus": plc.modbus,

@@ -5,9 +5,10 @@ import time
 import numpy as np
 import pytest
 
-from coldflow.orchestrator import load, run
+from coldflow.orchestrator import RunFailed, load, run
 from coldflow.orchestrator.live import simulation
 from coldflow.orchestrator.live.pacing import Lateness
+from coldflow.orchestrator.results.signals import Recorder
 
 RAMP = {"master": {"stop": 10, "step": 0.1}, "blocks": {"ramp": {"table": {"time": [0, 10], "y": [0, 1]}}}}
 
@@ -60,3 +61,12 @@ def test_a_run_without_io_imports_none_of_its_libraries():
         "print({'asyncua', 'pymodbus', 'serial', 'aiohttp', 'cryptography'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_disk_that_fills_behind_a_paced_run_fails_it(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Recorder, "write", full)
+    with pytest.raises(RunFailed, match="No space left"):
+        run(load(RAMP, {"master.realtime": 1e6}), tmp_path, report=False)
