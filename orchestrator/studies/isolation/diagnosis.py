@@ -20,7 +20,7 @@ from coldflow.orchestrator.studies.isolation.simulator import Guess, Simulator
 Passes: TypeAlias = Sequence[tuple[int, bool]]
 """For each search in turn, how many rows it fits, and whether it averages them."""
 
-_CONFLICTS_FORGIVEN = 1
+_CONFLICTS_FORGIVEN, _GIVEN_A_SECOND_CHANCE = 1, 3
 # A candidate leaves the race once the leader is e^12 times as likely.
 _HOPELESS = 12.0
 _WINDOW_GROWTH = 4
@@ -133,7 +133,8 @@ class Diagnosis:
         known = [(start.point, start.simulated) for start in starts]
         for rows, smooth in passes:
             search = self._search(name, rows, smooth, ask)
-            for point, simulated in known:
+            begun = [each for each in known if each[0][1] < self.simulator.times[rows - 1]]
+            for point, simulated in begun or known:
                 search.offer(point, simulated)
             search.search_directly() if self._method == "direct" else search.descend()
             if search.simulated is not None:
@@ -167,7 +168,22 @@ class Diagnosis:
             )
             if any(self.readings.at_noise(fit.simulated) for fit in self.fits.values()):
                 break
+        if self.fits and not any(map(self.explains, self.fits.values())):
+            self._fit_each_onset(library)
         self._weigh(self.fits)
+
+    def _fit_each_onset(self, library: Library) -> None:
+        """A small, early fault and a large, late one make separate minima, so try each before giving up."""
+        passes = [(self._rows, True), (self._rows, False)]
+        searches = [
+            functools.partial(self._fit, name, [each for each in samples if each.point[1] == onset], passes)
+            for name in sorted(self.fits, key=lambda name: self.fits[name].cost)[:_GIVEN_A_SECOND_CHANCE]
+            for samples in [library.samples[name]]
+            for onset in sorted({each.point[1] for each in samples})
+        ]
+        for fit in in_lockstep(searches, self.simulator.simulate):
+            if fit and fit.cost < self.fits[fit.suspect.name].cost:
+                self.fits[fit.suspect.name] = fit
 
     def _weigh(self, fits: dict[str, Fit]) -> None:
         """Set the odds among these fits, which share their rows. The leader has zero."""
