@@ -96,7 +96,7 @@ def judge(case: Case, walls: pd.DataFrame) -> dict[str, Any]:
     """A run's errors: of its chilldown time and its falls through 150 K in per cent, and of its traces in K."""
     time = chilldown_time(walls["TW4"])
     row = {"run": case.name, "measured": case.measured, "model": time}
-    row["error"] = 100.0 * (time / case.measured - 1.0) if case.tabulated else np.nan
+    row |= {"error": 100.0 * (time / case.measured - 1.0), "tabulated": case.tabulated}
     if case.traces:
         late = [
             falls_through(walls[name], 150.0) - falls_through(trace, 150.0)
@@ -115,7 +115,8 @@ def judge(case: Case, walls: pd.DataFrame) -> dict[str, Any]:
 
 def figures(table: pd.DataFrame) -> tuple[float, float, float]:
     """What TARGETS limits."""
-    return table.error.abs().mean(), table.error.abs().max(), table.at_150_K.mean()
+    errors = table.error[table.tabulated].abs()
+    return errors.mean(), errors.max(), table.at_150_K.mean()
 
 
 def _draw(cases: list[Case], results: dict[str, list[pd.DataFrame]]) -> None:

@@ -71,8 +71,13 @@ def falls_through(values: "pd.Series[float]", level: float) -> float:
 
 
 def liquid_arrives(signals: pd.DataFrame, sensor: str) -> float:
-    """When a sensor of `cryo-loading` first reads subcooled liquid for good: 85 K, 3.7 K under boiling."""
-    return falls_through(signals[sensor][::-1].cummax()[::-1], 85.0)
+    """When a sensor of `cryo-loading` first reads subcooled liquid for good: 85 K, 3.7 K under boiling.
+
+    Upstream of CV3 that is judged before the valve opens, since warm liquid then surges back.
+    """
+    position = next(entry["position"] for entry in LOADING["sensors"] if entry["name"] == sensor)
+    readings = signals[sensor].loc[: 2000.0 if position < 30.0 else None]
+    return falls_through(readings[::-1].cummax()[::-1], 85.0)
 
 
 def imbalance(signals: pd.DataFrame) -> tuple[float, float]:

@@ -24,9 +24,9 @@ BOUNDS = {
         "drag_scale": (0.08, 0.4),
     },
     "moving-front": {
-        "film_scale": (0.12, 0.45),
-        "vapour_convection_scale": (0.55, 0.9),
-        "condensation_factor": (0.01, 0.1),
+        "film_scale": (0.06, 0.2),
+        "vapour_convection_scale": (0.5, 0.75),
+        "film_density_gain": (0.02, 0.07),
     },
 }
 DISTURBANCE, DRAWS = 0.01, 6

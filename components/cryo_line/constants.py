@@ -31,7 +31,7 @@ _SHARED: dict[str, list[_Row]] = {
         ("rewet_c5", 0.5, 0.0, 1.0, "Least superheat of film boiling: exponent of the mass flux"),
     ],
     "film": [
-        ("film_scale", 2.0, 0.1, 10.0, "Film boiling: c1, on Bromley's coefficient"),
+        ("film_scale", 2.0, 0.02, 10.0, "Film boiling: c1, on Bromley's coefficient"),
         ("film_c2", 1.04, 1.0, 5.0, "Film boiling: gain of the quality"),
         ("film_c3", 2.0, 0.5, 4.0, "Film boiling: exponent of the quality"),
         ("film_c4", 0.2, 0.0, 2.0, "Film boiling: gain of the mass flux"),
@@ -115,9 +115,9 @@ _ASSUMED = {
 FITTED: dict[str, dict[str, float]] = {
     "moving-front": {
         "friction_scale": 1.0,
-        "film_scale": 0.267,
-        "vapour_convection_scale": 0.753,
-        "condensation_factor": 0.0367,
+        "film_scale": 0.161,
+        "vapour_convection_scale": 0.595,
+        "film_density_gain": 0.0633,
     },
     "two-fluid": {
         "friction_scale": 1.0,

@@ -1,7 +1,6 @@
 """How a step of the line can fail."""
 
 from coldflow.components.physics.two_phase_properties import (
-    HIGHEST_PRESSURE,
     HIGHEST_TEMPERATURE,
     LOWEST_PRESSURE,
 )
@@ -14,8 +13,8 @@ STATE = dict.fromkeys(("failed_cell", "failed_position", "failed_time", "failed_
 _PLACE = "cell {failed_cell} (at {failed_position} m), t = {failed_time} s: "
 _SUPPLY = "t = {failed_time} s: supply_temperature is {supply_temperature} K, but "
 MESSAGES = {
-    PRESSURE_HIGH: _PLACE + "the pressure of {failed_value} Pa is above the property tables, which end at "
-    f"{HIGHEST_PRESSURE:g} Pa. Is liquid trapped between shut valves?",
+    PRESSURE_HIGH: _PLACE + "the pressure of {failed_value} Pa is above the property tables. "
+    "Is liquid trapped between shut valves, or stopped at great speed?",
     PRESSURE_LOW: _PLACE + "the pressure of {failed_value} Pa is below the property tables, which start at "
     f"{LOWEST_PRESSURE:g} Pa",
     TOO_HOT: _PLACE + "the temperature of {failed_value} K is above the property tables, which end at "

@@ -28,9 +28,9 @@ from coldflow.components.cryo_line.surroundings import (
 from coldflow.components.cryo_line.valves import longest_valve_step, move_valves, place_faults, place_fittings
 from coldflow.components.cryo_line.wall import leak_heat, wall_heat_at
 from coldflow.components.physics.two_phase_properties import (
-    HIGHEST_PRESSURE,
     HIGHEST_TEMPERATURE,
     LOWEST_PRESSURE,
+    ROWS,
     saturation,
 )
 
@@ -126,7 +126,7 @@ def _check_range(s: Record, tables: Record) -> int:
     for i in range(1, tables.cells + 1):
         p, hottest = s.p[i], max(s.temperature[i], s.wall[i])
         status, value = OK, p
-        if p > HIGHEST_PRESSURE:
+        if p > tables.pressures[ROWS - 1]:
             status = PRESSURE_HIGH
         elif p < LOWEST_PRESSURE:
             status = PRESSURE_LOW

@@ -3,12 +3,12 @@
 from coldflow.components.cryo_line.description import Line
 from coldflow.components.cryo_line.grid import profile_positions
 from coldflow.components.declaration import Input, Output, Parameter, Variable
-from coldflow.components.physics.two_phase_properties import HIGHEST_PRESSURE, HIGHEST_TEMPERATURE
+from coldflow.components.physics.two_phase_properties import HIGHEST_TEMPERATURE
 
-_ATMOSPHERE, _LEAST_PRESSURE = 101325.0, 1e3
+_ATMOSPHERE, _LEAST_PRESSURE, _MOST_PRESSURE = 101325.0, 1e3, 2e7
 # Liquid a little below its boiling point at one atmosphere.
 _SUPPLY_TEMPERATURES = {"Nitrogen": 77.0, "Oxygen": 90.0, "ParaHydrogen": 20.0, "Methane": 111.0}
-_LONGEST_STEPS = {"moving-front": 0.25, "two-fluid": 0.1}
+_LONGEST_STEPS = {"moving-front": 0.35, "two-fluid": 0.1}
 # unit, quantity, nominal value, unit for display
 _READINGS = {
     "temperature": ("K", "Fluid temperature", 100.0, None),
@@ -27,7 +27,7 @@ def _pressure(kind: type[Input | Parameter], name: str, description: str, defaul
         description,
         default=default,
         low=_LEAST_PRESSURE,
-        high=HIGHEST_PRESSURE,
+        high=_MOST_PRESSURE,
         display_unit="bar",
     )
 

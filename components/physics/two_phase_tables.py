@@ -18,7 +18,6 @@ from coldflow.components.physics.two_phase_properties import (
     H_HOTTEST,
     H_LIQUID,
     H_VAPOUR,
-    HIGHEST_PRESSURE,
     HIGHEST_TEMPERATURE,
     LOWEST_PRESSURE,
     ROWS,
@@ -87,8 +86,9 @@ def _pressures(triple: float, critical: float) -> _Array:
     fine = np.geomspace(1.001 * triple, last, 20000)
     stretch = np.log(fine) - 0.6 * np.log1p(-fine / critical)
     boiling = np.interp(np.linspace(stretch[0], stretch[-1], BOILING_ROWS), stretch, fine)
-    origin = 0.95 * critical
-    above = origin + np.geomspace(last - origin, HIGHEST_PRESSURE - origin, ROWS - BOILING_ROWS)[1:]
+    # High enough for the water hammer when a cavity collapses.
+    origin, highest = 0.95 * critical, max(2e7, 15.0 * critical)
+    above = origin + np.geomspace(last - origin, highest - origin, ROWS - BOILING_ROWS)[1:]
     return np.concatenate([[LOWEST_PRESSURE], boiling, above])
 
 
