@@ -256,7 +256,10 @@ def robustness(workers: int | None) -> bool:
         "that bias comes at 8 s": ({"faults.bias": bias | {"start": 8.0}}, sensor),
         **{f"noise of {sigma:g} kg/s on q_o": (input_noise(flows, sigma), {}) for sigma in (0.023, 0.23)},
         "noise of 0.02 bar on P_in": (input_noise(["P_in"], 2000.0), {}),
-        **{f"leak opens over {span:g} s": ({"faults.leak.ramp": span}, {}) for span in (0.01, 0.05, 1.0)},
+        **{
+            f"leak opens over {span:g} s": ({"faults.leak.ramp": span}, {})
+            for span in (0.003, 0.01, 0.05, 1.0)
+        },
         "leak of 2 % opens over 1 s": ({"faults.leak.ramp": 1.0, "master.stop": 14.0}, {}, 0.02),
     }
     show(f"Robustness: {_LEGEND}", [{"flaw": name, **_trial(workers, *case)} for name, case in cases.items()])
