@@ -70,7 +70,19 @@ def conversion(source: str, target: str) -> tuple[float, float]:
         raise InputError(f"'{source}' cannot be converted to '{target}': {error}") from error
     if not (math.isfinite(scale + offset) and scale):
         raise InputError(f"'{source}' cannot be converted to '{target or '1'}' by a factor and an offset")
-    return _tidy(scale), _tidy(offset)
+    return _tidy(scale * _turns_factor(source, target)), _tidy(offset)
+
+
+def _turns_factor(source: str, target: str) -> float:
+    """pint takes a radian for 1. But beside a speed of rotation, Hz and 1/min count whole turns."""
+    powers = [
+        dict(_registry().Quantity(1.0, _unit(text)).to_base_units().unit_items()) for text in (source, target)
+    ]
+    if {"second": -1} not in powers or {"second": -1, "radian": 1} not in powers:
+        return 1.0
+    if _unit((source, target)[powers.index({"second": -1})]) == _unit("1/s"):
+        raise InputError(f"'{source}' cannot be converted to '{target}': 1/s may mean radians or turns")
+    return math.tau if powers[0] == {"second": -1} else 1 / math.tau
 
 
 def _tidy(factor: float) -> float:
@@ -93,6 +105,8 @@ def magnitude(value: float | str, unit: str, *, difference: bool = False) -> flo
     if parts is None:
         raise InputError(f"'{value}' is not a number, or a number with a unit")
     number, given = parts
+    if math.isinf(number):
+        raise InputError(f"'{value}' is too large")
     if not given:
         return number
     if not unit:

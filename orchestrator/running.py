@@ -1,7 +1,9 @@
 """Runs a scenario from start to result: scenario, blocks, master, results, report."""
 
 import contextlib
+import copy
 import functools
+import json
 import shutil
 import sys
 from collections.abc import Callable
@@ -11,6 +13,7 @@ from typing import TypeAlias
 from coldflow.components.errors import InputError, nearest
 from coldflow.components.signals.ticks import NEVER, PER_SECOND, next_tick, period_fraction
 from coldflow.fmus.build import FLAVOURS
+from coldflow.fmus.cache import digest
 from coldflow.orchestrator import interruption
 from coldflow.orchestrator.live.recorder import BackgroundRecorder
 from coldflow.orchestrator.master import checkpoint
@@ -22,6 +25,7 @@ from coldflow.orchestrator.results import signals
 from coldflow.orchestrator.results.result import Result, RunFailed, open_result
 from coldflow.orchestrator.results.summary import summarise
 from coldflow.orchestrator.scenario.scenario import Scenario, load
+from coldflow.orchestrator.scenario.schema import FILE_KEYS
 
 Progress: TypeAlias = Callable[[float], object]
 
@@ -42,6 +46,26 @@ class Run:
         self.plan = simulation.plan
         self._recorder: signals.Recorder | None = None
 
+    @functools.cached_property
+    def _inputs(self) -> dict[str, str]:
+        """Hashes of what the run reads, by which a resume knows it. Files may move, so their paths are left out."""
+        keys = copy.deepcopy(self.plan.scenario.data)
+        keys.pop("format", None)
+        for block in keys["blocks"].values():
+            block.update({key: "" for key in (*FILE_KEYS, "folder") if key in block})
+        tables = (self.simulation.system[name].tobytes() for name in ("lookup_times", "lookup_values"))
+        return {
+            "the scenario": digest(json.dumps(keys, sort_keys=True, default=str)),
+            "a log or a table": digest(*tables),
+        }
+
+    def _restore(self, saved: checkpoint.Checkpoint) -> None:
+        for what, present in self._inputs.items():
+            if saved.notes["inputs"][what] != present:
+                raise InputError(f"{self.folder}: {what} has changed since the checkpoint was made")
+        self.simulation.start()
+        checkpoint.restore(self.simulation, saved)
+
     def _open_files(self) -> signals.Recorder:
         summary = summarise(self.simulation, _UNFINISHED)
         keep = self._saved.notes["signals_bytes"] if self._saved else 0
@@ -60,12 +84,12 @@ class Run:
             return
         saved = checkpoint.capture(self.simulation)
         recorder.flush()
-        saved.notes["signals_bytes"] = recorder.size
+        saved.notes.update(signals_bytes=recorder.size, inputs=self._inputs)
         for block in blocks:
-            copy = self.folder / files.CHECKPOINT_FMUS / f"{block.name}.fmu"
-            if "flavour" in block.provenance and not copy.exists():
-                copy.parent.mkdir(exist_ok=True)
-                files.replace(copy, functools.partial(shutil.copyfile, str(block.file)))
+            kept = self.folder / files.CHECKPOINT_FMUS / f"{block.name}.fmu"
+            if "flavour" in block.provenance and not kept.exists():
+                kept.parent.mkdir(exist_ok=True)
+                files.replace(kept, functools.partial(shutil.copyfile, str(block.file)))
         recorder.sync()
         files.replace(self.folder / files.CHECKPOINT, saved.write)
         files.write_summary(self.folder, summarise(self.simulation, _UNFINISHED))
@@ -116,8 +140,7 @@ class Run:
                 ending.callback(lambda: self._recorder.flush() if self._recorder else None)
                 ending.callback(self.simulation.close)
                 if self._saved:  # a checkpoint that does not fit must leave the folder as it is
-                    self.simulation.start()
-                    checkpoint.restore(self.simulation, self._saved)
+                    self._restore(self._saved)
                 recorder = self._open_files()
                 if not self._saved:
                     self.simulation.start()

@@ -43,7 +43,7 @@ SETTINGS = dict.fromkeys(
 ) | dict.fromkeys(("about", "low", "high", "fill"), np.float64)
 STATE = dict.fromkeys(
     ("seen", "begun", "onset", "active", "cycle", "oldest", "stored"), np.int64
-) | dict.fromkeys(("weight", "amount", "held"), np.float64)
+) | dict.fromkeys(("weight", "amount", "held", "given"), np.float64)
 
 
 @kernel
@@ -80,10 +80,16 @@ def _schedule(f: Record, triggered: bool, now: int) -> None:
 
 
 @kernel
+def _delayed(f: Record, now: int) -> int:
+    """A delay of 1/60 s and two instants 1/60 s apart may be rounded differently."""
+    return int(now - f.period + (f.period > 1))
+
+
+@kernel
 def _remember(f: Record, times: Any, samples: Any, x: float, now: int) -> bool:
     """Add `x` to the ring of past samples, and put the delayed one in `held`. False if it is full."""
     size = len(times)
-    while f.stored > 1 and times[(f.oldest + 1) % size] <= now - f.period:
+    while f.stored > 1 and times[(f.oldest + 1) % size] <= _delayed(f, now):
         f.oldest = (f.oldest + 1) % size
         f.stored -= 1
     if f.stored == 0 or samples[(f.oldest + f.stored - 1) % size] != x:
@@ -109,6 +115,8 @@ def latch(f: Record, times: Any, samples: Any, x: float, value: float, triggered
     """Fix what the fault does from `now` until the next instant. False if a delay has no room left."""
     if not f.seen or (f.kind == STUCK and not f.active):
         f.seen, f.held = 1, x
+    if f.weight == 0.0:
+        f.given = x
     _schedule(f, triggered, now)
     f.amount = value
     if f.kind == DELAY:
@@ -159,6 +167,39 @@ def distort(f: Record, x: float) -> float:
         return x
     faulty = _in_full(f, x)
     return faulty if f.weight == 1.0 else float(x + f.weight * (faulty - x))
+
+
+@kernel
+def distort_ahead(f: Record, times: Any, samples: Any, x: float, until: int) -> float:
+    """What a reader sees of `x`, if it takes its inputs at `until`, the end of the step.
+
+    Such a reader is a step ahead of `distort`, so a delay and a dropout hold later samples for it.
+    """
+    held = f.held
+    if f.kind == DROPOUT:
+        f.held = f.given
+    elif f.kind == DELAY:
+        for age in range(f.stored):
+            place = (f.oldest + age) % len(times)
+            if times[place] > _delayed(f, until):
+                break
+            f.held = samples[place]
+        f.held = f.held if f.period else x
+    seen = distort(f, x)
+    f.held = held
+    return seen
+
+
+@kernel
+def next_change(f: Record, times: Any, samples: Any, allowed: float, now: int) -> int:
+    """When a dropout next draws, or a delayed signal has moved by over `allowed`."""
+    if f.active and f.kind == DROPOUT and f.period:
+        return int(now + f.period - now % f.period)
+    for age in range(1, f.stored if f.active else 0):
+        place = (f.oldest + age) % len(times)
+        if abs(samples[place] - f.held) > 0.5 * allowed:
+            return int(times[place] + f.period)
+    return NEVER
 
 
 @kernel

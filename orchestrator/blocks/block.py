@@ -21,6 +21,7 @@ class Signal:
 
     `role` is `input`, `output`, `parameter`, or `local` for the rest. `type` is FMI 3's name for it.
     `depends_on` lists the inputs that reach an output directly; None means that any may.
+    `definition` is the FMU's own for the unit: an SI unit, a factor and an offset. `relative` marks a difference.
     """
 
     name: str
@@ -40,6 +41,9 @@ class Signal:
     depends_on: frozenset[str] | None = frozenset()
     reference: int = 0
     array: str | None = None
+    aliases: tuple[str, ...] = ()
+    definition: tuple[str, float, float] | None = None
+    relative: bool = False
 
     @property
     def is_float(self) -> bool:
@@ -176,7 +180,7 @@ class Block:
         """The signal `name`, or all the elements of the array `name`, or nothing."""
         if found := self.signals.get(name) or self.signals.get(self.alias(name) or ""):
             return [found]
-        return [signal for signal in self.signals.values() if signal.array == name]
+        return [signal for signal in self.signals.values() if name in (signal.array, *signal.aliases)]
 
     def require(self, name: str, what: str, fits: Callable[[Signal], bool]) -> list[Signal]:
         """Like `elements`, but it must exist and be `what`, which `fits` tests."""

@@ -1,5 +1,6 @@
 """Reads an FMU's model description into signals."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -66,13 +67,44 @@ def _shape(variable: Any, sizes: Mapping[str, Any]) -> list[int]:
     return shape
 
 
+def suggested_step(description: Any) -> float | None:
+    """The default experiment's step, if it is one that can be taken."""
+    with contextlib.suppress(TypeError, ValueError, AttributeError):
+        step = float(description.defaultExperiment.stepSize)
+        return step if 1e-9 <= step <= 1e9 else None
+    return None
+
+
+def _definitions(description: Any) -> dict[str, tuple[str, float, float]]:
+    """For each unit that the FMU defines: the SI unit, and the factor and offset that lead to it."""
+    found = {}
+    for unit in (unit for unit in description.unitDefinitions if unit.baseUnit):
+        powers = {
+            name: getattr(unit.baseUnit, name) for name in ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
+        }
+        base = "*".join(f"{name}^{power}" for name, power in powers.items() if power)
+        if unit.baseUnit.factor and (base or unit.baseUnit.factor != 1):  # some tools leave the element empty
+            found[unit.name] = base or "1", unit.baseUnit.factor, unit.baseUnit.offset
+    return found
+
+
 def read_signals(description: Any, sizes: Mapping[str, Any]) -> dict[str, Signal]:
     """Each variable, arrays element by element. `sizes` may give structural parameters new values."""
+    try:
+        return _signals(description, sizes)
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"the model description of {description.modelName} cannot be read: {error}"
+        ) from error
+
+
+def _signals(description: Any, sizes: Mapping[str, Any]) -> dict[str, Signal]:
+    definitions = _definitions(description)
     fmi2 = description.fmiVersion[0] == "2"
     dependencies = {unknown.variable.name: unknown.dependencies for unknown in description.outputs}
     signals = {}
     for variable in description.modelVariables:
-        if variable.type == "Clock" or variable.clocks:  # these exist only in event mode
+        if variable.type == "Clock" or variable.clocks or variable.alias:  # clocked ones need event mode
             continue
         kind = (_FMI2_TYPES if fmi2 else {"Enumeration": "Int64"}).get(variable.type, variable.type)
         role, known = _ROLES.get(variable.causality, "local"), dependencies.get(variable.name, [])
@@ -82,6 +114,9 @@ def read_signals(description: Any, sizes: Mapping[str, Any]) -> dict[str, Signal
             role=role,
             type=kind,
             unit=_attribute(variable, "unit") or "",
+            definition=definitions.get(_attribute(variable, "unit")),
+            relative=_attribute(variable, "relativeQuantity") in (True, "true"),
+            aliases=tuple(alias.name for alias in variable.aliases),
             low=float(_attribute(variable, "min") or -math.inf),
             high=float(_attribute(variable, "max") or math.inf),
             nominal=abs(float(_attribute(variable, "nominal") or 0.0)) or None,

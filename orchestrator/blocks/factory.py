@@ -24,7 +24,7 @@ def _live_block(scenario: Scenario, name: str) -> Block:
 
 _FMU_KEYS = {"set", "inputs", "gate", "isolated", "timeout"}
 _KEYS = {
-    "component": {"options", *_FMU_KEYS},
+    "component": {"options", "folder", *_FMU_KEYS},
     "fmu": _FMU_KEYS,
     "table": {"interpolation", "units", "smooth"},
     "csv": {"interpolation", "units", "read", "smooth"},

@@ -31,7 +31,7 @@ _numbers = itertools.count(1)
 def _log(environment: int | None, status: int, text: bytes | None) -> bool:
     driver = _drivers.get(environment or 0)
     if driver is not None:
-        driver.log(status, (text or b"").decode(errors="replace"))
+        driver.take_message(status, (text or b"").decode(errors="replace"))
     return driver is not None
 
 
@@ -63,6 +63,12 @@ class FmiDriver(Driver):
         self._state = c_void_p()
         self._state_of_loop = c_void_p()
         self._stepping = False
+
+    def take_message(self, status: int, text: str) -> None:
+        """Log what the FMU said, without FMI 2's escapes."""
+        if not self._library.fmi3:
+            text = (text.replace("%%", "%") if self._library.script else text).replace("##", "#")
+        self.log(status, text)
 
     def _function(self, name: str) -> Any:
         if not self._library.fmi3:
@@ -113,7 +119,8 @@ class FmiDriver(Driver):
                 _FMI2_LOGGER, memory.allocateMemory, memory.freeMemory
             )
             self._callbacks.componentEnvironment = number
-            addLoggerProxy(byref(self._callbacks))
+            if not library.script:  # pythonfmu passes a user's text, % and all, as the format
+                addLoggerProxy(byref(self._callbacks))
             function = self._function("Instantiate")
             arguments = [name, _CO_SIMULATION, token, resources, byref(self._callbacks), 0, 1]
         function.restype = c_void_p

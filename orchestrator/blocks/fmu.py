@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from coldflow.components import catalogue
-from coldflow.components.errors import InputError
 from coldflow.fmus import archive, build
 from coldflow.fmus.cache import digest
 from coldflow.fmus.recipe import Recipe
 from coldflow.fmus.toolchain import ToolchainError
 from coldflow.orchestrator.blocks import values
 from coldflow.orchestrator.blocks.block import Block, Driver, Signal
-from coldflow.orchestrator.blocks.description import read_description, read_signals
+from coldflow.orchestrator.blocks.description import read_description, read_signals, suggested_step
 from coldflow.orchestrator.blocks.fmi_driver import FmiDriver
 from coldflow.orchestrator.blocks.isolated import DEFAULT_TIMEOUT, IsolatedDriver
 from coldflow.orchestrator.blocks.library import Library
@@ -27,12 +26,7 @@ DESCRIPTION = "modelDescription.xml"
 
 @functools.lru_cache(maxsize=256)
 def _signals(file: Path, shown_as: str, sizes: tuple[tuple[str, int], ...]) -> dict[str, Signal]:
-    try:
-        return read_signals(read_description(file, shown_as), dict(sizes))
-    except InputError:
-        raise
-    except (ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"{shown_as}: its model description cannot be read: {error}") from error
+    return read_signals(read_description(file, shown_as), dict(sizes))
 
 
 def derived_seed(seed: int, block: str, low: float, high: float) -> int:
@@ -77,13 +71,13 @@ def _block(
         for key, size in spec.set.items()
         if key in known and known[key].structural and isinstance(size, int)
     }
-    interface, experiment = description.coSimulation, description.defaultExperiment
+    interface = description.coSimulation
     block = Block(
         name=name,
         label=label,
         signals=_signals(description_file, label, tuple(sizes.items())),
         step=spec.step,
-        suggested_step=float(getattr(experiment, "stepSize", None) or 0.0) or None,
+        suggested_step=suggested_step(description),
         variable_step=interface.canHandleVariableCommunicationStepSize,
         can_restore=interface.canGetAndSetFMUstate,
         can_serialise=interface.canGetAndSetFMUstate and interface.canSerializeFMUstate,
@@ -115,11 +109,10 @@ def fmu_block(scenario: Scenario, name: str) -> Block:
 
 
 def find_component(scenario: Scenario, name: str) -> Any:
-    """A block's component. A user's own module may lie beside the scenario or in the working folder."""
-    reference = str(scenario.spec.blocks[name].component)
-    if ":" in reference:
-        folders = [*(source.path.parent for source in scenario.sources), Path()]
-        sys.path.extend(folder for path in folders if (folder := str(path.absolute())) not in sys.path)
+    """A block's component. `folder` is where a user's own module was found beside the scenario."""
+    reference, folder = str(scenario.spec.blocks[name].component), scenario.spec.blocks[name].folder
+    if folder and folder not in sys.path:
+        sys.path.append(folder)
     return catalogue.find(reference)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from coldflow.components.signals.ticks import NEVER, period_fraction
-from coldflow.orchestrator.blocks.block import Block
+from coldflow.orchestrator.blocks.block import Block, Column
 from coldflow.orchestrator.master import memory
 from coldflow.orchestrator.master.injection import Channel, Operand
 from coldflow.orchestrator.master.plan import Plan
@@ -41,10 +41,14 @@ class Assembly:
         faulted = (pin for pins in self._faults_on.values() for pin in pins if not is_input(pin.signal))
         self._seen = {pin: self.slots.new() for pin in faulted}
         self._couplings = self._find_couplings()
+        links = (plan.wiring.connections[pin] for pin in plan.order.renewed)
+        self._eager = {pin.block for link in links for pin in (link.source, link.target)}
+        self._first_time: dict[int, int] = {}
         for block in plan.blocks.values():
             if not block.driver:
                 self._add_lookups(block)
                 self._add_output_faults(block)
+        self._shared_lookups = len(self._rows["lookups"])
         for block in self.blocks:
             self._add_block(block)
         self._add_groups()
@@ -69,38 +73,48 @@ class Assembly:
                 found.setdefault(channel.pin, plan.nominal(channel.pin))
             if channel.pin in found and channel.value.pin:
                 found.setdefault(channel.value.pin, plan.nominal(channel.value.pin))
+            for pin in (pin for test in channel.tests for pin in (test.left, test.right.pin) if pin):
+                found.setdefault(pin, plan.nominal(pin))
         return found
 
     def _append(self, table: str, **fields: Any) -> None:
         self._rows[table].append(fields)
 
+    def _add_lookup(self, block: Block, column: Column, slot: int, **fields: Any) -> None:
+        if id(column.times) not in self._first_time:
+            self._first_time[id(column.times)] = sum(map(len, self._rows["lookup_times"]))
+            self._rows["lookup_times"].append(column.times)
+        kind = memory.LINEAR if column.linear else memory.HOLD
+        self._append(
+            "lookups",
+            kind=memory.FRESH if column.values is None else kind,
+            first_time=self._first_time[id(column.times)],
+            first_value=sum(map(len, self._rows["lookup_values"])),
+            size=len(column.times),
+            slot=slot,
+            row=-1,
+            read_at=-NEVER,
+            ticked=-NEVER,
+            **_period(block.step),
+            **fields,
+        )
+        if column.values is not None:
+            self._rows["lookup_values"].append(column.values)
+
     def _add_lookups(self, block: Block) -> None:
-        first_time: dict[int, int] = {}
         for name, column in block.columns.items():
-            pin = Pin(block, block.signals[name])
-            if pin not in self.plan.needed:
-                continue
-            if id(column.times) not in first_time:
-                first_time[id(column.times)] = sum(map(len, self._rows["lookup_times"]))
-                self._rows["lookup_times"].append(column.times)
-            self._append(
-                "lookups",
-                kind=memory.FRESH
-                if column.values is None
-                else memory.LINEAR
-                if column.linear
-                else memory.HOLD,
-                first_time=first_time[id(column.times)],
-                first_value=sum(map(len, self._rows["lookup_values"])),
-                size=len(column.times),
-                slot=self.slots[pin],
-                row=-1,
-                read_at=-NEVER,
-                nominal=0.0 if block.step else self._couplings.get(pin, 0.0),
-                **_period(block.step),
-            )
-            if column.values is not None:
-                self._rows["lookup_values"].append(column.values)
+            if (pin := Pin(block, block.signals[name])) in self.plan.needed:
+                nominal = 0.0 if block.step else self._couplings.get(pin, 0.0)
+                self._add_lookup(block, column, self.slots[pin], nominal=nominal)
+
+    def _wire_source(self, source: Pin, reader: Block) -> int:
+        """A reader at another rate than the clock's would miss a log's `fresh`, so each gets its own."""
+        column = source.block.columns.get(source.signal.name)
+        if column is None or column.values is not None or source in self._seen:
+            return self.slot_for_readers(source)
+        slot, (tick, parts) = self.slots.new(), _period(reader.sample_period).values()
+        self._add_lookup(source.block, column, slot, tick=tick, tick_parts=parts)
+        return slot
 
     def _operand_slot(self, operand: Operand) -> int:
         return self.slots[operand.pin] if operand.pin else self.slots.new()
@@ -132,6 +146,7 @@ class Assembly:
                 first_sample=self._samples,
                 last_sample=self._samples + self.plan.history[channel],
                 first_onset=NEVER,
+                ahead=channel.pin in self._seen or channel.pin in self.plan.order.renewed,
                 nominal=self._couplings.get(channel.pin, 0.0),
                 **channel.settings,
             )
@@ -157,12 +172,12 @@ class Assembly:
         }
         pins = [Pin(block, signal) for run in slots.inputs[block] for signal in run]
         links = [link for pin in pins if (link := self.plan.wiring.connections.get(pin))]
+        first_gate = len(rows["lookups"])
         for link in sorted(links, key=lambda link: link.target not in order.renewed):
-            source, target = (
-                self.slot_for_readers(link.source),
-                clean.get(link.target, slots[link.target]),
-            )
+            source, target = self._wire_source(link.source, block), clean.get(link.target, slots[link.target])
             self._append("wires", source=source, target=target, scale=link.scale, offset=link.offset)
+        if len(rows["lookups"]) > first_gate:
+            row |= {"first_gate": first_gate, "last_gate": len(rows["lookups"])}
         for pin, slot in clean.items():
             self._add_faults(self._faults_on[block][pin], slot, slots[pin])
         row["last_renewed"] = row["first_wire"] + sum(link.target in order.renewed for link in links)
@@ -177,7 +192,7 @@ class Assembly:
             row[f"last_{side}"] = len(rows["ports"])
         row["period"], row["period_parts"] = self.plan.timing.periods.get(block, (0, 1))
         saves = self.plan.rollback and block not in self.plan.timing.periods
-        self._append("blocks", end=self.plan.timing.start, saves=saves, **row)
+        self._append("blocks", end=self.plan.timing.start, saves=saves, eager=block in self._eager, **row)
 
     def _add_group(self, first: int, last: int, unknowns: list[Pin]) -> None:
         first_unknown = len(self._rows["unknowns"])
@@ -205,16 +220,17 @@ class Assembly:
     def _add_observers(self) -> None:
         plan, slots = self.plan, self.slots
         self._rows["columns"] = [slots[pin] for pin in plan.recorded]
-        renewed = (index for index, pin in enumerate(plan.recorded) if pin in plan.order.renewed)
-        self._rows["renewed_columns"] = [
-            i for i in renewed if plan.recorded[i].block not in plan.timing.periods
-        ]
-        self._rows["alarms"] = [{"slot": slots[pin]} for pin in plan.alarms.values()]
+        late = {
+            pin
+            for pin in plan.needed
+            if pin in plan.order.renewed or (is_input(pin.signal) and not pin.signal.is_float)
+        }
+        self._rows["renewed_columns"] = [index for index, pin in enumerate(plan.recorded) if pin in late]
+        self._rows["alarms"] = [{"slot": slots[pin], "late": pin in late} for pin in plan.alarms.values()]
         self._rows["events"] = [{}] * (_BUFFERED_EVENTS + len(plan.alarms))
         for watch in plan.watches:
-            self._append(
-                "watches", slot=slots[watch.pin], first=watch.first, last=watch.last, latest=watch.latest
-            )
+            span = {"first": watch.first, "last": watch.last, "latest": watch.latest}
+            self._append("watches", slot=slots[watch.pin], late=watch.pin in late, **span)
         for pin in plan.order.feedback if plan.master.divergence_check else ():
             if pin.signal.is_float:
                 self._append(
@@ -255,6 +271,7 @@ class Assembly:
             renews=bool(plan.order.renewed),
             max_iterations=master.max_iterations,
             followers=len(plan.order.followers),
+            shared_lookups=self._shared_lookups,
             interval=interval["period"],
             interval_parts=interval["period_parts"],
             tolerance=master.tolerance or 0.0,
@@ -268,7 +285,7 @@ class Assembly:
         rows, width = self._rows, len(self.plan.recorded) + 1
         for table in ("lookup_times", "lookup_values"):
             rows[table] = np.concatenate(rows[table]) if rows[table] else []
-        rows["values"], rows["before"] = self.slots.values, self.slots.values
+        rows["values"] = rows["before"] = rows["pending"] = self.slots.values
         rows["sample_times"], rows["samples"] = np.zeros(self._samples, np.int64), np.zeros(self._samples)
         rows["rows"] = np.zeros(width * max(_BUFFERED_VALUES // width, 256))
         rows["step_sizes"] = [{}] * (_PARTS_OF_A_RUN if self.plan.master.tolerance else 0)

@@ -9,7 +9,7 @@ from coldflow.components.errors import InputError
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import NEVER, nanoseconds
 from coldflow.fmus.cache import digest
-from coldflow.orchestrator.blocks.block import TEXT_TYPES
+from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
 from coldflow.orchestrator.master.wiring import Pin, Wiring
 from coldflow.orchestrator.scenario import patterns
 from coldflow.orchestrator.scenario.conditions import parse_condition
@@ -59,11 +59,19 @@ class Channel:
     tests: list[Test]
 
 
+def _read(wiring: Wiring, text: str) -> Pin:
+    """A wired input is refused, since whether it has been fed yet would depend on the order of the blocks."""
+    pin = wiring.number(text)
+    if link := wiring.connections.get(pin):
+        raise InputError(f"{pin.name} is a wired input; name its source, {link.source.name}")
+    return pin
+
+
 def _operand(wiring: Wiring, given: float | str, unit: str, target: str, difference: bool) -> Operand:
     if not wiring.is_signal(given):
         return Operand(None, 0.0, units.magnitude(given, unit, difference=difference))
-    pin = wiring.number(str(given))
-    scale, offset = wiring.conversion(pin, unit, target)
+    pin = _read(wiring, str(given))
+    scale, offset = wiring.conversion(pin, Signal(target, "input", unit=unit), target)
     return Operand(pin, scale, 0.0 if difference else offset)
 
 
@@ -88,7 +96,7 @@ def _value(wiring: Wiring, spec: Fault, pin: Pin) -> Operand:
 def _tests(wiring: Wiring, condition: str) -> list[Test]:
     tests = []
     for comparison in parse_condition(condition):
-        left = wiring.number(comparison.left)
+        left = _read(wiring, comparison.left)
         right = _operand(wiring, comparison.right, left.signal.unit, left.name, difference=False)
         tests.append(Test(left, comparison.relation, right, comparison.starts_clause))
     return tests

@@ -40,7 +40,7 @@ def _table(integers: str, floats: str = "", **others: Any) -> np.dtype[Any]:
 TABLES: dict[str, np.dtype[Any]] = {
     "settings": _table(
         "start stop step step_parts first_step min_step max_step adaptive rollback iterative renews "
-        "max_iterations followers interval interval_parts lanes take_lock release_lock",
+        "max_iterations followers shared_lookups interval interval_parts lanes take_lock release_lock",
         "tolerance iteration_tolerance",
     ),
     # Followers are the blocks with no step of their own; their present step is `began` to `point`.
@@ -50,19 +50,24 @@ TABLES: dict[str, np.dtype[Any]] = {
     ),
     "values": np.dtype(np.float64),
     "before": np.dtype(np.float64),
+    # Outputs of a step that has been taken, but whose end the clock has not reached.
+    "pending": np.dtype(np.float64),
     "blocks": _table(
         "handle do_step fmi3 first_input last_input first_output last_output first_wire last_renewed last_wire "
-        "first_input_fault last_input_fault first_output_fault last_output_fault "
+        "first_input_fault last_input_fault first_output_fault last_output_fault first_gate last_gate eager "
         "period period_parts began end saves get_state set_state free_state state state_address "
         "flags busy problem call status culprit"
     ),
     "ports": _table("function references count size slot data type", "low high"),
     "wires": _table("source target", "scale offset"),
-    "lookups": _table("kind first_time first_value size slot period period_parts row read_at", "nominal"),
+    "lookups": _table(
+        "kind first_time first_value size slot period period_parts row read_at tick tick_parts ticked",
+        "nominal",
+    ),
     "lookup_times": np.dtype(np.int64),
     "lookup_values": np.dtype(np.float64),
     "faults": _table(
-        "source target value first_comparison last_comparison first_sample last_sample first_onset idle_since",
+        "source target value first_comparison last_comparison first_sample last_sample first_onset idle_since ahead",
         "value_scale value_offset nominal",
         **faults.SETTINGS,
         **faults.STATE,
@@ -74,7 +79,7 @@ TABLES: dict[str, np.dtype[Any]] = {
     "landings": np.dtype(np.int64),
     "ticks": _table("period period_parts"),
     "couplings": _table("slot", "nominal"),
-    "feedback": _table("slot doublings stage_began last_stage", "last peak mark"),
+    "feedback": _table("slot doublings stage_began last_stage growing", "last peak mark"),
     # The first group is the whole system at initialisation; the rest split up the followers.
     "groups": _table("first_block last_block first_unknown last_unknown"),
     "unknowns": _table(
@@ -87,9 +92,9 @@ TABLES: dict[str, np.dtype[Any]] = {
     "columns": np.dtype(np.int64),
     "renewed_columns": np.dtype(np.int64),
     "rows": np.dtype(np.float64),
-    "alarms": _table("slot on"),
+    "alarms": _table("slot on late"),
     "events": _table("time alarm"),
-    "watches": _table("slot first last latest count lowest_at highest_at", "lowest highest"),
+    "watches": _table("slot late first last latest count lowest_at highest_at", "lowest highest"),
     # The shortest and longest adaptive step that began in each equal part of the run.
     "step_sizes": _table("shortest longest"),
     "lanes": _table("go done"),
@@ -100,12 +105,13 @@ TABLES: dict[str, np.dtype[Any]] = {
 CHANGING: dict[str, tuple[str, ...] | None] = {
     "clock": tuple("now began point proposal next_row landing steps rejected forced fmu_steps".split()),  # noqa: SIM905
     "values": None,
+    "pending": None,
     "blocks": ("began", "end"),
-    "lookups": ("row", "read_at"),
+    "lookups": ("row", "read_at", "ticked"),
     "faults": ("first_onset", "idle_since", *faults.STATE),
     "sample_times": None,
     "samples": None,
-    "feedback": ("doublings", "stage_began", "last_stage", "last", "peak", "mark"),
+    "feedback": ("doublings", "stage_began", "last_stage", "growing", "last", "peak", "mark"),
     "step_sizes": ("shortest", "longest"),
     "alarms": ("on",),
     "watches": ("count", "lowest_at", "highest_at", "lowest", "highest"),

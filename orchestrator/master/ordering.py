@@ -103,6 +103,12 @@ def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> Order:
         for loop in _algebraic_loops(continuous)
         if method != "iterative" or any(pin.block in periods for pin in loop)
     ]
+    warnings = [_loop_warning(loop, method) for loop in unsolved]
+    for loop in graph.cycles(nodes, _edges(continuous)) if method == "iterative" else ():
+        if own := [block.name for block in loop if block in periods]:
+            warnings.append(
+                f"the loop through {', '.join(own)} is not iterated there: a step of a block's own is never repeated"
+            )
     return Order(
         groups=follower_groups,
         own_step=[block for block in stepping if block in periods],
@@ -114,5 +120,5 @@ def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> Order:
         ),
         settling=settling,
         unsettled=_against(settling, links),
-        warnings=[_loop_warning(loop, method) for loop in unsolved],
+        warnings=warnings,
     )

@@ -107,9 +107,18 @@ class Plan:
                 raise self.scenario.error(
                     ("expect", name, "alarm"), cause if alarms else "the scenario names no alarm"
                 )
-            return []
-        with self.scenario.at("expect", name, "signal"):
-            pins = [self.wiring.number(pin.name) for pin in self.wiring.pins(spec.signal, "output", "input")]
+            # An alarm that must be off may have come on earlier, and never gone off.
+            off = (
+                key
+                for key, alarm in alarms.items()
+                if not isinstance(spec.alarm, str) or spec.alarm in (key, alarm.fault)
+            )
+            pins = [self.alarms[key] for key in off] if spec.never or spec.alarm is False else []
+        else:
+            with self.scenario.at("expect", name, "signal"):
+                pins = [
+                    self.wiring.number(pin.name) for pin in self.wiring.pins(spec.signal, "output", "input")
+                ]
         end = spec.before if spec.at is None else spec.at
         span = (
             -NEVER if spec.after is None else nanoseconds(spec.after),
@@ -188,7 +197,7 @@ class Plan:
         return int(min((2 + len(self.timing.periods)) * steps, faults.LONGEST_HISTORY) + 4096)
 
     def _warnings(self) -> list[str]:
-        found = [*self.wiring.warnings, *self.timing.warnings, *self.order.warnings]
+        found = [*self.timing.warnings, *self.order.warnings]
         found += [text for source in self.scenario.sources for text in source.warnings]
         read = {link.source for link in self.wiring.connections.values()}
         for block in self.blocks.values():

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from coldflow.components.signals.ticks import NEVER, PER_SECOND
 from coldflow.orchestrator.blocks.block import BlockError, Driver
+from coldflow.orchestrator.blocks.fmi_driver import FmiDriver
 from coldflow.orchestrator.master import failures, memory
 from coldflow.orchestrator.master.assembly import Assembly
 from coldflow.orchestrator.master.failures import Failure
@@ -169,12 +170,22 @@ class Simulation:
     def close(self) -> None:
         """Terminate and free every block. One that fails to becomes a warning."""
         self._lanes.close()
-        rows = self.system["blocks"]
+        rows, files = (
+            self.system["blocks"],
+            [block.provenance.get("sha256") for block in self.assembly.blocks],
+        )
+        # A fatal status puts all instances of that FMU in this process out of reach.
+        here = [isinstance(driver, FmiDriver) for driver in self.drivers]
+        ruined = {
+            files[index] for index, own in enumerate(here) if own and self._worst[index] == memory.FMI_FATAL
+        }
         for index, driver in reversed(list(enumerate(self.drivers))):
             try:
                 if rows["state"][index]:
                     driver.adopt_state(int(rows["state"][index]))
-                driver.close(self._worst[index])
+                driver.close(
+                    memory.FMI_FATAL if here[index] and files[index] in ruined else self._worst[index]
+                )
             except BlockError as error:
                 self.warnings.append(f"{self.assembly.blocks[index].name} did not end in good order: {error}")
         self.drivers.clear()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from coldflow.components.signals.ticks import PER_SECOND, nanoseconds, period_fraction
+from coldflow.components.signals.ticks import PER_SECOND, nanoseconds, period_fraction, tick_time
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.scenario.scenario import Scenario
 
@@ -70,10 +70,41 @@ def _note_log_limits(scenario: Scenario, timing: Timing, block: Block) -> None:
     whole, parts = period_fraction(block.step) if block.step else timing.step
     if whole and spec.interpolation != "linear":
         rows = block.rows[(block.rows >= timing.start) & (block.rows <= timing.stop)]
-        if lost := int((np.diff(np.ceil((rows - timing.start) / (whole / parts))) == 0).sum()):
+        if lost := int((np.diff(np.ceil((rows - timing.start - 0.5) / (whole / parts))) == 0).sum()):
             timing.warnings.append(
                 f"{lost} of the {len(rows)} rows of '{block.name}' fall between steps, and are not seen"
             )
+
+
+def _step_may_be_split(scenario: Scenario, timing: Timing) -> bool:
+    """Whether anything can make the master take a step of another size than its own."""
+    whole, parts = timing.step
+    if not whole:
+        return True
+
+    def on_grid(span: int) -> bool:
+        return tick_time(round(span * parts / whole), whole, parts) == span
+
+    faults = [fault for fault in scenario.spec.faults.values() if fault.enabled]
+    spans = [timing.stop - timing.start]
+    for fault in faults:
+        spans += [nanoseconds(time) - timing.start for time in (fault.start, fault.end) if time is not None]
+        lengths = [
+            fault.duration,
+            fault.ramp,
+            fault.every,
+            fault.every and fault.every * fault.duty,
+            fault.width,
+        ]
+        lengths += (
+            [fault.period or (fault.frequency and 1 / fault.frequency)] if fault.kind == "spike" else []
+        )
+        if any(lengths) and parts > 1:
+            return True
+        spans += [nanoseconds(length) for length in lengths if length]
+    other_instants = any(own * parts % (whole * own_parts) for own, own_parts in timing.periods.values())
+    follows_them = scenario.spec.master.method == "iterative" or any(fault.when for fault in faults)
+    return not all(map(on_grid, spans)) or (other_instants and follows_them)
 
 
 def find_timing(scenario: Scenario, blocks: Mapping[str, Block]) -> Timing:
@@ -102,6 +133,16 @@ def find_timing(scenario: Scenario, blocks: Mapping[str, Block]) -> Timing:
             raise scenario.error(
                 ("blocks", block.name), "its FMU takes only steps of one size; give the block a 'step'"
             )
+    if not _step_may_be_split(scenario, timing):  # then a block at the master's step can follow it
+        timing.periods = {
+            block: period
+            for block, period in timing.periods.items()
+            if period != timing.step or not block.make_file
+        }
+    if master.tolerance and (rigid := [block.name for block in fmus if not block.variable_step]):
+        timing.warnings.append(
+            f"the tolerance does not govern {', '.join(rigid)}, whose FMU takes steps of one size only"
+        )
     regular = [whole / parts for whole, parts in (timing.step, *timing.periods.values()) if whole]
     if (count := (timing.stop - timing.start) / min(regular, default=timing.max_step or np.inf)) > MOST_STEPS:
         raise scenario.error(

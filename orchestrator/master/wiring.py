@@ -41,13 +41,20 @@ def is_input(signal: Signal) -> bool:
     return signal.role == "input" or signal.tunable
 
 
+def _meaning(signal: Signal) -> tuple[str, float, float]:
+    """A unit that pint knows, and the factor and offset to it. The FMU's own definition goes first."""
+    # Only the name tells cycles from radians.
+    if not signal.definition or (signal.definition[0].startswith("s^-1") and units.is_unit(signal.unit)):
+        return signal.unit, 1.0, 0.0
+    return signal.definition
+
+
 class Wiring:
     """The connections of a scenario. Constant inputs go into their block's `values`."""
 
     def __init__(self, scenario: Scenario, blocks: Mapping[str, Block]) -> None:
         self.scenario, self.blocks = scenario, blocks
         self.connections: dict[Pin, Connection] = {}
-        self.warnings: list[str] = []
         for block in blocks.values():
             self._wire_block(block)
 
@@ -80,20 +87,21 @@ class Wiring:
             raise InputError(f"'{text}' must be one numeric signal")
         return found[0]
 
-    def conversion(self, source: Pin, unit: str, target: str) -> tuple[float, float]:
-        """The scale and offset from `source`'s unit to `unit`. No unit, on either side, fits any."""
-        own = source.signal.unit
-        if not own or not unit or own == unit:
+    def conversion(self, source: Pin, target: Signal, called: str) -> tuple[float, float]:
+        """The scale and offset from `source`'s unit to `target`'s. No unit, on either side, fits any."""
+        own = source.signal
+        if not own.unit or not target.unit or own.unit == target.unit:
             return 1.0, 0.0
+        (old, factor, shift), (new, divisor, zero) = _meaning(own), _meaning(target)
         try:
-            units.conversion(own, f"({own})"), units.conversion(unit, f"({unit})")
+            scale, offset = units.conversion(old, new)
         except InputError as error:
-            self.warnings.append(f"{source.name} reaches {target} unconverted, since {error}")
-            return 1.0, 0.0
-        try:
-            return units.conversion(own, unit)
-        except InputError as error:
-            raise InputError(f"{source.name} is in {own}, but {target} is in {unit}") from error
+            cause = f"{source.name} is in {own.unit}, but {called} is in {target.unit}: {error}"
+            raise InputError(
+                f"{cause}. A connection with convert = false passes the number as it is"
+            ) from error
+        offset = 0.0 if own.relative or target.relative else (shift * scale + offset - zero) / divisor
+        return factor * scale / divisor, offset
 
     def _wire_block(self, block: Block) -> None:
         table = input_table(self.scenario, block.name, self.blocks)
@@ -108,7 +116,8 @@ class Wiring:
                         link = Link.model_validate(source)
                 for name, parts in self._targets(block, key):
                     signals = block.require(name, "an input", is_input)
-                    first = wired_by.setdefault(signals[0].name, key)
+                    earlier = {wired_by.setdefault(signal.name, key) for signal in signals} - {key}
+                    first = min(earlier, default=key)
                     if first != key and patterns.is_pattern(key) and not patterns.is_pattern(first):
                         continue
                     if first != key:
@@ -145,7 +154,7 @@ class Wiring:
                 )
             if is_text and (source.gain, source.offset) != (1.0, 0.0):
                 raise InputError("text takes no gain or offset")
-            scale, offset = self.conversion(pin, signal.unit, target.name) if source.convert else (1.0, 0.0)
+            scale, offset = self.conversion(pin, signal, target.name) if source.convert else (1.0, 0.0)
             self.connections[target] = Connection(
                 pin, target, scale * source.gain, offset * source.gain + source.offset
             )

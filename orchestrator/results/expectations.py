@@ -61,6 +61,13 @@ def judge(simulation: Simulation, alarms: Sequence[dict[str, Any]], complete: bo
     for name, spec in plan.scenario.spec.expect.items():
         if spec.signal is None:
             passed, detail = _judge_alarm(spec, alarms)
+            on = [
+                watch.pin.name
+                for watch, seen in watched
+                if watch.name == name and (seen["lowest"] or seen["highest"])
+            ]
+            if passed and on:
+                passed, detail = False, f"{on[0]} had come on before, and was still on"
         elif spec.at is not None and plan.timing.stop / PER_SECOND < spec.at < math.inf:
             passed, detail = False, f"the run ends before {spec.at:g} s"
         else:

@@ -76,6 +76,16 @@ def _warnings(simulation: Simulation) -> list[str]:
         for item in log.messages.values()
         if item.status == 1
     ]
+    pins = simulation.assembly.slots.pins() if simulation.system["feedback"]["growing"].any() else {}
+    for row in simulation.system["feedback"][simulation.system["feedback"]["growing"] != 0][:3]:
+        warnings.append(
+            f"{pins[row['slot']].name} grows exponentially; unless the system is unstable, the step is too long"
+        )
+    for channel, row in zip(simulation.assembly.channels, simulation.system["faults"], strict=True):
+        if row["first_onset"] == NEVER and not channel.tests and row["end"] <= simulation.system.clock["now"]:
+            warnings.append(
+                f"the fault '{channel.name}' never acted on {channel.pin.name}: no step of that block began in its span"
+            )
     if log.dropped:
         warnings.append(f"{log.dropped} further messages from the blocks are left out")
     if forced:

@@ -61,7 +61,8 @@ def require_file(name: str) -> Path:
     return path
 
 
-def _read_text(path: Path) -> str:
+def _read_text(path: Path) -> tuple[str, tuple[str, ...]]:
+    """The text, and any doubt about it."""
     try:
         if path.stat().st_size > LARGEST_FILE_BYTES:
             raise InputError(
@@ -69,11 +70,14 @@ def _read_text(path: Path) -> str:
             )
         raw = path.read_bytes()
         if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return raw.decode("utf-16")
+            return raw.decode("utf-16"), ()
         try:
-            return raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            return raw.decode("cp1252")
+            return raw.decode("utf-8-sig"), ()
+        except UnicodeDecodeError as error:
+            line = raw.count(b"\n", 0, error.start) + 1
+            return raw.decode("cp1252"), (
+                f"{path}, line {line}: not UTF-8, so the file is read as Windows-1252",
+            )
     except (OSError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: cannot be read as text: {error}") from error
 
@@ -86,6 +90,12 @@ def anchor_files(data: dict[str, Any], folder: Path) -> None:
         for key in FILE_KEYS if isinstance(block, dict) else ():
             if isinstance(block.get(key), str):
                 block[key] = str((folder / Path(block[key]).expanduser()).absolute())
+        if isinstance(block, dict) and ":" in str(block.get("component")):
+            top = folder / str(block["component"]).partition(":")[0].partition(".")[0]
+            if "folder" not in block and (os.path.isfile(f"{top}.py") or os.path.isfile(top / "__init__.py")):
+                block["folder"] = "."
+            if isinstance(block.get("folder"), str):
+                block["folder"] = str((folder / block["folder"]).absolute())
 
 
 def make_room_for_source(block: Any, source: str) -> None:
@@ -160,7 +170,8 @@ def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list
 
         keys, warnings = read_package(path)
         return copy.deepcopy(keys), [SourceFile(path.absolute(), "", keys, tuple(warnings))]
-    text = _read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text, doubts = _read_text(path)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -170,7 +181,7 @@ def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list
             f"{path}: format {data['format']} needs a newer coldflow; this one reads format {FORMAT}"
         )
     anchor_files(data, path.parent)
-    files = [SourceFile(path, text)]
+    files = [SourceFile(path, text, warnings=doubts)]
     if "base" not in data:
         return _copy_blocks(data, path, text), files
     base, dropped = data.pop("base"), data.pop("drop", [])

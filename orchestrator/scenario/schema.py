@@ -129,6 +129,7 @@ class Block(Options):
     modbus: str | None = None
     driver: str | None = None
     live: dict[str, Any] = Field(default_factory=dict)
+    folder: str | None = None
     options: dict[str, Any] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
     inputs: Any = Field(default_factory=dict)
@@ -173,7 +174,7 @@ class Fault(Options):
     start: Time | None = None
     end: Time | None = None
     duration: Span | None = None
-    when: str | None = None
+    when: str | None = Field(default=None, min_length=1)
     latch: bool = True
     ramp: Annotated[Time, Field(ge=0)] = 0.0
     every: Span | None = None

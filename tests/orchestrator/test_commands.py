@@ -13,7 +13,7 @@ from coldflow.orchestrator import load, open_result, run
 from coldflow.orchestrator.scenario.files import bundled
 from tests.orchestrator.test_bad_input import CASE
 from tests.support import ROOT, foreign
-from tests.support.scenes import LAG, plain, scene, simulate, write
+from tests.support.scenes import LAG, plain, scene, simulate, spawn, write
 
 
 @pytest.fixture
@@ -150,3 +150,12 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "typer" in modules and not {"numpy", "numba", "pandas", "pydantic"} & set(modules)
+
+
+def test_a_component_beside_its_scenario_is_found_again_from_the_results(coldflow, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("sub").mkdir()
+    Path("sub/beside.py").write_text("from tests.support.lag import COMPONENT\n")
+    write(Path("sub"), scene({"a": {"component": "beside:COMPONENT"}}, stop=1, step=1))
+    assert coldflow("run", "sub/case.toml", "--out", "out", "--no-report")[0] == 0
+    assert spawn("check", "out/scenario.toml").wait() == 0

@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -171,3 +172,64 @@ def test_a_binary_that_does_not_load_fails_the_run_with_the_cause(coldflow, tmp_
         json.loads(Path("out/summary.json").read_text())["status"] == "partial"
         and open_result("out").signals.empty
     )
+
+
+def with_units(name, y, u):
+    """The plain FMU, with these attributes on its output y and its input u."""
+    units = (
+        '<UnitDefinitions><Unit name="psia"><BaseUnit kg="1" m="-1" s="-2" factor="6894.757"/></Unit>'
+        '<Unit name="degC"><BaseUnit K="1" offset="273.15"/></Unit><Unit name="bar"><BaseUnit/></Unit></UnitDefinitions>'
+    )
+    text = foreign.plain_description().replace("<ModelVariables>", units + "<ModelVariables>")
+    for variable, attributes in (("y", y), ("u", u)):
+        text = re.sub(f'(name="{variable}".*?<Real)', rf"\1 {attributes} ", text, count=1)
+    binary = "binaries/linux64/plain.so"
+    return foreign.zipped(name, {DESCRIPTION: text, binary: zipfile.ZipFile(foreign.plain()).read(binary)})
+
+
+@pytest.mark.parametrize(
+    ("y", "u", "expected"),
+    [
+        ('unit="psia"', 'unit="bar"', 0.34473785),
+        ('unit="degC"', 'unit="K"', 278.15),
+        ('unit="degC" relativeQuantity="true"', 'unit="K"', 5),
+        ('unit="blips"', 'unit="K"', None),
+    ],
+)
+def test_an_fmus_own_unit_definitions_are_used(y, u, expected):
+    fmu = with_units("units", y, u)
+    blocks = {"a": {"fmu": fmu, "set": {"bias": 5}}, "b": {"fmu": fmu, "inputs": {"u": "a.y"}}}
+    if expected is None:
+        with pytest.raises(InputError, match=r"'blips' is not a known unit.*convert = false"):
+            simulate(blocks, stop=1, step=1)
+    else:
+        assert simulate(blocks, stop=1, step=1).signals["b.u"][0] == pytest.approx(expected)
+
+
+def test_an_alias_is_the_same_input_and_whole_numbers_are_recorded_as_given():
+    blocks = echoes()
+    blocks["b"]["inputs"] = {"also_Float64_in": 3.0}
+    faults = {
+        name: {"on": f"b.{name}_in", "kind": "offset", "value": 0.2}
+        for name in ("Float64", "Int8", "Boolean")
+    }
+    row = simulate(blocks, faults, stop=2, step=1).signals.iloc[1]
+    assert [row[f"b.{name}_{side}"] for name in faults for side in ("in", "out")] == [3.2, 3.2, 0, 0, 0, 0]
+    blocks["b"]["inputs"] = {"array_in[2]": 1, "array_in": "a.array_out"}
+    with pytest.raises(InputError, match="already has a source"):
+        simulate(blocks, stop=1, step=1)
+
+
+def test_a_pythonfmu_exception_is_quoted_as_it_is(tmp_path):
+    script = (
+        (foreign.HERE / "mass2.py")
+        .read_text()
+        .replace("return True", 'raise ValueError("100% stuck, 5% short")')
+    )
+    (tmp_path / "stuck.py").write_text(script)
+    with pytest.raises(RunFailed, match=r"fatal.*100% stuck, 5% short"):
+        simulate(
+            {"a": {"fmu": foreign.stock("pythonfmu", tmp_path / "stuck.py"), "isolated": True}},
+            stop=1,
+            step=1,
+        )

@@ -46,6 +46,15 @@ def choose_point(m: Record, limit: int) -> int:
     for index in range(len(m.ticks)):
         tick = m.ticks[index]
         limit = min(limit, next_tick(clock.now, settings.start, tick.period, tick.period_parts))
+    for index in range(len(m.faults)):
+        fault = m.faults[index]
+        if fault.nominal:
+            times = m.sample_times[fault.first_sample : fault.last_sample]
+            samples = m.samples[fault.first_sample : fault.last_sample]
+            change = faults.next_change(
+                fault, times, samples, _allowed_change(m, fault.nominal, fault.held), clock.now
+            )
+            limit = min(limit, max(change, clock.now + settings.min_step))
     h = clock.proposal
     pace = _foreseen_pace(m)
     if pace * h > PER_SECOND:

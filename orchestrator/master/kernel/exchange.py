@@ -9,25 +9,39 @@ from coldflow.orchestrator.master import memory as mem
 
 
 @kernel
+def _read(m: Record, column: Record, now: int) -> None:
+    start, at = m.settings[0].start, now
+    if column.period:
+        count = tick_count(now - start, column.period, column.period_parts)
+        at = start + tick_time(count, column.period, column.period_parts)
+    if at == column.read_at:
+        return
+    times = m.lookup_times[column.first_time : column.first_time + column.size]
+    row = lookup.seek(times, column.row, at)
+    if column.kind == mem.FRESH:
+        m.values[column.slot] = 1.0 if row != column.row else 0.0
+    else:
+        values = m.lookup_values[column.first_value :]
+        m.values[column.slot] = lookup.value_at(times, values, row, at, column.kind == mem.LINEAR)
+    column.row, column.read_at = row, at
+
+
+@kernel
 def read_tables(m: Record, now: int) -> None:
     """Put each table's value at `now` in its slot."""
-    start = m.settings[0].start
-    for index in range(len(m.lookups)):
-        column = m.lookups[index]
-        at = now
-        if column.period:
-            count = tick_count(now - start, column.period, column.period_parts)
-            at = start + tick_time(count, column.period, column.period_parts)
-        if at == column.read_at:
-            continue
-        times = m.lookup_times[column.first_time : column.first_time + column.size]
-        row = lookup.seek(times, column.row, at)
-        if column.kind == mem.FRESH:
-            m.values[column.slot] = 1.0 if row != column.row else 0.0
-        else:
-            values = m.lookup_values[column.first_value :]
-            m.values[column.slot] = lookup.value_at(times, values, row, at, column.kind == mem.LINEAR)
-        column.row, column.read_at = row, at
+    for index in range(m.settings[0].shared_lookups):
+        _read(m, m.lookups[index], now)
+
+
+@kernel
+def _read_gates(m: Record, block: Record, now: int) -> None:
+    """Each reader has its own `fresh`: whether a row has come since it last took a sample."""
+    for index in range(block.first_gate, block.last_gate):
+        gate = m.lookups[index]
+        tick = tick_count(now - m.settings[0].start, gate.tick, gate.tick_parts) if gate.tick else now
+        if tick != gate.ticked:
+            gate.ticked = tick
+            _read(m, gate, now)
 
 
 @kernel
@@ -78,16 +92,23 @@ def latch(m: Record, index: int, now: int) -> bool:
 
 
 @kernel
-def distort(m: Record, first: int, last: int) -> None:
-    """Apply a range of faults, as they were latched, to new values."""
+def distort(m: Record, first: int, last: int, until: int) -> None:
+    """Apply a range of faults, as they were latched, to the values at the end of the step."""
     for index in range(first, last):
         fault = m.faults[index]
-        m.values[fault.target] = faults.distort(fault, m.values[fault.source])
+        if fault.ahead:
+            times = m.sample_times[fault.first_sample : fault.last_sample]
+            samples = m.samples[fault.first_sample : fault.last_sample]
+            m.values[fault.target] = faults.distort_ahead(
+                fault, times, samples, m.values[fault.source], until
+            )
 
 
 @kernel
 def feed(m: Record, block: Record, now: int) -> bool:
     """Fill a block's input slots for the instant `now`."""
+    if block.last_gate:
+        _read_gates(m, block, now)
     carry(m, block.first_wire, block.last_wire)
     for index in range(block.first_input_fault, block.last_input_fault):
         if not latch(m, index, now):
@@ -110,3 +131,13 @@ def forget_faults(m: Record, first: int, last: int) -> None:
     for index in range(first, last):
         faults.forget(m.faults[index])
         m.faults[index].first_onset = NEVER
+
+
+@kernel
+def shift_outputs(m: Record, block: Record, keep: bool, show: bool) -> None:
+    """`keep` copies a block's outputs to `pending`, `show` copies them back, and both swap them."""
+    for index in range(block.first_output, block.last_output):
+        port = m.ports[index]
+        for slot in range(port.slot, port.slot + port.size):
+            shown, kept = m.values[slot], m.pending[slot]
+            m.values[slot], m.pending[slot] = kept if show else shown, shown if keep else kept

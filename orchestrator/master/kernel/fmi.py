@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from coldflow.components.compiled import Record, kernel
-from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.master import memory as mem
 from coldflow.orchestrator.master.kernel.foreign import call, peek, poke
 
@@ -29,10 +28,11 @@ def _narrow(m: Record, block: Record, port: Record) -> bool:
     """Copy a port's values into the FMU's own type."""
     for i in range(port.size):
         value = m.values[port.slot + i]
-        if port.type >= mem.BOOLEAN8:
-            value = 1.0 if value != 0.0 else 0.0
-        elif port.type != mem.FLOAT32:
-            value = np.rint(value)
+        if port.type != mem.FLOAT32:  # the slot shows what the FMU is given
+            value = np.rint(value) + 0.0
+            if port.type >= mem.BOOLEAN8 and value != 0.0:
+                value = 1.0
+            m.values[port.slot + i] = value
         if not port.low <= value <= port.high:
             return _blame(block, mem.DOES_NOT_FIT, port.slot + i)
         if port.type == mem.FLOAT32:
@@ -136,12 +136,6 @@ def step(m: Record, block: Record, t: float, h: float) -> bool:
     went_well = set_inputs(m, block) and _do_step(block, t, h) and get_outputs(m, block, True)
     block.busy = 0
     return went_well
-
-
-@kernel
-def step_own(m: Record, block: Record) -> bool:
-    """Take the step of a block that has its own."""
-    return step(m, block, block.began / PER_SECOND, (block.end - block.began) / PER_SECOND)
 
 
 @kernel

@@ -64,6 +64,30 @@ def _step_followers(m: Record) -> int:
 
 
 @kernel
+def _shift_followers(m: Record, keep: bool, show: bool) -> None:
+    for index in range(m.settings[0].followers):
+        exchange.shift_outputs(m, m.blocks[index], keep, show)
+
+
+@kernel
+def _step_own_blocks(m: Record, end: int) -> bool:
+    """Blocks that pass values within a step take it as it begins, and the others as it ends."""
+    first, now = m.settings[0].followers, m.clock[0].now
+    for index in range(first, len(m.blocks)):
+        block = m.blocks[index]
+        if block.eager and block.began == now:
+            exchange.shift_outputs(m, block, True, False)
+        due = block.began == now and block.end <= m.settings[0].stop if block.eager else block.end == end
+        if due and not methods.step_own(m, block):
+            return False
+    for index in range(first, len(m.blocks)):
+        block = m.blocks[index]
+        if block.eager and (block.began == now) != (block.end == end):
+            exchange.shift_outputs(m, block, block.began == now, True)
+    return True
+
+
+@kernel
 def _step(m: Record) -> int:
     """Move the clock to the next instant at which any block ends a step."""
     settings, clock = m.settings[0], m.clock[0]
@@ -72,19 +96,19 @@ def _step(m: Record) -> int:
         own_end = min(own_end, m.blocks[index].end)
     if clock.point == clock.now:
         _choose_point(m, own_end)
-    if clock.point <= own_end:
+        shown_later = clock.point > own_end
+        if shown_later:
+            _shift_followers(m, True, False)
         status = _step_followers(m)
         if status != mem.DONE:
             return status
+        if shown_later:
+            _shift_followers(m, True, True)
+    elif clock.point <= own_end:
+        _shift_followers(m, False, True)
     end = min(clock.point, own_end)
-    for index in range(settings.followers, len(m.blocks)):
-        block = m.blocks[index]
-        if block.end == end:
-            methods.renew_inputs(m, block)
-            clock.fmu_steps += 1
-            if not fmi.step_own(m, block):
-                return mem.CALL_FAILED
-            exchange.distort(m, block.first_output_fault, block.last_output_fault)
+    if not _step_own_blocks(m, end):
+        return mem.CALL_FAILED
     if watching.diverges(m):
         return mem.DIVERGED
     clock.now = end
@@ -106,12 +130,13 @@ def _advance(m: Record) -> int:
         clock.budget -= 1
         if not _exchange(m, clock.now):
             return mem.DELAY_FULL
-        watching.watch(m, clock.now)
-        recorded = watching.record(m, clock.now)
-        if clock.now >= m.settings[0].stop:
-            return mem.DONE
-        status = _step(m)
-        if status != mem.DONE:
+        now = clock.now
+        watching.watch(m, now, False)
+        recorded = watching.record(m, now)
+        over = now >= m.settings[0].stop
+        status = mem.DONE if over else _step(m)
+        watching.watch(m, now, True)
+        if over or status != mem.DONE:
             return status
         if recorded:
             watching.amend_row(m)

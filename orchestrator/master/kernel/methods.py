@@ -8,32 +8,32 @@ the blocks of a loop also have unknowns, and are swept until these agree.
 import numpy as np
 
 from coldflow.components.compiled import Record, kernel
-from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.components.signals.ticks import step_seconds
 from coldflow.orchestrator.master import memory as mem
 from coldflow.orchestrator.master.kernel import acceleration, exchange, fmi
 from coldflow.orchestrator.master.kernel.foreign import call, claim
 
 
 @kernel
-def renew_inputs(m: Record, block: Record) -> None:
+def renew_inputs(m: Record, block: Record, until: int) -> None:
     """Take in what other blocks have produced since the step began."""
     if block.last_renewed > block.first_wire:
         exchange.carry(m, block.first_wire, block.last_renewed)
-        exchange.distort(m, block.first_input_fault, block.last_input_fault)
+        exchange.distort(m, block.first_input_fault, block.last_input_fault, until)
 
 
 @kernel
 def _sweep(m: Record, first: int, last: int) -> bool:
-    clock, renews = m.clock[0], m.settings[0].renews
-    t, h = clock.began / PER_SECOND, (clock.point - clock.began) / PER_SECOND
+    settings, clock, renews = m.settings[0], m.clock[0], m.settings[0].renews
+    t, h = step_seconds(clock.began, clock.point, settings.start, settings.step, settings.step_parts)
     for index in range(first, last):
         block = m.blocks[np.uint64(index)]
         if renews:
-            renew_inputs(m, block)
+            renew_inputs(m, block, clock.point)
         if not fmi.step(m, block, t, h):
             return False
         if renews:
-            exchange.distort(m, block.first_output_fault, block.last_output_fault)
+            exchange.distort(m, block.first_output_fault, block.last_output_fault, clock.point)
     return True
 
 
@@ -65,7 +65,7 @@ def _solve(m: Record, group: Record) -> int:
         secants = acceleration.next_guess(m, unknowns, sweeps, secants)
         for index in range(len(unknowns)):
             source = m.blocks[unknowns[index].block]
-            exchange.distort(m, source.first_output_fault, source.last_output_fault)
+            exchange.distort(m, source.first_output_fault, source.last_output_fault, m.clock[0].point)
 
 
 @kernel
@@ -115,3 +115,15 @@ def step_followers(m: Record) -> int:
         if status != mem.DONE:
             return status
     return mem.DONE
+
+
+@kernel
+def step_own(m: Record, block: Record) -> bool:
+    """Take the step of a block that has its own."""
+    t, h = step_seconds(block.began, block.end, m.settings[0].start, block.period, block.period_parts)
+    m.clock[0].fmu_steps += 1
+    renew_inputs(m, block, block.end)
+    if not fmi.step(m, block, t, h):
+        return False
+    exchange.distort(m, block.first_output_fault, block.last_output_fault, block.end)
+    return True

@@ -6,6 +6,7 @@ from coldflow.components.compiled import Record, kernel
 from coldflow.components.signals.ticks import PER_SECOND, next_tick
 
 _DOUBLINGS_A_STAGE = 7
+_MOST_DOUBLINGS = 28
 _UNRESOLVED = 0.05
 
 
@@ -36,11 +37,16 @@ def amend_row(m: Record) -> None:
 
 
 @kernel
-def watch(m: Record, now: int) -> None:
-    """Note alarms that come on, and the extremes of signals that have expectations."""
+def watch(m: Record, now: int, late: bool) -> None:
+    """Note alarms that come on, and the extremes of signals that have expectations.
+
+    Inputs are `late`: they are looked at once the step from `now` has renewed them.
+    """
     clock = m.clock[0]
     for index in range(len(m.alarms)):
         alarm = m.alarms[index]
+        if alarm.late != late:
+            continue
         on = m.values[alarm.slot] != 0.0
         if on and not alarm.on:
             event = m.events[clock.events]
@@ -49,7 +55,7 @@ def watch(m: Record, now: int) -> None:
         alarm.on = on
     for index in range(len(m.watches)):
         span = m.watches[index]
-        if span.first <= now <= span.last:
+        if span.late == late and span.first <= now <= span.last:
             value = m.values[span.slot]
             anew = span.latest or span.count == 0
             if anew or value < span.lowest:
@@ -61,7 +67,7 @@ def watch(m: Record, now: int) -> None:
 
 @kernel
 def diverges(m: Record) -> bool:
-    """Whether a signal in a loop grows exponentially, faster than the step resolves.
+    """Whether a signal in a loop grows exponentially: faster than the step resolves, or for very long.
 
     Its change over a step must double again and again. Growth by a power of time, as in a start-up
     or a resonance, takes ever longer for each doubling, and passes.
@@ -72,12 +78,15 @@ def diverges(m: Record) -> bool:
         value = m.values[np.uint64(signal.slot)]
         change = abs(value - signal.last)
         signal.last, signal.peak = value, max(signal.peak, abs(value))
-        if change <= 2.0 * signal.mark or change < _UNRESOLVED * signal.peak:
+        if change <= 2.0 * signal.mark:
             continue
         signal.mark = change
         if signal.doublings % _DOUBLINGS_A_STAGE == 0:
             stage = clock.steps - signal.stage_began
-            if signal.doublings >= 2 * _DOUBLINGS_A_STAGE and stage <= 2 * signal.last_stage:
+            signal.growing = signal.doublings >= 2 * _DOUBLINGS_A_STAGE and stage <= 2 * signal.last_stage
+            if signal.growing and (
+                change >= _UNRESOLVED * signal.peak or signal.doublings >= _MOST_DOUBLINGS
+            ):
                 clock.culprit = signal.slot
                 return True
             signal.stage_began, signal.last_stage = clock.steps, stage

@@ -103,7 +103,7 @@ def echo():
         variables += (
             f'<{kind} name="{name}_in" valueReference="{2 * index}" causality="input" {declared} {start}>'
         )
-        variables += f"{inner}{first}</{kind}>"
+        variables += f'{inner}{first}<Alias name="also_{name}_in"/></{kind}>'
         variables += (
             f'<{kind} name="{name}_out" valueReference="{2 * index + 1}" causality="output" {declared}>'
         )
