@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fmpy.model_description import read_model_description
+from lxml import etree
 
 from coldflow.components.errors import InputError
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
@@ -36,6 +37,13 @@ def read_description(file: Path, shown_as: str) -> Any:
     if description.coSimulation is None:
         kind = "model exchange" if description.modelExchange else "scheduled execution"
         raise InputError(f"{shown_as}: it offers {kind} only, and no co-simulation; export it with a solver")
+    if b"relativeQuantity" in text:  # FMPy misses this attribute on a variable
+        marked = etree.fromstring(text).xpath(
+            "ModelVariables//*[@relativeQuantity='true' or @relativeQuantity='1']"
+        )
+        names = {element.get("name") or element.getparent().get("name") for element in marked}
+        for variable in description.modelVariables:
+            variable.relativeQuantity = variable.name in names or None
     return description
 
 
@@ -115,7 +123,7 @@ def _signals(description: Any, sizes: Mapping[str, Any]) -> dict[str, Signal]:
             type=kind,
             unit=_attribute(variable, "unit") or "",
             definition=definitions.get(_attribute(variable, "unit")),
-            relative=_attribute(variable, "relativeQuantity") in (True, "true"),
+            relative=bool(_attribute(variable, "relativeQuantity")),
             aliases=tuple(alias.name for alias in variable.aliases),
             low=float(_attribute(variable, "min") or -math.inf),
             high=float(_attribute(variable, "max") or math.inf),

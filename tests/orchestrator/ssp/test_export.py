@@ -50,7 +50,7 @@ def every_fault(source):
         | {"on": f"probe.u{index}"}
         for index, fault in enumerate(FAULTS)
     }
-    faults["on_constant"] = {"on": CONSTANT, "kind": "noise", "value": 0.1, "when": "probe.u0 == 0.25"}
+    faults["on_constant"] = {"on": CONSTANT, "kind": "noise", "value": 0.1, "when": f"{source} > 0.1"}
     faults["first"] = {"on": "plan.seed", "kind": "noise", "value": 1.0, "period": 0.05}
     faults["second"] = {"on": ["plan.seed", STACKED], "kind": "gain", "value": 3, "start": 1.0}
     inputs = dict.fromkeys((f"u{index}" for index in range(len(FAULTS) + 1)), source)
