@@ -10,7 +10,7 @@ from typing import NamedTuple
 from coldflow.components.compiled import Record, kernel
 
 ROWS, BOILING_ROWS, VAPOUR_STEPS = 170, 100, 96
-LOWEST_PRESSURE, HIGHEST_TEMPERATURE = 100.0, 1000.0
+LOWEST_PRESSURE, HIGHEST_TEMPERATURE = 0.001, 1000.0
 
 # Columns of a phase's table. The vapour's VOLUME holds p v, which is nearly linear in enthalpy.
 VOLUME, TEMPERATURE, VISCOSITY, CONDUCTIVITY, HEAT_CAPACITY = range(5)

@@ -54,7 +54,7 @@ class _Fluid:
         """The table entry at `p` and `h`, by Newton's method from `entry`."""
         keys, state = self.keys, self.single
         density, t = 1.0 / float(entry[VOLUME]), float(entry[TEMPERATURE])
-        for _ in range(50):
+        for _ in range(100):
             state.update(keys.DmassT_INPUTS, density, t)
             dp, dh, slope = p - state.p(), h - state.hmass(), state.first_partial_deriv
             denser = (
