@@ -5,6 +5,7 @@ import tty
 
 import pytest
 
+from coldflow.orchestrator.live.link import Link
 from tests.orchestrator.live.support import Desk, Rig
 
 
@@ -13,7 +14,7 @@ def desk(tmp_path):
     return Desk(tmp_path / "desk")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def cable():
     """The two ends of a null-modem cable, made of two pseudo-terminals."""
     (near, near_end), (far, far_end) = os.openpty(), os.openpty()
@@ -29,7 +30,7 @@ def cable():
     return os.ttyname(near_end), os.ttyname(far_end)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def rig(tmp_path_factory, cable):
     """One virtual rig with every server, for the tests that need no fresh one."""
     options = ("--serial", cable[1], "--parity", "none", "--speed", 10)
@@ -37,3 +38,14 @@ def rig(tmp_path_factory, cable):
     folder = tmp_path_factory.mktemp("rig") / "out"
     with Rig("two-tank-rig", folder, ("page", "opcua", "modbus"), *options) as served:
         yield served
+
+
+@pytest.fixture
+def at_the_stop(monkeypatch):
+    """Takes something to do once a run has decided to stop, before it waits for the safe values."""
+
+    def arrange(action):
+        stop = Link.stop
+        monkeypatch.setattr(Link, "stop", lambda link: (stop(link), action()))
+
+    return arrange

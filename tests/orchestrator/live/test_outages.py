@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import threading
 
 import numpy as np
 import pytest
@@ -30,17 +29,17 @@ def assert_every_row_is_there(result):
 
 
 @pytest.mark.parametrize("protocol", ["opcua", "modbus"])
-def test_a_frozen_server_stops_the_run_and_finds_the_safe_value_when_it_wakes(rig, protocol, tmp_path):
-    wake = threading.Timer(TIMEOUT + 0.7, rig.process.send_signal, [signal.SIGCONT])
+def test_a_frozen_server_stops_the_run_and_finds_the_safe_value_when_it_wakes(
+    rig, protocol, tmp_path, at_the_stop
+):
+    at_the_stop(lambda: rig.process.send_signal(signal.SIGCONT))
 
     def script():
         yield lambda: rig.setting(VALVE) == 0.75
         rig.process.send_signal(signal.SIGSTOP)
-        wake.start()
         yield never
 
     result = follow(scenario(rig, protocol, "stop", 0.75), script(), tmp_path / "out")
-    wake.join()
     assert f"{getattr(rig, protocol)} for 1.5 s" in result.summary["failure"]["cause"]
     assert result.signals["plant.age.level"].iloc[:-1].max() <= TIMEOUT
     assert_every_row_is_there(result)

@@ -1,6 +1,5 @@
 import signal
 import subprocess
-import threading
 import time
 
 import numpy as np
@@ -71,11 +70,11 @@ def test_the_safe_value_follows_each_signal_even_a_kill_or_a_hang(tmp_path):
             process.kill()
 
 
-def test_a_device_that_hangs_does_not_stall_the_steps_and_stops_the_run(desk):
+def test_a_device_that_hangs_does_not_stall_the_steps_and_stops_the_run(desk, at_the_stop):
     def script():
         yield desk.shows(0.75)
         (desk.folder / "frozen").touch()
-        threading.Timer(3.0, (desk.folder / "frozen").unlink).start()
+        at_the_stop(lambda: (desk.folder / "frozen").unlink(missing_ok=True))
         yield never
 
     result = follow(desk.scenario(timeout=2), script())
