@@ -151,6 +151,8 @@ class Run:
             return Failure(
                 f"the results cannot be written to {self.folder}: {error.strerror}", self.simulation.time
             )
+        if received and self.folder is None:  # a study of short runs would never hear of it otherwise
+            return Interrupted(f"stopped by {received[0]}", self.simulation.time)
         return None
 
     def _write_last_files(self, result: Result, report: bool) -> None:

@@ -154,6 +154,7 @@ class Block:
     driver: Callable[[Path | None], Driver] | None = None
     make_file: Callable[[], Path] | None = None
     file: Path | None = None
+    description_file: Path | None = None
     values: dict[str, Any] = field(default_factory=dict)
     suggested_step: float | None = None
     variable_step: bool = True

@@ -75,6 +75,7 @@ def _block(
     block = Block(
         name=name,
         label=label,
+        description_file=description_file,
         signals=_signals(description_file, label, tuple(sizes.items())),
         step=spec.step,
         suggested_step=suggested_step(description),

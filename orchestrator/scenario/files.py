@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from coldflow.components.errors import InputError, nearest
-from coldflow.orchestrator.scenario import campaign_keys, paths
+from coldflow.orchestrator.scenario import calibration_keys, campaign_keys, parameter_file, paths
 from coldflow.orchestrator.scenario.schema import FILE_KEYS, FORMAT, SOURCES
 
 LARGEST_FILE_BYTES = 64 << 20
@@ -85,6 +85,7 @@ def _read_text(path: Path) -> tuple[str, tuple[str, ...]]:
 def anchor_files(data: dict[str, Any], folder: Path) -> None:
     """Make the paths in `data` absolute, taking relative ones from `folder`."""
     campaign_keys.anchor_files(data.get("campaign"), folder, FILE_KEYS)
+    calibration_keys.anchor_files(data.get("calibration"), folder, FILE_KEYS)
     blocks = data.get("blocks")
     for block in blocks.values() if isinstance(blocks, dict) else ():
         for key in FILE_KEYS if isinstance(block, dict) else ():
@@ -161,8 +162,57 @@ def _copy_blocks(data: dict[str, Any], path: Path, text: str) -> dict[str, Any]:
     return data
 
 
+def _parse(path: Path, newest: int) -> tuple[dict[str, Any], str, tuple[str, ...]]:
+    text, doubts = _read_text(path)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+    if isinstance(data.get("format"), int) and data["format"] > newest:
+        raise InputError(
+            f"{path}: format {data['format']} needs a newer coldflow; this one reads format {newest}"
+        )
+    return data, text, doubts
+
+
+def read_parameters(path: Path) -> parameter_file.ParameterFile:
+    """A parameter file, or the one in a calibration's folder."""
+    path = require_file(str(path / "parameters.toml" if path.is_dir() else path))
+    return parameter_file.check(_parse(path, parameter_file.FORMAT)[0], path)
+
+
+def include(data: dict[str, Any], names: Any, folder: Path) -> None:
+    """Put the values of each parameter file in `names` into a scenario's keys."""
+    for name in names if isinstance(names, list) else [names]:
+        if not isinstance(name, str):
+            raise InputError("it names a parameter file, or lists several")
+        path = folder / Path(name).expanduser()
+        found = read_parameters(path)
+        try:
+            for dotted, value in (dict.fromkeys(found.drop) | found.set).items():
+                parameter_file.require_owner(data, dotted)
+                keys = paths.split(dotted)
+                if len(keys) == 3 and keys[0] == "blocks" and keys[2] in SOURCES:
+                    make_room_for_source(data["blocks"][keys[1]], str(keys[2]))
+                paths.assign(data, keys, value)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+        anchor_files(data, path if path.is_dir() else path.parent)
+
+
 def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list[SourceFile]]:
-    """The scenario's keys, and its files from the topmost down."""
+    """The scenario's keys, with its parameter files included, and its files from the topmost down."""
+    data, files = _read_with_base(path, above)
+    try:
+        include(data, data.pop("include", []), path.parent)
+    except InputError as error:
+        line = paths.find_line(files[0].text, ("include",))[0]
+        raise InputError(f"{path}, line {line}: include: {error}") from error
+    return data, files
+
+
+def _read_with_base(path: Path, above: tuple[Path, ...]) -> tuple[dict[str, Any], list[SourceFile]]:
     if path.resolve() in above:
         raise InputError(f"{path}: base: the scenario is its own base")
     if path.suffix.lower() == ".ssp":
@@ -170,16 +220,9 @@ def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list
 
         keys, warnings = read_package(path)
         return copy.deepcopy(keys), [SourceFile(path.absolute(), "", keys, tuple(warnings))]
-    text, doubts = _read_text(path)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from error
-    if isinstance(data.get("format"), int) and data["format"] > FORMAT:
-        raise InputError(
-            f"{path}: format {data['format']} needs a newer coldflow; this one reads format {FORMAT}"
-        )
+    data, text, doubts = _parse(path, FORMAT)
+    if data.get("kind") == parameter_file.KIND:
+        raise InputError(f"{path}: this is a parameter file; name it under 'include' in a scenario")
     anchor_files(data, path.parent)
     files = [SourceFile(path, text, warnings=doubts)]
     if "base" not in data:

@@ -44,6 +44,12 @@ class Scenario:
         self.data = copy.deepcopy(data)
         self.sources = tuple(sources)
         self.name = sources[0].path.stem if sources else "scenario"
+        overrides = dict(overrides)
+        for names in filter(None, (self.data.pop("include", None), _plain(overrides.pop("include", None)))):
+            try:
+                files.include(self.data, names, Path())
+            except InputError as error:
+                raise ScenarioError(f"include: {error}") from error
         changed = [paths.split(dotted) for dotted in overrides]
         self.overridden = (*overridden, *changed)
         for path, value in zip(changed, overrides.values(), strict=True):

@@ -21,6 +21,7 @@ from coldflow.components.errors import nearest
 from coldflow.components.options import Options, measured_in
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import LONGEST_SECONDS
+from coldflow.orchestrator.scenario.calibration_keys import Calibration
 from coldflow.orchestrator.scenario.campaign_keys import Campaign
 from coldflow.orchestrator.scenario.isolation_keys import Candidate, CandidateName, Isolation
 from coldflow.orchestrator.tables import TableFormat
@@ -270,6 +271,7 @@ class Spec(Options):
     alarms: dict[str, Alarm] = Field(default_factory=dict)
     expect: dict[str, Expectation] = Field(default_factory=dict)
     plots: dict[str, Plot] = Field(default_factory=dict)
+    calibration: Calibration = Field(default_factory=Calibration)
     campaign: Campaign = Field(default_factory=Campaign)
     library: dict[CandidateName, Candidate] = Field(default_factory=dict)
     isolation: Isolation = Field(default_factory=Isolation)

@@ -28,10 +28,10 @@ from coldflow.orchestrator.tables import Table, TableFormat, read_table
 
 Vector: TypeAlias = NDArray[np.float64]
 
-_FEWEST_TO_ESTIMATE_NOISE = 5
+FEWEST_TO_ESTIMATE_NOISE = 5
 _GAP_IN_INTERVALS = 5
 _NAMES_SHOWN = 8
-_SIGMA_PER_MEDIAN = 1.4826
+SIGMA_PER_MEDIAN = 1.4826
 # A column with no scatter would otherwise get an infinite weight.
 _LEAST_NOISE_OF_RANGE, _LEAST_NOISE_OF_SIZE = 1e-4, 1e-6
 
@@ -103,7 +103,7 @@ class Log:
 
 def recorded(result: Result, signals: Sequence[str]) -> dict[str, Vector]:
     """`time` and `signals` as arrays, without the cost of a DataFrame."""
-    names = ["time", *signals]
+    names = ["time", *dict.fromkeys(signals)]
     batches = list(result.batches(names))
     return {
         name: np.concatenate([np.from_dlpack(batch.column(name)) for batch in batches], dtype=np.float64)
@@ -116,7 +116,7 @@ def estimate_noise(times: Vector, values: Vector) -> float:
     share = (times[2:] - times[1:-1]) / (times[2:] - times[:-2])
     off = share * values[:-2] + (1 - share) * values[2:] - values[1:-1]
     off /= np.sqrt(1 + share**2 + (1 - share) ** 2)
-    scatter = _SIGMA_PER_MEDIAN * float(np.median(np.abs(off)))
+    scatter = SIGMA_PER_MEDIAN * float(np.median(np.abs(off)))
     levels = np.unique(values)
     if not scatter and 2 < len(levels) < len(values) / 2:  # a coarse converter: its rounding is the noise
         scatter = float(np.diff(levels).min()) / math.sqrt(12)
@@ -209,7 +209,7 @@ def _trace(table: Table, column: str, pin: Pin, plan: Plan, given: float | str |
     times, values = table.time[kept] / PER_SECOND, table.columns[column][kept] * scale + offset
     if not len(times):
         return "it holds no number"
-    if given is None and len(times) < _FEWEST_TO_ESTIMATE_NOISE:
+    if given is None and len(times) < FEWEST_TO_ESTIMATE_NOISE:
         return f"{len(times)} samples are too few to tell its noise; give its noise level"
     noise = estimate_noise(times, values) if given is None else units.magnitude(given, unit, difference=True)
     if not 0 < noise < math.inf:

@@ -76,6 +76,7 @@ class Packer:
             keys = data["blocks"][name]
             if keys.pop("component", None) and block.make_file:
                 keys.pop("options", None)
+                keys.pop("folder", None)
                 keys["fmu"] = str(block.make_file())
             attachments += [
                 Attachment(name, key, Path(keys[key]), file_hash(Path(keys[key])))

@@ -1,16 +1,13 @@
 """`coldflow campaign`."""
 
-import contextlib
-import signal
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, load_scenario
-from coldflow.orchestrator.cli.terminal import print_table, progress_bar
+from coldflow.orchestrator.cli.terminal import print_table, progress_bar, sigterm_as_ctrl_c
 
 if TYPE_CHECKING:
     from coldflow.orchestrator.scenario.scenario import Scenario
@@ -55,15 +52,6 @@ def _replay(scenario: "Scenario", number: int, out: Path | None, **options: Any)
     print_result(result)
     if not result.passed:
         raise typer.Exit(EXPECTATION_FAILED)
-
-
-@contextlib.contextmanager
-def _sigterm_as_ctrl_c() -> Iterator[None]:
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def command(
@@ -111,7 +99,7 @@ def command(
     folder = out or (stored if resume and stored else files.new_folder(f"{loaded.name}-campaign"))
     options |= {"workers": workers, "scheduler": scheduler, "signals": signals, "resume": resume}
     try:
-        with _sigterm_as_ctrl_c(), progress_bar(scenario) as progress:
+        with sigterm_as_ctrl_c(), progress_bar(scenario) as progress:
             summary = run_campaign(
                 loaded,
                 folder,

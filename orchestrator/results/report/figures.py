@@ -25,7 +25,7 @@ _MOST_PARTS, _PARTS_IN_ALL, _MAP_COLUMNS = 1000, 50_000, 400
 _FAULT_COLOUR, _ALARM_COLOUR = "#b26a00", "#c62828"
 
 
-def _short(values: Iterable[float], digits: int = 7) -> list[float | None]:
+def rounded(values: Iterable[float], digits: int = 7) -> list[float | None]:
     return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values]
 
 
@@ -100,18 +100,18 @@ def _figure(
     axis = {"title": {"text": plain("" if unit == "1" else unit.replace("degC", "°C"))}}
     if spec.kind == "bars":
         at = summary["reached"] if spec.at is None else spec.at
-        heights = _short(np.interp(at, t, y) for t, y in zip(times, shown, strict=True))
+        heights = rounded(np.interp(at, t, y) for t, y in zip(times, shown, strict=True))
         layout = {"xaxis": axis, "yaxis": {"autorange": "reversed"}, "height": 90 + 22 * len(pins)}
         return {"data": [{"type": "bar", "orientation": "h", "y": names, "x": heights}], "layout": layout}
     if spec.kind == "map":
         grid = np.linspace(summary["start"], summary["reached"], _MAP_COLUMNS)
-        rows = [_short(np.interp(grid, t, y), 5) for t, y in zip(times, shown, strict=True)]
-        field = {"type": "heatmap", "x": _short(grid), "y": spec.positions or names, "z": rows}
+        rows = [rounded(np.interp(grid, t, y), 5) for t, y in zip(times, shown, strict=True)]
+        field = {"type": "heatmap", "x": rounded(grid), "y": spec.positions or names, "z": rows}
         style = {"colorscale": "Viridis", "colorbar": axis, "zsmooth": False}
         position = {"title": {"text": "position (m)" if spec.positions else ""}}
         return {"data": [field | style], "layout": _marks(summary) | {"yaxis": position, "height": 360}}
     lines = [
-        {"name": name, "x": _short(t, 10), "y": _short(y), "mode": "lines"}
+        {"name": name, "x": rounded(t, 10), "y": rounded(y), "mode": "lines"}
         | {"line": {"width": 1.3, "shape": "linear" if pin.signal.continuous else "hv"}}
         for pin, name, t, y in zip(pins, names, times, shown, strict=True)
     ]
@@ -121,12 +121,12 @@ def _figure(
 def _step_sizes(simulation: Simulation, summary: Mapping[str, Any]) -> dict[str, Any]:
     sizes = simulation.system["step_sizes"]
     parts = np.flatnonzero(sizes["longest"])
-    times = _short(summary["start"] + parts * (summary["stop"] - summary["start"]) / len(sizes))
+    times = rounded(summary["start"] + parts * (summary["stop"] - summary["start"]) / len(sizes))
     lines = [
         {
             "name": name,
             "x": times,
-            "y": _short(sizes[name][parts] / PER_SECOND),
+            "y": rounded(sizes[name][parts] / PER_SECOND),
             "mode": "lines",
             "line": {"shape": "hv"},
         }

@@ -1,0 +1,46 @@
+"""`coldflow forecast`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coldflow.orchestrator.cli import fitting
+from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, load_scenario
+
+
+def command(
+    scenario: ScenarioName,
+    log: Annotated[Path, typer.Option(metavar="FILE", help="The run so far.")],
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Use the log up to here, and score against the rest.")
+    ] = None,
+    schedule: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Inputs against time, in place of the planned ones.")
+    ] = None,
+    show: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Forecast this output too.")] = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="Runs that make the band; 80 by default.")
+    ] = None,
+    parameters: fitting.Parameters = None,
+    signals: fitting.Signals = None,
+    noise: fitting.Noise = None,
+    prior: fitting.Prior = None,
+    search: fitting.Searches = None,
+    mcmc: fitting.Steps = None,
+    out: fitting.Out = None,
+    assignments: Assignments = None,
+    seed: Seed = None,
+    workers: fitting.Workers = None,
+    scheduler: fitting.Scheduler = None,
+    flavour: fitting.Flavour = None,
+    report: fitting.Report = True,
+    overwrite: fitting.Overwrite = False,
+) -> None:
+    """From a log so far, predict the rest of the run with a credible band."""
+    from coldflow.orchestrator.studies.calibration.forecast import forecast
+
+    keys = fitting.calibration_keys(parameters, noise, signals=signals, prior=prior, search=search, mcmc=mcmc)
+    keys |= fitting.given(until=until, schedule=schedule, show=show, draws=draws, flavour=flavour)
+    keys |= {"workers": workers, "scheduler": scheduler, "report": report, "overwrite": overwrite}
+    fitting.carry_out(forecast, "forecast", load_scenario(scenario, assignments, seed=seed), log, out, **keys)

@@ -1,0 +1,104 @@
+"""What `coldflow calibrate` and `coldflow forecast` share."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from coldflow.orchestrator.cli.terminal import print_table, progress_bar, sigterm_as_ctrl_c
+
+if TYPE_CHECKING:
+    from coldflow.orchestrator.scenario.scenario import Scenario
+
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option("--parameter", metavar="NAME[=LOW:HIGH]", help="One to fit: a name, a pattern or tag:TAG."),
+]
+Signals = Annotated[
+    list[str] | None,
+    typer.Option("--signal", metavar="NAME", help="Compare only these; by default all logged."),
+]
+Noise = Annotated[
+    list[str] | None,
+    typer.Option("--noise", metavar="NAME=LEVEL", help="A standard deviation; by default estimated."),
+]
+Prior = Annotated[Path | None, typer.Option(metavar="FILE", help="An earlier calibration's parameter file.")]
+Searches = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--search", metavar="NAME", help="Before least squares: grid, genetic, pattern, annealing, swarm."
+    ),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local workers: one a core by default, 0 for none.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that runs already.")]
+Flavour = Annotated[str | None, typer.Option(metavar="python|native", help="Native if it can be built.")]
+Report = Annotated[bool, typer.Option(help="Whether to write report.html.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
+Steps = Annotated[int | None, typer.Option(metavar="STEPS", help="Take the uncertainty from MCMC.")]
+
+
+def _bounds(text: str) -> tuple[str, list[str] | dict[str, Any]]:
+    name, equals, ends = text.partition("=")
+    return name.strip(), ends.split(":") if equals else {}
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user gave."""
+    return {key: value for key, value in options.items() if value is not None}
+
+
+def calibration_keys(parameters: list[str] | None, noise: list[str] | None, **others: Any) -> dict[str, Any]:
+    """The keys of `[calibration]` that options replace."""
+    from coldflow.components.errors import InputError
+
+    for text in (text for text in noise or () if "=" not in text):
+        raise InputError(f"--noise '{text}' must be NAME=LEVEL, such as 'TT*=0.5 K'")
+    others["parameters"] = dict(map(_bounds, parameters or ())) or None
+    others["noise"] = {
+        name.strip(): level for name, level in (text.split("=", 1) for text in noise or ())
+    } or None
+    return given(**others)
+
+
+def _print(summary: dict[str, Any], folder: Path) -> None:
+    from coldflow.orchestrator.results.folder import REPORT
+    from coldflow.orchestrator.studies.calibration import study, wording
+
+    print(f"{summary['title']}\n  {wording.verdict(summary)}\n")
+    for listing in wording.listings(summary):
+        print_table(*listing)
+    for text in wording.cautions(summary):
+        print(f"warning: {text}", file=sys.stderr)
+    for label, name in (("Forecast", study.FORECAST), ("Parameters", study.PARAMETERS), ("Report", REPORT)):
+        if (folder / name).exists():
+            print(f"{label}: {folder / name}")
+
+
+def carry_out(
+    study: Callable[..., Any], kind: str, scenario: "Scenario", log: Any, out: Path | None, **options: Any
+) -> None:
+    """Run a study with a progress bar, and print what it found."""
+    from coldflow.orchestrator.cli.app import RUN_FAILED
+    from coldflow.orchestrator.results.folder import new_folder
+    from coldflow.orchestrator.studies.calibration.study import PARAMETERS
+    from coldflow.orchestrator.studies.pool import WorkersLost
+
+    folder = out or new_folder(f"{scenario.name}-{kind}")
+    try:
+        with sigterm_as_ctrl_c(), progress_bar(scenario.name) as progress:
+            options |= {"progress": progress, "announce": lambda text: print(text, flush=True)}
+            summary = study(scenario, log, folder, **options).summary
+    except (KeyboardInterrupt, WorkersLost) as error:
+        if (folder / PARAMETERS).exists():
+            print(f"To go on from the best values so far, add: --set include={folder / PARAMETERS}")
+        print(f"error: {error if isinstance(error, WorkersLost) else 'interrupted'}", file=sys.stderr)
+        raise typer.Exit(RUN_FAILED) from None
+    finally:
+        if out is None and not any(folder.iterdir()):
+            folder.rmdir()
+    _print(summary, folder)

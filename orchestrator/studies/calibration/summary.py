@@ -1,0 +1,200 @@
+"""What a fit comes to, as `summary.json` and the parameter file hold it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from coldflow.orchestrator.scenario.parameter_file import Fitted, ParameterFile
+from coldflow.orchestrator.studies.calibration.cases import Case
+from coldflow.orchestrator.studies.calibration.fitting import Fit
+from coldflow.orchestrator.studies.calibration.objective import Runner
+from coldflow.orchestrator.studies.calibration.unknowns import overrides
+from coldflow.orchestrator.studies.logs import Vector
+
+_CAUSES_KEPT = 5
+_AT_BOUND = 1e-3
+_POOR_MISFIT = 2.0
+
+
+def _rms(differences: Vector) -> float:
+    return float(np.hypot.reduce(np.append(differences, 0.0)) / math.sqrt(len(differences)))
+
+
+def _errors(case: Case, simulated: Vector | None) -> dict[str, Any] | None:
+    """`misfit` is the rms error in units of the noise, whatever the weights. None if the run failed."""
+    if simulated is None:
+        return None
+    off = simulated - case.log.values
+    return {
+        "misfit": _rms(off / case.log.noise),
+        "rms": {signal: _rms(part) for signal, part in case.log.split(off).items()},
+    }
+
+
+def _log(fit: Fit, case: Case) -> dict[str, Any]:
+    entry = {
+        "file": case.log.name,
+        "role": "fitted" if case.fitted else "predicted",
+        "signals": {
+            each.signal: {
+                "column": each.column,
+                "unit": each.unit,
+                "samples": len(each.times),
+                "noise": each.noise,
+                "noise_is": "given" if each.noise_is_given else "estimated",
+            }
+            for each in case.log.traces
+        },
+        "before": _errors(case, fit.before[case.name]),
+        "after": _errors(case, fit.after[case.name]),
+    }
+    if case.name in fit.left_out:
+        entry["left_out"] = _errors(case, fit.left_out[case.name][1])
+    return entry
+
+
+def _parameters(fit: Fit) -> dict[str, Any]:
+    entries, interval, good = {}, fit.interval, fit.equally_good
+    for index, each in enumerate(fit.objective.unknowns):
+        entries[each.name] = entry = {
+            "path": each.path,
+            "unit": each.unit,
+            "start": each.start,
+            "value": each.value(fit.point[index]),
+            "interval": [each.value(end) for end in interval[:, index]],
+            "bounds": [each.low, each.high],
+        }
+        if fit.restarts:
+            entry["restart_deviation"] = float(np.std([each.value(place) for place in good[:, index]]))
+        if fit.left_out:
+            entry["left_out"] = {log: each.value(point[index]) for log, (point, _) in fit.left_out.items()}
+    return entries
+
+
+def _rough_share(fit: Fit) -> float:
+    """Of the samples, those whose weight is at least halved."""
+    kept = np.concatenate([fit.objective.scales[case.name] / case.scale for case in fit.fitted])
+    return float(np.mean(kept**2 <= 0.5))
+
+
+def _warnings(fit: Fit, logs: dict[str, Any]) -> list[str]:
+    names, linear = [each.name for each in fit.objective.unknowns], fit.linear
+    found = [*fit.warnings]
+    found += [
+        f"the logs cannot tell {', '.join(names[i] for i in group[:-1])} and {names[group[-1]]} apart; "
+        "fix one, or add a log taken under other conditions"
+        for group in linear.tangled
+    ]
+    found += [f"the logs say nothing about {names[index]} within its bounds" for index in linear.unseen]
+    found += [
+        f"{name} ends at its {'lower' if place < 0.5 else 'upper'} bound"
+        for index, (name, place) in enumerate(zip(names, fit.point, strict=True))
+        if min(place, 1 - place) < _AT_BOUND and index not in linear.unseen
+    ]
+    far = np.abs(fit.equally_good - fit.point) > 4 * np.sqrt(np.diag(linear.covariance))
+    if apart := [name for index, name in enumerate(names) if far[:, index].any()]:
+        found.append(f"restarts found fits as good with other values of {', '.join(apart)}")
+    failed = [name for name, log in logs.items() if None in (log["after"], log.get("left_out", {}))]
+    found += [f"the run that predicts the log '{name}' failed" for name in failed]
+    if rough := _rough_share(fit):
+        found.append(
+            f"runs that hardly differ part ways at {100 * rough:.2g} % of the samples, which count for less"
+        )
+    worst = max(log["after"]["misfit"] for log in logs.values() if log["role"] == "fitted")
+    if worst > _POOR_MISFIT:
+        found.append(
+            f"the fit misses by up to {worst:.3g} times the noise, so the model lacks something; "
+            "the intervals are widened for that, and hold for this model only"
+        )
+    return found
+
+
+def _left_out_misfit(fit: Fit) -> float | None:
+    errors = [_errors(case, fit.left_out[case.name][1]) for case in fit.fitted if fit.left_out]
+    misfits = [each["misfit"] for each in errors if each]
+    return _rms(np.array(misfits)) if misfits and len(misfits) == len(errors) else None
+
+
+def _fitted_misfit(fit: Fit) -> float:
+    return _rms(
+        np.array([each["misfit"] for case in fit.fitted if (each := _errors(case, fit.after[case.name]))])
+    )
+
+
+def describe_fit(fit: Fit) -> dict[str, Any]:
+    """The keys of the summary that are about the chosen form."""
+    logs = {case.name: _log(fit, case) for case in fit.model.cases}
+    chain, kept = fit.chain, {each.name for each in fit.objective.unknowns}
+    return {
+        "level": fit.keys.level,
+        "intervals": "mcmc" if chain else "linearised",
+        "parameters": _parameters(fit),
+        "correlation": np.round(fit.linear.correlation, 4).tolist(),
+        "cost": fit.cost,
+        "misfit": _fitted_misfit(fit),
+        "left_out_misfit": _left_out_misfit(fit),
+        "samples": fit.objective.samples,
+        "inflation": fit.linear.inflation,
+        "rough_share": _rough_share(fit),
+        "logs": logs,
+        "screening": {name: {"effect": effect, "kept": name in kept} for name, effect in fit.effects.items()},
+        "stages": [{"stage": stage, "cost": cost} for stage, cost in fit.stages],
+        "restarts": {"made": len(fit.restarts), "equally_good": len(fit.equally_good) - 1},
+        "mcmc": chain
+        and {"acceptance": chain.acceptance, "effective": chain.effective, "settled": chain.settled},
+        "warnings": _warnings(fit, logs),
+    }
+
+
+def describe_forms(fits: Sequence[Fit], shares: Vector) -> list[dict[str, Any]]:
+    """Each form, the likeliest first."""
+    return [
+        {
+            "form": fit.model.name,
+            "probability": float(share),
+            "cost": fit.cost,
+            "misfit": _fitted_misfit(fit),
+            "left_out_misfit": _left_out_misfit(fit),
+            "parameters": _parameters(fit),
+        }
+        for share, fit in sorted(zip(shares, fits, strict=True), key=lambda pair: -pair[0])
+    ]
+
+
+def describe_runs(runner: Runner) -> dict[str, Any]:
+    return {
+        "runs": runner.pool.runs,
+        "failed": runner.pool.failures,
+        "runs_by_stage": dict(runner.runs_by_stage),
+        "failures": [
+            {"cause": cause, "runs": runs} for cause, runs in runner.causes.most_common(_CAUSES_KEPT)
+        ],
+    }
+
+
+def parameters_of(
+    fit: Fit, prior: ParameterFile | None, description: str, *, complete: bool
+) -> ParameterFile:
+    """The form's overrides and the fitted values. An unfinished fit gives its best so far, with no covariance."""
+    unknowns, fitted = fit.objective.unknowns, {}
+    if complete:
+        widths, interval = np.array([each.width for each in unknowns]), fit.interval
+        covariance = np.atleast_2d(np.cov(fit.chain.samples.T)) if fit.chain else fit.linear.covariance
+        for index, each in enumerate(unknowns):
+            fitted[each.path] = Fitted(
+                bounds=[each.low, each.high],
+                interval=[each.value(end) for end in interval[:, index]],
+                covariance=(covariance[index] * widths[index] * widths).tolist(),
+            )
+    changes = (dict.fromkeys(prior.drop) | prior.set if prior else {}) | fit.model.overrides
+    changes |= overrides(unknowns, fit.point if complete else fit.objective.best)
+    return ParameterFile(
+        format=1,
+        kind="parameters",
+        description=description,
+        drop=[path for path, value in changes.items() if value is None],
+        set={path: value for path, value in changes.items() if value is not None},
+        fitted=fitted,
+    )

@@ -1,0 +1,146 @@
+import importlib.util
+import json
+import signal
+import tomllib
+
+import pandas as pd
+import pytest
+
+from coldflow.orchestrator import InputError, calibrate, load
+from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.simulation import Simulation
+from coldflow.orchestrator.studies.calibration.unknowns import select
+from tests.orchestrator.studies.calibration.rigs import TIMES, TRUE, level, tank, write_log
+from tests.support.scenes import write
+
+
+def test_the_command_writes_a_parameter_file_that_a_scenario_includes(coldflow, tmp_path, log):
+    second = write_log(tmp_path / "<b>second.csv", seed=1, y=level(TIMES))
+    case = write(tmp_path, tank(parameters=[]))
+    fitted = ("--parameter", "gain", "--parameter", "tank.time_constant=500 ms:5", "--noise", "y=20 mm")
+    status, printed = coldflow(
+        "calibrate", case, "--log", log, second, *fitted, "--leave-one-out", "--workers", 0
+    )
+    folder = tmp_path / "results" / "case-calibration"
+    summary = json.loads((folder / "summary.json").read_text())
+    assert status == 0 and "on logs left out" in printed and list(summary["logs"]) == ["run", "<b>second"]
+    assert summary["parameters"]["tank.time_constant"]["bounds"] == [0.5, 5]
+    assert "<b>second" not in (folder / "report.html").read_text()
+    assert {"start", "polish", "without run"} < set(pd.read_csv(folder / "trials.csv")["stage"])
+    (tmp_path / "fitted.toml").write_text(
+        'base = "case.toml"\ninclude = "results/case-calibration/parameters.toml"\nblocks.tank.set.gain = 9\n'
+    )
+    for scenario in (load("fitted.toml"), load(case, {"include": folder / "parameters.toml"})):
+        assert scenario.spec.blocks["tank"].set == pytest.approx(
+            {"gain": 1.3, "time_constant": 1.7}, rel=0.02
+        )
+    assert load("fitted.toml", {"blocks.tank.set.gain": 2}).spec.blocks["tank"].set["gain"] == 2
+    assert calibrate(folder).values == {name: each["value"] for name, each in summary["parameters"].items()}
+    assert "not empty" in coldflow("calibrate", folder, "--out", folder)[1]
+
+
+def test_the_forecast_command_gives_the_same_on_a_scheduler(coldflow, tmp_path, log):
+    distributed = pytest.importorskip("distributed")
+    arguments = ("forecast", write(tmp_path, tank()), "--log", log, "--until", 4, "--draws", 10)
+    status, printed = coldflow(*arguments, "--workers", 0, "--out", "here")
+    assert (
+        status == 0
+        and "Forecast from 4 s" in printed
+        and "tonexty" in (tmp_path / "here/report.html").read_text()
+    )
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp://", **local) as cluster:
+        assert (
+            coldflow(*arguments, "--scheduler", cluster.scheduler_address, "--out", "there", "--no-report")[0]
+            == 0
+        )
+    assert (tmp_path / "here/forecast.csv").read_text() == (tmp_path / "there/forecast.csv").read_text()
+
+
+def test_an_interrupted_search_leaves_its_best_values(tmp_path, log):
+    def stop(share):
+        if share > 0.4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        calibrate(tank(), log, tmp_path / "fit", search="grid", progress=stop)
+    assert json.loads((tmp_path / "fit/summary.json").read_text())["status"] == "partial"
+    kept = tomllib.loads((tmp_path / "fit/parameters.toml").read_text())["set"]
+    assert list(kept.values()) == pytest.approx(list(TRUE.values()), rel=0.3)
+
+
+def test_ctrl_c_at_the_very_end_of_a_trial_run_stops_the_study(log, monkeypatch):
+    close = Simulation.close
+    monkeypatch.setattr(Simulation, "close", lambda self: (signal.raise_signal(signal.SIGINT), close(self)))
+    with pytest.raises(KeyboardInterrupt):
+        calibrate(tank(), log)
+
+
+def test_parameters_are_found_by_tag_and_a_name_beats_it():
+    wanted = {"*.coil*": {"factor": 2}, "tag:drains": {"factor": 1.5}}
+    plan = Plan(load("two-tank-steady", {"calibration.parameters": wanted}))
+    found = select(plan, plan.scenario.spec.calibration.parameters, (), None)
+    drains = [each for each in found if "drain" in each.name and "drains" in each.tags]
+    assert drains and all(each.high == pytest.approx(1.5 * each.start) for each in drains)
+    plan = Plan(
+        plan.scenario.with_overrides({"calibration.parameters": {drains[0].name: [0, 1e-9]} | wanted})
+    )
+    again = {each.name: each for each in select(plan, plan.scenario.spec.calibration.parameters, (), None)}
+    assert len(again) == len(found) and again[drains[0].name].high == 1e-9
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"parameters": []}, "name the parameters to fit.*tank.time_constant"),
+        ({"parameters": "gian"}, "Did you mean 'gain'"),
+        ({"parameters": "u"}, "no real parameter, start value or unwired input"),
+        ({"parameters": "tag:valve"}, "no parameter has the tag 'valve'"),
+        ({"parameters": "initial"}, "needs bounds"),
+        ({"parameters": {"gain": [2, 1]}}, "leave nothing to search"),
+        ({"parameters": {"gain": [1, 2, 3]}}, r"bounds are \[lowest, highest\]"),
+        ({"parameters": {"time_constant": [0, 1]}}, "pass the range of tank.time_constant"),
+        ({"parameters": {"time_constant": ["1 m", 2]}}, "'m' cannot be converted"),
+        ({"search": "simplex"}, "'grid', 'genetic'"),
+        ({"restart": 3}, "Did you mean 'restarts'"),
+        ({"leave_one_out": True}, "at least two logs"),
+        ({"weights": {"x": 2}}, "no log holds such a signal"),
+        ({"replay": "plan"}, "no csv block 'plan'"),
+        ({"logs": {"run": {"fit": False}}}, "no log to fit"),
+        ({"logs": {"run": {"set": {"blocks.tank.set.gain": 2}}}}, "it is fitted, so a log cannot set it"),
+        (
+            {"logs": {"run": {"set": {"blocks.tank.set.gian": 2}}}},
+            "calibration, log run: blocks.tank.set.gian",
+        ),
+        ({"forms": {"a": {"set": {"blocks.tnak.set.gain": 2}}}}, "no 'tnak' among the blocks"),
+        ({"prior": "absent.toml"}, "there is no file"),
+    ],
+)
+def test_a_mistake_is_named_before_any_run(log, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        calibrate(tank(), log, progress=pytest.fail, **keys)
+
+
+def test_a_missing_library_is_named_with_its_install_command(log, monkeypatch):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r"'swarm' needs pymoo.*pip install 'coldflow\[search\]'"):
+        calibrate(tank(), log, search="swarm")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('format = 2\nkind = "parameters"', "format 2 needs a newer coldflow"),
+        ("format = 1\nset = {}", "not a parameter file"),
+        ('kind = "parameters"\nset = {}', "'format' is missing"),
+        ('format = 1\nkind = "parameters"\nset = {"blocks.pump.set.gain" = 1}', "no 'pump' among the blocks"),
+    ],
+)
+def test_a_bad_parameter_file_is_named(tmp_path, text, cause):
+    (tmp_path / "values.toml").write_text(text)
+    with pytest.raises(InputError, match=f"case.toml, line 1: include: .*values.toml: .*{cause}"):
+        load(write(tmp_path, {"include": ["values.toml"]} | tank()))

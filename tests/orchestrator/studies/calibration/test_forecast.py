@@ -1,0 +1,74 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from coldflow.orchestrator import InputError, calibrate, forecast, load
+from tests.orchestrator.studies.calibration.rigs import NOISE, TIMES, level, tank, write_log
+
+
+def width(result, signal="tank.y"):
+    return np.ptp(result.summary["forecast"][signal]["end_interval"])
+
+
+def test_the_band_is_that_of_the_gain_and_is_scored_against_the_rest(log):
+    result = forecast(tank(noise={"y": NOISE}), log, until=3.3, draws=200)
+    bands, fitted = result.bands, result.summary
+    assert ((bands["tank.y:low"] <= level(TIMES)) & (level(TIMES) <= bands["tank.y:high"]))[34:].all()
+    assert width(result) == pytest.approx(np.ptp(fitted["parameters"]["tank.gain"]["interval"]), rel=0.2)
+    rest = fitted["forecast"]["tank.y"]["rest"]
+    assert fitted["samples"] == 34 and rest["samples"] == 67 and rest["in_band"] > 0.9
+    assert bands["tank.y:reading_high"][0] == pytest.approx(1.96 * NOISE, rel=0.1)
+
+
+def test_it_does_not_look_past_until(tmp_path, log):
+    pd.read_csv(log, dtype=str)[:34].to_csv(tmp_path / "so far.csv", index=False)
+    cut, short = (
+        forecast(tank(), log, until="3300 ms", draws=10),
+        forecast(tank(), tmp_path / "so far.csv", draws=10),
+    )
+    pd.testing.assert_frame_equal(cut.bands, short.bands)
+    assert short.summary["forecast"]["tank.y"]["rest"] is None
+
+
+def test_a_prior_narrows_the_band(tmp_path, log):
+    calibrate(
+        tank(), write_log(tmp_path / "earlier.csv", seed=3, y=level(TIMES)), tmp_path / "fit", report=False
+    )
+    alone, helped = (
+        forecast(tank(), log, until=2, draws=40, **keys) for keys in ({}, {"prior": tmp_path / "fit"})
+    )
+    assert width(helped) < width(alone) / 5
+
+
+@pytest.mark.parametrize(
+    ("heading", "rows", "change"), [("u", "0,3\n", 5), ("tank.u [mm]", "2,\n7,3000\n8,\n", 7)]
+)
+def test_another_schedule_changes_only_what_is_to_come(tmp_path, log, heading, rows, change):
+    (tmp_path / "plan.csv").write_text(f"time,{heading}\n{rows}")
+    bands = forecast(
+        tank(), log, until=5, schedule=tmp_path / "plan.csv", show="plan.u", draws=10, mcmc=10
+    ).bands
+    expected = level(TIMES) + level(np.maximum(TIMES - change, 0), 2.0)
+    assert bands["tank.y:median"].to_numpy() == pytest.approx(expected, rel=0.04)
+    assert "plan.u:median" in bands and "plan.u:reading_low" not in bands
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"until": None}, "nothing is left to forecast from 10 s"),
+        ({"until": -1}, "no sample from"),
+        ({"until": 0.2}, "too short to tell its noise"),
+        ({"show": "depth"}, "no real output 'depth'"),
+        ({"draws": 2}, "from 10 to 10000"),
+        ({"schedule": "time,valve\n0,1\n"}, "plan.csv: the column 'valve' is no input"),
+        ({"schedule": "time,tank.u [bar]\n0,1\n"}, "plan.csv: .* is in bar"),
+        ({"schedule": "time,u\n0,9000\n"}, "10 of 10 runs to the end failed.*over 100 %"),
+    ],
+)
+def test_a_forecast_that_cannot_be_made_says_why(tmp_path, log, keys, cause):
+    if "schedule" in keys:
+        (tmp_path / "plan.csv").write_text(keys["schedule"])
+        keys = {"schedule": tmp_path / "plan.csv"}
+    with pytest.raises(InputError, match=cause):
+        forecast(load(tank()), log, **{"until": 5, "draws": 10} | keys)

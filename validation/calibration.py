@@ -1,0 +1,203 @@
+"""`calibrate` and `forecast` on the cryogenic line: on synthetic logs whose truth is known, and on the NBS runs.
+
+Give the names of some of the checks to run only those. Reports go to results/validation/calibration/.
+"""
+
+import argparse
+import json
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coldflow.components.cryo_line.constants import FITTED, unfitted
+from coldflow.orchestrator import calibrate, forecast, load, run
+from coldflow.orchestrator.studies.calibration import wording
+from validation.chilldown import DATA, ROOT, TRUSTED_ABOVE, Case, read_cases
+from validation.chilldown_cases import MODELS
+
+OUT = ROOT / "results" / "validation" / "calibration"
+NOISE = {"line.TT*": 0.5, "line.PT*": 1000.0}
+# The six of the paper: five valves, and the least superheat of film boiling.
+SIX = {
+    "CV1_scale": 0.85,
+    "CV2_scale": 1.2,
+    "BV1_scale": 1.15,
+    "BV2_scale": 0.8,
+    "BV3_scale": 1.1,
+    "rewet_scale": 1.2,
+}
+EIGHT_MORE = {
+    "BV4_scale": 0.9,
+    "BV5_scale": 1.1,
+    "CV8_scale": 0.9,
+    "heat_leak_scale": 1.3,
+    "friction_scale": 1.2,
+    "film_scale": 1.2,
+    "vapour_convection_scale": 0.9,
+    "liquid_recovery": 0.95,
+}
+
+
+def _show(summary: dict[str, Any]) -> None:
+    print(wording.verdict(summary))
+    for listing in wording.listings(summary):
+        print(
+            listing.title, pd.DataFrame(listing.rows, columns=listing.header).to_string(index=False), sep="\n"
+        )
+    print(*(f"warning: {text}" for text in wording.cautions(summary)), sep="\n")
+
+
+def _truth(factors: dict[str, float]) -> dict[str, float]:
+    defaults = FITTED["moving-front"] | {"liquid_recovery": 0.9}
+    return {name: factor * defaults.get(name, 1.0) for name, factor in factors.items()}
+
+
+def _loading_log(truth: dict[str, float], opening: float, seed: int) -> dict[str, Any]:
+    """Noisy temperatures and pressures of `cryo-loading`, with BV1 at `opening` in place of 25 %."""
+    planned = load("cryo-loading").spec.blocks["schedule"].table or {}
+    conditions = {"blocks.schedule.table.BV1": [opening if each == 0.25 else each for each in planned["BV1"]]}
+    values = {f"blocks.line.set.{name}": value for name, value in truth.items()}
+    log = run(load("cryo-loading", conditions | values | {"record.signals": list(NOISE)})).signals.set_index(
+        "time"
+    )
+    levels = [NOISE[f"{name[:7]}*"] for name in log]
+    path = OUT / f"bv1-{100 * opening:.0f}.csv"
+    (log + np.random.default_rng(seed).normal(0.0, levels, log.shape)).to_csv(path, float_format="%.8g")
+    return {"file": path, "set": conditions, "fit": opening == 0.25}
+
+
+def _fit_loading(
+    name: str, truth: dict[str, float], logs: dict[str, Any], **keys: Any
+) -> tuple[dict[str, Any], int]:
+    """The summary, and how many of the true values lie within their intervals."""
+    bounds = {each: {"factor": 2.0} for each in truth}
+    summary = calibrate(
+        "cryo-loading", out=OUT / name, overwrite=True, logs=logs, parameters=bounds, **keys
+    ).summary
+    _show(summary)
+    found = {name.removeprefix("line."): each for name, each in summary["parameters"].items()}
+    missed = [
+        name for name, each in found.items() if not each["interval"][0] <= truth[name] <= each["interval"][1]
+    ]
+    print(f"true: {truth}\noutside their intervals: {missed or 'none'}")
+    return summary, len(found) - len(missed)
+
+
+def six(seed: int) -> bool:
+    """Six parameters are recovered at 25 %, and predict 15 and 40 % to within twice the noise."""
+    openings = enumerate((0.25, 0.15, 0.4), 3 * seed)
+    logs = {f"BV1 at {100 * each:.0f} %": _loading_log(SIX, each, own) for own, each in openings}
+    summary, held = _fit_loading("six", SIX, logs)
+    for name, log in summary["logs"].items():
+        ratios = {signal: rms / NOISE[f"{signal[:7]}*"] for signal, rms in log["after"]["rms"].items()}
+        worst, over = max(ratios, key=ratios.__getitem__), sum(ratio > 2.0 for ratio in ratios.values())
+        print(
+            f"{name}: {over} of {len(ratios)} sensors are over twice the noise; the worst is {worst}, {ratios[worst]:.2f}"
+        )
+    return held == len(SIX) and all(log["after"]["misfit"] < 2.0 for log in summary["logs"].values())
+
+
+def fourteen(seed: int) -> bool:
+    """Fourteen parameters are fitted to within twice the noise."""
+    truth = _truth(SIX | EIGHT_MORE)
+    summary, _ = _fit_loading("fourteen", truth, {"BV1 at 25 %": _loading_log(truth, 0.25, 3 * seed)})
+    return bool(summary["misfit"] < 2.0)
+
+
+def _measured_log(case: Case) -> dict[str, Any]:
+    path = OUT / f"{case.name}.csv"
+    trusted = {name: trace[trace > TRUSTED_ABOVE[case.fluid]] for name, trace in case.traces.items()}
+    pd.DataFrame(trusted).sort_index().to_csv(path)
+    line = {
+        "options.fluid": case.fluid,
+        "inputs.supply_pressure": case.pressure,
+        "inputs.supply_temperature": case.temperature,
+        "set.initial_temperature": float(np.mean([trace.iloc[0] for trace in case.traces.values()])),
+    }
+    conditions = {f"blocks.line.{key}": value for key, value in line.items()}
+    samples = sum(map(len, trusted.values()))
+    # Each run counts alike, however densely it was digitised.
+    return {
+        "file": path,
+        "set": conditions | {"master.stop": round(1.3 * case.measured)},
+        "weight": 500 / samples,
+    }
+
+
+def _nbs(model: str, seed: int) -> tuple[Any, list[Case], dict[str, Any]]:
+    """The scenario starts from the correlations' published constants, and knows nothing of the fitted ones."""
+    cases = [case for case in read_cases(DATA) if case.traces]
+    start = {f"blocks.line.set.{name}": value for name, value in unfitted(model).items()}
+    keys = {"calibration.noise": {"TW*": 1.0}, "blocks.line.options.model": model, "seed": seed}
+    bounds = {name: {"factor": 2.0 if name == "friction_scale" else 30.0} for name in FITTED[model]}
+    scenario = load("nbs-chilldown", start | keys | {"calibration.parameters": bounds})
+    return scenario, cases, {case.name: _measured_log(case) for case in cases}
+
+
+def measured(seed: int, model: str) -> bool:
+    """A fit to the six measured runs predicts a run that it leaves out better than the published constants do."""
+    scenario, _, logs = _nbs(model, seed)
+    summary = calibrate(scenario, out=OUT / model, overwrite=True, logs=logs, leave_one_out=True).summary
+    _show(summary)
+    before = np.sqrt(np.mean([log["before"]["misfit"] ** 2 for log in summary["logs"].values()]))
+    print(f"The noise is 1 K, so those errors are in K. Before the fit: {before:.3g} K.")
+    return bool(summary["left_out_misfit"] < before)
+
+
+def first_third(seed: int, model: str, name: str = "ln2-saturated-3.4atm") -> bool:
+    """A forecast from a third of one run, with a fit to the other five as its prior, holds most of the rest."""
+    scenario, cases, logs = _nbs(model, seed)
+    own, prior = logs.pop(name), OUT / f"{model}-prior"
+    if not (OUT / model / "summary.json").exists():
+        measured(seed, model)
+    # The fit that left this run out is a near start.
+    earlier = json.loads((OUT / model / "summary.json").read_text())["parameters"]
+    start = scenario.with_overrides({each["path"]: each["left_out"][name] for each in earlier.values()})
+    bounds = {parameter: each["bounds"] for parameter, each in earlier.items()}
+    calibrate(start, out=prior, overwrite=True, report=False, logs=logs, parameters=bounds)
+    until = round(next(case.measured for case in cases if case.name == name) / 3)
+    keys = {"until": until, "prior": prior, "parameters": [], "logs": {name: own}, "overwrite": True}
+    summary = forecast(scenario, own["file"], OUT / f"{model}-forecast", **keys).summary
+    _show(summary)
+    rests = pd.DataFrame([each["rest"] for each in summary["forecast"].values() if each["rest"]])
+    in_band = np.average(rests["in_band"], weights=rests["samples"])
+    print(
+        f"All stations: {np.sqrt(np.average(rests['rms'] ** 2, weights=rests['samples'])):.3g} K, {in_band:.0%} in band"
+    )
+    return bool(in_band > 0.5)
+
+
+def main() -> int:
+    """1 if a check fails."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checks", nargs="*", metavar="six|fourteen|measured|first_third")
+    parser.add_argument("--model", choices=MODELS, default="moving-front", help="for the measured runs")
+    parser.add_argument("--seed", type=int, default=0)
+    given = parser.parse_args()
+    checks: dict[Callable[..., bool], tuple[str, ...]] = {six: (), fourteen: ()}
+    if DATA.exists():
+        checks |= {measured: (given.model,), first_third: (given.model,)}
+    else:
+        print("calibration: the measured runs are skipped, since ../shared/data/chilldown is absent")
+    if unknown := set(given.checks) - {check.__name__ for check in checks}:
+        parser.error(f"cannot run {', '.join(sorted(unknown))}")
+    Path(OUT).mkdir(parents=True, exist_ok=True)
+    passed = []
+    for check in (check for check in checks if check.__name__ in given.checks or not given.checks):
+        print(f"\n{check.__name__}: {check.__doc__}")
+        began = time.process_time()
+        passed.append(check(given.seed, *checks[check]))
+        print(
+            f"{'met' if passed[-1] else 'MISSED'}, in {time.process_time() - began:.0f} s of CPU time",
+            flush=True,
+        )
+    return int(not all(passed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
