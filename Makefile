@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 MODULES = $(filter-out %.__init__,$(subst /,.,$(basename $(wildcard $(1)/*.py))))
 
-.PHONY: demo test lint bench validate
+.PHONY: demo test lint bench validate docs
 
 demo: .venv/installed
 	$(BIN)/python build_fmus.py lox_manifold observer_bank sprt leak_locator
@@ -21,10 +21,13 @@ lint: .venv/installed-with-extras
 	$(BIN)/mypy --package coldflow
 
 bench: .venv/installed-with-extras
-	for module in $(call MODULES,benchmarks); do $(BIN)/python -m $$module || exit; done
+	status=0; for module in $(call MODULES,benchmarks); do $(BIN)/python -m $$module || status=1; done; exit $$status
 
 validate: .venv/installed-with-extras
 	for module in $(call MODULES,validation); do $(BIN)/python -m $$module || exit; done
+
+docs: .venv/installed
+	$(BIN)/python docs/variables/generate.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -52,7 +52,8 @@ class Run:
         keys = copy.deepcopy(self.plan.scenario.data)
         keys.pop("format", None)
         for block in keys["blocks"].values():
-            block.update({key: "" for key in (*FILE_KEYS, "folder") if key in block})
+            block.pop("folder", None)
+            block.update({key: "" for key in FILE_KEYS if key in block})
         tables = (self.simulation.system[name].tobytes() for name in ("lookup_times", "lookup_values"))
         return {
             "the scenario": digest(json.dumps(keys, sort_keys=True, default=str)),

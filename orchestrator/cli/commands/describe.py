@@ -1,7 +1,9 @@
 """`coldflow describe`."""
 
+import json
 import math
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +14,8 @@ from coldflow.orchestrator.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from coldflow.orchestrator.blocks.block import Signal
+
+Table = tuple[str, list[str], list[list[str]]]
 
 
 def _row(signal: "Signal") -> list[str]:
@@ -38,15 +42,28 @@ def _row(signal: "Signal") -> list[str]:
     ]
 
 
-def _print_variables(description: Any) -> None:
+def variable_tables(description: Any) -> Iterator[Table]:
+    """The parameters, inputs and outputs of an FMU."""
     from coldflow.orchestrator.blocks.description import read_signals
 
     signals = read_signals(description, {}).values()
     for role in ("parameter", "input", "output"):
         header = ["name", "unit", *(["default", "range"] if role != "output" else []), "description"]
-        print_table(
-            f"{role.capitalize()}s", header, (_row(signal) for signal in signals if signal.role == role)
-        )
+        yield f"{role.capitalize()}s", header, [_row(signal) for signal in signals if signal.role == role]
+
+
+def option_table(recipe: Any) -> Table:
+    """A component's options, with their present values."""
+    fields, rows = recipe.component.options.model_fields, []
+    for key, value in recipe.options.model_dump(mode="json").items():
+        text = json.dumps(value)
+        rows.append([key, text if len(text) < 60 else text[:56] + " ...", fields[key].description or ""])
+    return "Options", ["name", "value", "description"], rows
+
+
+def _print_variables(description: Any) -> None:
+    for table in variable_tables(description):
+        print_table(*table)
 
 
 def _print_host_settings(requirements: str) -> None:
@@ -89,23 +106,12 @@ def _describe_file(path: Path) -> None:
 
 
 def _describe_component(name: str, options: list[str] | None) -> None:
-    import json
-
     from coldflow.fmus.build import description_file
     from coldflow.orchestrator.blocks.description import read_description
 
     recipe = make_recipe(name, options)
     print(f"{recipe.component.name}: {recipe.component.description}\n")
-    fields, values = recipe.component.options.model_fields, recipe.options.model_dump(mode="json")
-    shown = {
-        key: text if len(text := json.dumps(value)) < 60 else text[:56] + " ..."
-        for key, value in values.items()
-    }
-    print_table(
-        "Options",
-        ("name", "value", "description"),
-        ((key, shown[key], fields[key].description or "") for key in shown),
-    )
+    print_table(*option_table(recipe))
     _print_variables(read_description(description_file(recipe), name))
     _print_host_settings(", with numba and NumPy; the native flavour needs nothing")
 
