@@ -12,11 +12,14 @@ CELLS = (30, 60, 120)
 MOST_GROWTH = 1.25
 
 
-def speed(model: str) -> float:
-    """Simulated over stepping time, at best, with every signal recorded each second."""
-    scenario = load("cryo-loading", {"blocks.line.options.model": model})
-    seconds = min(run(scenario, flavour="native").summary["stepping_seconds"] for _ in range(REPEATS))
-    return float(3800.0 / seconds)
+def speeds(model: str) -> tuple[float, float]:
+    """Simulated time over the best stepping time, and over the best processor time of a whole run."""
+    scenario, stepping, whole = load("cryo-loading", {"blocks.line.options.model": model}), [], []
+    for _ in range(REPEATS):
+        began = time.process_time()
+        stepping.append(run(scenario, flavour="native").summary["stepping_seconds"])
+        whole.append(time.process_time() - began)
+    return 3800.0 / min(stepping), 3800.0 / min(whole)
 
 
 def cell_cost(model: str, cells: int) -> float:
@@ -37,12 +40,13 @@ def main() -> int:
     """Print the figures, the targets and the verdicts. 1 if a target is missed."""
     missed = False
     for model, target in TARGETS.items():
-        measured, costs = speed(model), [cell_cost(model, cells) for cells in CELLS]
+        (measured, whole), costs = speeds(model), [cell_cost(model, cells) for cells in CELLS]
         fast, linear = measured >= target, costs[-1] < MOST_GROWTH * costs[0]
         print(
             f"cryo-loading, {model}, native, best of {REPEATS}: steps at {measured:,.0f} times real time; "
             f"target {target:,}: {'met' if fast else 'MISSED'}"
         )
+        print(f"  by processor time, which a busy machine disturbs less, a whole run makes {whole:,.0f}")
         print(
             f"  an inner step costs {', '.join(f'{1e9 * cost:.0f}' for cost in costs)} ns a cell at {CELLS} cells; "
             f"target linear: {'met' if linear else 'MISSED'}"
