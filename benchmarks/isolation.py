@@ -22,10 +22,10 @@ def main() -> None:
             print(
                 f"{method}: {best['fault']} comes first; BV2 is at {own['value']:.5f} "
                 f"({own['interval'][0]:.5f} to {own['interval'][1]:.5f}); {found['runs']} runs, "
-                f"as long as {found['whole_runs']:.1f} whole ones; {seconds:.1f} s of processor time"
+                f"as long as {found['whole_runs']:.1f} whole ones; {found['seconds']:.1f} s by the clock"
             )
             verdict(f"{method}: error of the opening", abs(own["value"] - true_opening), "", at_most=0.02)
-            verdict(f"{method}: wall time, with the report", found["seconds"], "s", at_most=30)
+            verdict(f"{method}: processor time, with the report", seconds, "s", at_most=30)
 
 
 if __name__ == "__main__":

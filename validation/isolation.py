@@ -16,7 +16,8 @@ import numpy as np
 import pandas as pd
 import plotly.express as px
 
-from coldflow.orchestrator import RunFailed, Scenario, isolate, load, run
+from coldflow.components.units import magnitude
+from coldflow.orchestrator import RunFailed, Scenario, calibrate, isolate, load, run
 from coldflow.orchestrator.studies.isolation.dmatrix import DMatrix
 
 # The D-matrix of Table 1 of Ponizovskaya-Devine et al., "Fault diagnostics and evaluation in cryogenic
@@ -35,6 +36,10 @@ OUTSIDE = {
     "CV3 leaks": {"on": "line.CV3_stuck", "kind": "set", "value": 0.1, "start": 1300.0},
     "supply 0.6 bar low": {"on": "line.supply_pressure", "kind": "offset", "value": -6e4, "start": 1400.0},
 }
+# The two-fluid line surges about every 35 s, which the moving front does not, so a test must outlast a surge.
+SURGING = {"isolation.persistence": 60.0, "isolation.window": 400.0}
+FITTED = {"vapour_convection_scale": [0.1, 2.0], "film_scale": [0.1, 10.0], "friction_scale": [0.3, 3.0]}
+MARGIN_FACTOR, CHILLDOWN_BEGINS = 1.5, 1070.0
 RESULTS = Path("results/validation")
 
 
@@ -57,7 +62,7 @@ def draw(plant: Scenario, random: np.random.Generator) -> tuple[str, dict[str, A
 
 def sweep(plant: Scenario, diagnoser: Scenario, count: int, path: Path) -> pd.DataFrame:
     """A row for each of the first `count` random faults that trip the monitor."""
-    random, rows, quiet, failed = np.random.default_rng(60), [], 0, 0
+    random, rows, quiet, failed = np.random.default_rng(61), [], 0, 0
     while len(rows) < count:
         name, fault = draw(plant, random)
         try:
@@ -109,6 +114,28 @@ def judge(label: str, plant: Scenario, diagnoser: Scenario, count: int, path: Pa
     figure.write_html(RESULTS / f"isolation-{label}.html")
 
 
+def calibrated(plant: Scenario, diagnoser: Scenario, path: Path) -> Scenario:
+    """The diagnoser, fitted to one healthy log. What it still misses sets each sensor's noise and margin."""
+    write_log(plant, None, np.random.default_rng(0), path)
+    noise = {"TT*": "10 K", "PT*": "5 kPa"}
+    fit = calibrate(diagnoser, path, parameters=FITTED, noise=noise, search="grid", budget=40, polish=0)
+    print("\nCalibrated:", *(f"{name} = {value:.3g}" for name, value in fit.values.items()))
+    log, model = pd.read_parquet(path).set_index("time"), run(fit.scenario.with_overrides(LEAN)).signals
+    errors, sensors = log - model.set_index("time"), {}
+    for name, error in errors.items():
+        own = next(
+            each for key, each in diagnoser.spec.isolation.sensors.items() if name.startswith(key[:-1])
+        )
+        spans = error.rolling(int(SURGING["isolation.persistence"]))
+        lasting = max(spans.min().max(), -spans.max().min())
+        margin = max(
+            MARGIN_FACTOR * lasting, magnitude(own.margin, "K" if "TT" in name else "Pa", difference=True)
+        )
+        sensors[name] = {"margin": margin, "noise": float(np.sqrt((error[CHILLDOWN_BEGINS:] ** 2).mean()))}
+        print(f"{name}: rms error {sensors[name]['noise']:.3g}, margin {margin:.3g}")
+    return fit.scenario.with_overrides(SURGING | {"isolation.sensors": sensors})
+
+
 def main(count: str = str(FAULTS), only: str = "") -> None:
     print(f"The paper's groups with t1 to t8: {PAPER.only(PAPER.tests[:8]).groups()}")
     print(f"With t9 and t10 too: {PAPER.groups()}")
@@ -117,6 +144,9 @@ def main(count: str = str(FAULTS), only: str = "") -> None:
         path = Path(folder, "log.parquet")
         if only in ("", "same"):
             judge("same", loading, loading, int(count), path)
+        if only in ("", "two-fluid"):
+            plant = loading.with_overrides({"blocks.line.options.model": "two-fluid"})
+            judge("two-fluid", plant, calibrated(plant, loading, path), int(count), path)
 
 
 if __name__ == "__main__":

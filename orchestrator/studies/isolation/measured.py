@@ -39,11 +39,14 @@ def _columns_as_read(path: Path, model: Model, sensors: Sequence[str]) -> dict[s
     for reader, source in model.readers.items():
         if source in sensors and (column := table.find(reader)):
             found.setdefault(source, column)
-    for sensor in (name for name in sensors if name not in found and not table.find(name)):
+    # A run of a scenario built on this one may have read it with a block that is unknown here.
+    foreign = [column for column in table.columns if column.partition(".")[0] not in model.given.spec.blocks]
+    for sensor in sensors:
         own = sensor.partition(".")[2]
-        alike = [column for column in table.columns if own in (column, column.partition(".")[2])]
-        if len(alike) == 1 and alike[0] not in (*sensors, *found.values()):
-            found[sensor] = alike[0]
+        alike = [column for column in foreign if column.partition(".")[2] == own]
+        unique = sum(other.partition(".")[2] == own for other in sensors) == len(alike) == 1
+        if unique and not (table.find(sensor) or table.find(own)):
+            found.setdefault(sensor, alike[0])
     return {column: sensor for sensor, column in found.items()}
 
 

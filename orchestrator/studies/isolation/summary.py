@@ -106,11 +106,8 @@ def fit_warnings(diagnosis: Diagnosis, best: dict[str, Any]) -> list[str]:
     """What weakens the answer."""
     found, fit = [], diagnosis.fits.get(best["fault"])
     if (best["misfit"] or 0.0) > _NOTABLE_MISFIT:
-        meaning = (
-            "the intervals are widened for it" if fit else "it may be a small fault, or an error of the model"
-        )
         found.append(
-            f"within the margins, a sensor is still off by {best['misfit']:.2g} times its noise; {meaning}"
+            f"a sensor is still off by {best['misfit']:.2g} times its noise; the model errs, or more is amiss"
         )
     if fit and fit.suspect.sizes[0] < fit.suspect.sizes[1] and fit.point[0] in fit.suspect.sizes:
         found.append(f"the size of {best['fault']} is at an end of its range, and may lie beyond it")

@@ -65,6 +65,29 @@ def test_a_sensors_own_fault_is_told_from_the_plants(tmp_path):
     assert best["fault"] == "bias" and best["value"] == pytest.approx(0.4, abs=0.015)
 
 
+def test_a_fault_with_no_size_and_a_delay(tmp_path):
+    frozen = {"on": "lower.y", "kind": "stuck", "start": [20, 150]}
+    late = {"on": "lower.y", "kind": "delay", "value": [1, 40], "start": 0}
+    ramp = {"blocks.ramp.table": {"time": [0, 200], "u": [0, 4]}, "blocks.upper.inputs.u": "ramp.u"}
+    both = scenario(ramp, frozen=frozen, late=late)
+    true = run(both).signals
+    best = isolate(
+        both, log(tmp_path, frame(true["upper.y"], true["lower.y"].clip(upper=true["lower.y"][90])))
+    )
+    assert (best.candidates[0]["fault"], best.candidates[0]["value"]) == ("frozen", None)
+    assert best.candidates[0]["start"] == pytest.approx(90, abs=1.5)
+    best = isolate(both, log(tmp_path, frame(true["upper.y"], true["lower.y"].shift(12, fill_value=0))))
+    assert best.candidates[0]["fault"] == "late" and best.candidates[0]["value"] == pytest.approx(12, abs=1)
+
+
+def test_a_column_of_an_unknown_block_is_taken_but_not_that_of_another_known_one(tmp_path):
+    one = scenario({"isolation.sensors": {"lower.y": {"margin": 0.15}}})
+    found = isolate(one, log(tmp_path, frame().rename(columns={"lower.y": "monitor.y"})))
+    assert found.summary["sensors"]["lower.y"]["column"] == "monitor.y"
+    with pytest.raises(InputError, match="no column for lower"):
+        isolate(one, log(tmp_path, frame().drop(columns="lower.y")))
+
+
 def test_a_healthy_log_takes_one_run(tmp_path):
     found = isolate(scenario(), log(tmp_path, frame())).summary
     assert [each["fault"] for each in found["candidates"]] == ["healthy"]
