@@ -16,6 +16,7 @@ import pandas as pd
 
 from coldflow.components.cryo_line.constants import FITTED, unfitted
 from coldflow.orchestrator import calibrate, forecast, load, run
+from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.studies.calibration import wording
 from validation.chilldown import DATA, ROOT, TRUSTED_ABOVE, Case, read_cases
 from validation.chilldown_cases import MODELS
@@ -53,8 +54,10 @@ def _show(summary: dict[str, Any]) -> None:
 
 
 def _truth(factors: dict[str, float]) -> dict[str, float]:
-    defaults = FITTED["moving-front"] | {"liquid_recovery": 0.9}
-    return {name: factor * defaults.get(name, 1.0) for name, factor in factors.items()}
+    line = Plan(load("cryo-loading")).blocks["line"]
+    return {
+        name: factor * line.values.get(name, line.signals[name].start) for name, factor in factors.items()
+    }
 
 
 def _loading_log(truth: dict[str, float], opening: float, seed: int) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed,
 
 def command(
     scenario: ScenarioName,
-    further_logs: Annotated[list[Path] | None, typer.Argument(metavar="[--log FILE...]", hidden=True)] = None,
+    further_logs: Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)] = None,
     logs: Annotated[
         list[Path] | None, typer.Option("--log", metavar="FILE...", help="By default those in the scenario.")
     ] = None,

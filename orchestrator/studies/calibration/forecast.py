@@ -134,11 +134,13 @@ def _bands(fit: Fit, case: Case, runs: Vector) -> pd.DataFrame:
 def _against_rest(bands: pd.DataFrame, trace: Trace, now: float) -> dict[str, Any] | None:
     """How the forecast did on the samples after `now`, which it never saw."""
     later = trace.times > now
-    if not later.any() or f"{trace.signal}:reading_low" not in bands:
+    if not later.any():
         return None
+    # A sensor that has not been read yet has only the model's band.
+    band = "reading_" if f"{trace.signal}:reading_low" in bands else ""
     low, median, high = (
         np.interp(trace.times[later], bands["time"], bands[f"{trace.signal}:{part}"])
-        for part in ("reading_low", "median", "reading_high")
+        for part in (f"{band}low", "median", f"{band}high")
     )
     values = trace.values[later]
     return {

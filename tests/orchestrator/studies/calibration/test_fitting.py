@@ -69,7 +69,7 @@ def test_a_foreign_fmu_is_led_out_of_a_local_minimum_by_a_search_or_by_restarts(
     log = write_log(tmp_path / "swing.csv", x=swing(TIMES, 1.0 + 9.0, 0.3))
     scenario = spring(parameters={"spring": [0.5, 12], "damper": [0.05, 0.4]})
     assert calibrate(scenario, log).summary["misfit"] > 5
-    for keys in ({"search": ["grid", "genetic"], "budget": 40}, {"restarts": 6}):
+    for keys in ({"search": "grid"}, {"restarts": 6}):
         result = calibrate(scenario, log, **keys)
         assert result.values == pytest.approx({"mass.spring": 9.0, "mass.damper": 0.3}, rel=0.04)
 

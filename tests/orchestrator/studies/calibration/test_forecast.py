@@ -4,6 +4,7 @@ import pytest
 
 from coldflow.orchestrator import InputError, calibrate, forecast, load
 from tests.orchestrator.studies.calibration.rigs import NOISE, TIMES, level, tank, write_log
+from tests.support.scenes import LAG
 
 
 def width(result, signal="tank.y"):
@@ -28,6 +29,14 @@ def test_it_does_not_look_past_until(tmp_path, log):
     )
     pd.testing.assert_frame_equal(cut.bands, short.bands)
     assert short.summary["forecast"]["tank.y"]["rest"] is None
+
+
+def test_a_sensor_that_starts_late_is_forecast_and_scored(tmp_path):
+    scenario = load(tank(parameters=["tank.gain"]), {"blocks.twin": {"component": LAG, "inputs": {"u": 2.0}}})
+    late = np.where(TIMES > 6, level(TIMES, 2.0, 1.0, 1.0), np.nan)
+    log = write_log(tmp_path / "run.csv", **{"tank.y": level(TIMES, time_constant=1.0), "twin.y": late})
+    rest = forecast(scenario, log, until=5, draws=10).summary["forecast"]["twin.y"]["rest"]
+    assert rest["samples"] == 40 and rest["rms"] == pytest.approx(NOISE, rel=0.3)
 
 
 def test_a_prior_narrows_the_band(tmp_path, log):
