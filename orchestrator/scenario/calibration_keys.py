@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from coldflow.components.options import Options
 from coldflow.orchestrator.scenario import campaign_keys
-from coldflow.orchestrator.scenario.campaign_keys import Amount
+from coldflow.orchestrator.scenario.campaign_keys import Amount, Pair
 from coldflow.orchestrator.tables import TableFormat
 
 MOST_TRIALS = 10**6
@@ -41,9 +41,8 @@ class Bounds(Options):
 
 
 Weight = Annotated[float, Field(gt=0)]
-Parameters = Annotated[
-    dict[str, Annotated[Bounds, BeforeValidator(_pair_as_table)]], BeforeValidator(_by_name)
-]
+_ByName = dict[str, Annotated[Bounds, BeforeValidator(_pair_as_table, json_schema_input_type=Bounds | Pair)]]
+Parameters = Annotated[_ByName, BeforeValidator(_by_name, json_schema_input_type=_ByName | list[str] | str)]
 Search = Literal["grid", "genetic", "pattern", "annealing", "swarm"]
 
 
@@ -74,12 +73,16 @@ class Calibration(Options):
     replay: str | None = None
     read: TableFormat | None = None
     columns: dict[str, str] = Field(default_factory=dict)
-    signals: Annotated[list[str], BeforeValidator(_listed)] = Field(default_factory=list)
+    signals: Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)] = Field(
+        default_factory=list
+    )
     noise: dict[str, Amount] = Field(default_factory=dict)
     weights: dict[str, Weight] = Field(default_factory=dict)
     screen: int = Field(default=0, ge=0, le=1000)
     keep: int | None = Field(default=None, ge=1)
-    search: Annotated[list[Search], BeforeValidator(_listed)] = Field(default_factory=list)
+    search: Annotated[
+        list[Search], BeforeValidator(_listed, json_schema_input_type=list[Search] | Search)
+    ] = Field(default_factory=list)
     budget: int | None = Field(default=None, ge=10, le=MOST_TRIALS)
     polish: int = Field(default=30, ge=0, le=1000)
     difference: float = Field(default=0.01, ge=1e-8, le=0.5)

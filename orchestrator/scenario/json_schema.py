@@ -43,5 +43,6 @@ def json_schema() -> dict[str, Any]:
     for model in (schema, *schema["$defs"].values()):
         model.pop("required", None)
     schema["properties"] |= {"base": _TEXT, "drop": {"type": "array", "items": _TEXT}}
+    schema["properties"]["include"] = {"type": ["string", "array"], "items": _TEXT}
     schema["$defs"]["Block"]["properties"]["like"] = _TEXT
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
