@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -16,6 +17,14 @@ Seed = Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")]
 Speed = Annotated[
     float | None, typer.Option(metavar="FACTOR", help="Keep pace with this many times real time.")
 ]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local workers: one a core by default, 0 for none.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that runs already.")]
+Flavour = Annotated[str | None, typer.Option(metavar="python|native", help="Native if it can be built.")]
+Report = Annotated[bool, typer.Option(help="Whether to write report.html.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
 ComponentOptions = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="NAME=VALUE", help="Set one of the component's options."),

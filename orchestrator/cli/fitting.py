@@ -31,14 +31,6 @@ Searches = Annotated[
         "--search", metavar="NAME", help="Before least squares: grid, genetic, pattern, annealing, swarm."
     ),
 ]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")]
-Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Local workers: one a core by default, 0 for none.")
-]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that runs already.")]
-Flavour = Annotated[str | None, typer.Option(metavar="python|native", help="Native if it can be built.")]
-Report = Annotated[bool, typer.Option(help="Whether to write report.html.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
 Steps = Annotated[int | None, typer.Option(metavar="STEPS", help="Take the uncertainty from MCMC.")]
 
 

@@ -20,7 +20,8 @@ def report(tmp_path_factory):
     blocks = {
         "t": {"table": {"time": [0, 200], HOSTILE: [0, 1]}},
         **{
-            f"n{i}": plain({"other": f"n{(i + 1) % 3}.x", "u": f"t.{HOSTILE}"}, x0=float(i), damper=1.0) for i in range(3)
+            f"n{i}": plain({"other": f"n{(i + 1) % 3}.x", "u": f"t.{HOSTILE}"}, x0=float(i), damper=1.0)
+            for i in range(3)
         },
     }
     faults = {HOSTILE: {"on": "n0.u", "kind": "spike", "value": 77, "start": 123.456}}

@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 from coldflow.orchestrator.cli import fitting
-from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, load_scenario
+from coldflow.orchestrator.cli.arguments import (
+    Assignments,
+    Flavour,
+    Out,
+    Overwrite,
+    Report,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Workers,
+    load_scenario,
+)
 
 
 def command(
@@ -29,14 +40,14 @@ def command(
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Predict each log from a fit to the others.")
     ] = False,
-    out: fitting.Out = None,
+    out: Out = None,
     assignments: Assignments = None,
     seed: Seed = None,
-    workers: fitting.Workers = None,
-    scheduler: fitting.Scheduler = None,
-    flavour: fitting.Flavour = None,
-    report: fitting.Report = True,
-    overwrite: fitting.Overwrite = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    flavour: Flavour = None,
+    report: Report = True,
+    overwrite: Overwrite = False,
 ) -> None:
     """Fit a scenario's parameters to logs, and write them with their intervals."""
     from coldflow.orchestrator.studies.calibration.study import calibrate

@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, load_scenario
+from coldflow.orchestrator.cli.arguments import (
+    Assignments,
+    Flavour,
+    Out,
+    Overwrite,
+    Report,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Workers,
+    load_scenario,
+)
 from coldflow.orchestrator.cli.terminal import print_table, progress_bar, sigterm_as_ctrl_c
 
 if TYPE_CHECKING:
@@ -57,27 +68,19 @@ def _replay(scenario: "Scenario", number: int, out: Path | None, **options: Any)
 def command(
     scenario: ScenarioName,
     runs: Annotated[int | None, typer.Option(metavar="N", min=1, help="In all, over every case.")] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")
-    ] = None,
+    out: Out = None,
     assignments: Assignments = None,
     seed: Seed = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local workers: one a core by default, 0 for none.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that runs already.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     signals: Annotated[bool, typer.Option("--signals", help="Keep each run's signals, labelled.")] = False,
     replay: Annotated[int | None, typer.Option(metavar="RUN", help="Make this run alone, in full.")] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with the campaign in --out, or in the folder SCENARIO.")
     ] = False,
-    flavour: Annotated[
-        str | None, typer.Option(metavar="python|native", help="Native if it can be built.")
-    ] = None,
-    report: Annotated[bool, typer.Option(help="Whether to write report.html.")] = True,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
+    flavour: Flavour = None,
+    report: Report = True,
+    overwrite: Overwrite = False,
 ) -> None:
     """Run a scenario many times, and report how often its monitors are right."""
     from coldflow.components.errors import InputError

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, load_scenario
+from coldflow.orchestrator.cli.arguments import Assignments, Flavour, ScenarioName, Seed, load_scenario
 
 
 def command(
@@ -14,9 +14,7 @@ def command(
     ssp: Annotated[Path, typer.Option(metavar="FILE", help="The .ssp to write.")],
     assignments: Assignments = None,
     seed: Seed = None,
-    flavour: Annotated[
-        str | None, typer.Option(metavar="python|native", help="Native if it can be built.")
-    ] = None,
+    flavour: Flavour = None,
     target: Annotated[
         list[str] | None,
         typer.Option(metavar="host|linux|windows|macos|all", help="Give several for one package."),

@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 from coldflow.orchestrator.cli import fitting
-from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, load_scenario
+from coldflow.orchestrator.cli.arguments import (
+    Assignments,
+    Flavour,
+    Out,
+    Overwrite,
+    Report,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Workers,
+    load_scenario,
+)
 
 
 def command(
@@ -28,14 +39,14 @@ def command(
     prior: fitting.Prior = None,
     search: fitting.Searches = None,
     mcmc: fitting.Steps = None,
-    out: fitting.Out = None,
+    out: Out = None,
     assignments: Assignments = None,
     seed: Seed = None,
-    workers: fitting.Workers = None,
-    scheduler: fitting.Scheduler = None,
-    flavour: fitting.Flavour = None,
-    report: fitting.Report = True,
-    overwrite: fitting.Overwrite = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    flavour: Flavour = None,
+    report: Report = True,
+    overwrite: Overwrite = False,
 ) -> None:
     """From a log so far, predict the rest of the run with a credible band."""
     from coldflow.orchestrator.studies.calibration.forecast import forecast

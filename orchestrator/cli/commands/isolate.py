@@ -6,7 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, load_scenario
+from coldflow.orchestrator.cli.arguments import (
+    Assignments,
+    Flavour,
+    Out,
+    Overwrite,
+    Report,
+    ScenarioName,
+    Scheduler,
+    load_scenario,
+)
 from coldflow.orchestrator.cli.terminal import print_table, progress_bar
 
 
@@ -36,22 +45,16 @@ def command(
     log: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Without it, the library and the sensors are studied.")
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")
-    ] = None,
+    out: Out = None,
     method: Annotated[
         str | None, typer.Option(metavar="local|direct|mcmc", help="How candidates are fitted.")
     ] = None,
     assignments: Assignments = None,
     workers: Annotated[int, typer.Option(metavar="N", help="Local workers; 0 for none.")] = 0,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that runs already.")
-    ] = None,
-    flavour: Annotated[
-        str | None, typer.Option(metavar="python|native", help="Native if it can be built.")
-    ] = None,
-    report: Annotated[bool, typer.Option(help="Whether to write report.html.")] = True,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
+    scheduler: Scheduler = None,
+    flavour: Flavour = None,
+    report: Report = True,
+    overwrite: Overwrite = False,
 ) -> None:
     """Find which fault of the scenario's library a log shows, how large it is and when it began."""
     from coldflow.orchestrator.cli.app import RUN_FAILED

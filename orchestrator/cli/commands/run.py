@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, Speed, load_scenario
+from coldflow.orchestrator.cli.arguments import (
+    Assignments,
+    Flavour,
+    Out,
+    Overwrite,
+    Report,
+    ScenarioName,
+    Seed,
+    Speed,
+    load_scenario,
+)
 from coldflow.orchestrator.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
@@ -47,18 +57,14 @@ def print_result(result: "Result") -> None:
 
 def command(
     scenario: ScenarioName,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")
-    ] = None,
+    out: Out = None,
     assignments: Assignments = None,
     seed: Seed = None,
-    flavour: Annotated[
-        str | None, typer.Option(metavar="python|native", help="Native if it can be built.")
-    ] = None,
+    flavour: Flavour = None,
     realtime: Annotated[bool, typer.Option("--realtime", help="Keep pace with the wall clock.")] = False,
     speed: Speed = None,
-    report: Annotated[bool, typer.Option(help="Whether to write report.html.")] = True,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
+    report: Report = True,
+    overwrite: Overwrite = False,
     checkpoint: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Simulated time between checkpoints.")
     ] = None,

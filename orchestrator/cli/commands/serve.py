@@ -7,7 +7,17 @@ from typing import Annotated, Any
 
 import typer
 
-from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, Seed, Speed, load_scenario
+from coldflow.orchestrator.cli.arguments import (
+    Assignments,
+    Flavour,
+    Out,
+    Overwrite,
+    Report,
+    ScenarioName,
+    Seed,
+    Speed,
+    load_scenario,
+)
 from coldflow.orchestrator.cli.commands.run import print_result
 
 
@@ -21,17 +31,13 @@ def _file(text: str) -> Any:
 
 def command(
     scenario: ScenarioName,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")
-    ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")] = False,
+    out: Out = None,
+    overwrite: Overwrite = False,
     assignments: Assignments = None,
     seed: Seed = None,
     speed: Speed = None,
-    flavour: Annotated[
-        str | None, typer.Option(metavar="python|native", help="Native if it can be built.")
-    ] = None,
-    report: Annotated[bool, typer.Option(help="Whether to write report.html.")] = True,
+    flavour: Flavour = None,
+    report: Report = True,
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Any but loopback needs credentials.")
     ] = "127.0.0.1",
