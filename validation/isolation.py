@@ -62,7 +62,7 @@ def draw(plant: Scenario, random: np.random.Generator) -> tuple[str, dict[str, A
 
 def sweep(plant: Scenario, diagnoser: Scenario, count: int, path: Path) -> pd.DataFrame:
     """A row for each of the first `count` random faults that trip the monitor."""
-    random, rows, quiet, failed = np.random.default_rng(61), [], 0, 0
+    random, rows, quiet, failed = np.random.default_rng(62), [], 0, 0
     while len(rows) < count:
         name, fault = draw(plant, random)
         try:

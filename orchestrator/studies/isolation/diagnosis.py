@@ -140,7 +140,7 @@ class Diagnosis:
             if search.simulated is not None:
                 known = [each for each in known if len(each[1]) >= rows] + [(search.point, search.simulated)]
         fit = search.result()
-        if fit is None or self.readings.at_noise(fit.simulated):
+        if fit is None or (self.readings.at_noise(fit.simulated) and not search.stumbled):
             return fit
         # The model is rough or wrong, so narrow differences promise more than the log holds.
         search = self._search(name, fit.rows, True, ask)

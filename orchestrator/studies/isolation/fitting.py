@@ -83,6 +83,8 @@ class Search:
         self._grain = NARROW / 2 * scale
         self.point, self.cost = self._low, math.inf
         self.simulated: Array | None = None
+        self.stumbled = False
+        """Whether a step made things worse, which near the best point a smooth cost does not."""
         self._linearised: tuple[Array, Array, Array] | None = None
 
     def offer(self, point: Array, simulated: Array | None) -> float:
@@ -154,6 +156,7 @@ class Search:
                 return
             gained = before - self._try(self.point + step)
             setbacks += gained < worthwhile
+            self.stumbled |= gained < 0
             if setbacks > _MOST_SETBACKS:
                 return
             used = np.max(np.abs(step[self._free]) / reach[self._free])
