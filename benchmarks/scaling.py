@@ -13,7 +13,7 @@ from benchmarks.support.relay import ring
 from benchmarks.support.verdict import verdict
 from coldflow.orchestrator import load, run
 
-SIZES = ((100, 10_000), (1000, 10_000), (100, 100_000))
+SIZES = ((100, 30_000), (1000, 30_000), (100, 300_000))
 
 
 def _seconds(blocks: int, steps: int) -> tuple[float, float]:

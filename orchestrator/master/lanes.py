@@ -9,7 +9,7 @@ from coldflow.orchestrator.master import memory
 from coldflow.orchestrator.master.system import System
 
 # Waking a thread takes some microseconds, so lighter steps cannot gain.
-_LIGHTEST_STEP_SECONDS = 50e-6
+_LIGHTEST_STEP_SECONDS, _LIGHTEST_BLOCK_SECONDS = 50e-6, 2e-6
 _TRIAL_SECONDS = 0.02
 _WORTHWHILE = 0.9
 
@@ -62,7 +62,9 @@ class Lanes:
             self._undecided = False
             if seconds / steps > _WORTHWHILE * self._alone:
                 self.close()
-        elif seconds / steps > _LIGHTEST_STEP_SECONDS:
+        elif seconds / steps > max(
+            _LIGHTEST_STEP_SECONDS, _LIGHTEST_BLOCK_SECONDS * len(self._system["blocks"])
+        ):
             self._alone = seconds / steps
             self._start()
 

@@ -17,7 +17,8 @@ from coldflow.orchestrator.results import folder as files
 
 # A spreadsheet would run a cell that starts with one of these; an apostrophe keeps it text.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_BLOCK_BYTES = 4 << 20
+# pyarrow reads some thirty blocks ahead. A block must hold the longest line.
+_BLOCK_BYTES, _BYTES_A_CELL = 1 << 19, 1 << 10
 
 
 def _numbers(column: NDArray[np.float64]) -> Any:
@@ -99,7 +100,7 @@ class _WholeLines(io.RawIOBase):
     def __init__(self, file: io.BufferedReader) -> None:
         self._file = file
         size = file.seek(0, os.SEEK_END)
-        start = file.seek(max(size - _BLOCK_BYTES, 0))
+        start = file.seek(max(size - 16 * _BLOCK_BYTES, 0))
         self._left = start + file.read().rfind(b"\n") + 1
         file.seek(0)
 
@@ -142,9 +143,10 @@ def read_batches(folder: Path, wanted: Any) -> Iterator[Any]:
                 )
             return
         with (folder / files.SIGNALS).open("rb") as file:
+            block = max(_BLOCK_BYTES, _BYTES_A_CELL * file.readline().count(b","))
             reader = pyarrow.csv.open_csv(
                 _WholeLines(file),
-                pyarrow.csv.ReadOptions(block_size=_BLOCK_BYTES, use_threads=False),
+                pyarrow.csv.ReadOptions(block_size=block, use_threads=False),
                 pyarrow.csv.ParseOptions(newlines_in_values=pa.string() in wanted.types),
                 pyarrow.csv.ConvertOptions(column_types=wanted, include_columns=wanted.names, null_values=[]),
             )
