@@ -38,3 +38,8 @@ def test_a_campaign_still_opens_and_replays(samples):
 
 def test_an_exported_system_still_runs(samples):
     assert run(load(samples / "system.ssp")).passed
+
+
+def test_a_parameter_file_is_still_included(samples):
+    scenario = load("byrnes-blowdown", {"include": str(samples / "parameters.toml")})
+    assert scenario.spec.blocks["tank"].set["discharge_coefficient"] == 0.8

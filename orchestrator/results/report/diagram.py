@@ -8,7 +8,7 @@ from coldflow.orchestrator.master import graph
 from coldflow.orchestrator.master.plan import Plan
 
 MOST_BLOCKS_DRAWN = 30
-_WIDTH, _HEIGHT, _ACROSS, _DOWN, _MARGIN = 150, 54, 230, 90, 16
+_WIDTH, _HEIGHT, _ACROSS, _DOWN, _MARGIN, _TOP = 150, 54, 240, 80, 36, 6
 
 
 def _columns(plan: Plan, edges: list[tuple[Block, Block]]) -> dict[Block, int]:
@@ -25,8 +25,11 @@ def _route(start: dict[str, Any], end: dict[str, Any], floor: float) -> tuple[st
         x0, y0, x1, y1 = start["x"] + _WIDTH, start["y"] + _HEIGHT / 2, end["x"], end["y"] + _HEIGHT / 2
         middle = (x0 + x1) / 2
         return f"M{x0},{y0} C{middle},{y0} {middle},{y1} {x1},{y1}", middle, (y0 + y1) / 2 - 6
-    x0, x1 = start["x"] + 0.62 * _WIDTH, end["x"] + 0.38 * _WIDTH
-    return f"M{x0},{start['y'] + _HEIGHT} V{floor} H{x1} V{end['y'] + _HEIGHT}", (x0 + x1) / 2, floor - 4
+    # It keeps to the gaps between the columns, each arrow a little apart, so that it crosses no block.
+    gap, low = 12 + floor // 20 % 4 * 6, 0.8 * _HEIGHT
+    x0, x1 = start["x"] + _WIDTH, end["x"]
+    path = f"M{x0},{start['y'] + low} h{gap} V{floor} H{x1 - gap} V{end['y'] + low} H{x1}"
+    return path, (x0 + x1) / 2, floor - 4
 
 
 def lay_out_diagram(plan: Plan) -> dict[str, Any] | None:
@@ -41,17 +44,17 @@ def lay_out_diagram(plan: Plan) -> dict[str, Any] | None:
     boxes: dict[Block, dict[str, Any]] = {}
     for block, column in _columns(plan, list(links)).items():
         own = dict.fromkeys(channel.name for channel in plan.channels if channel.pin.block is block)
-        place = {"x": _MARGIN + column * _ACROSS, "y": _MARGIN + filled[column] * _DOWN}
+        place = {"x": _MARGIN + column * _ACROSS, "y": _TOP + filled[column] * _DOWN}
         boxes[block] = place | {"name": block.name, "label": block.label, "faults": list(own)}
         filled[column] += 1
-    floor, arrows = _MARGIN + (max(filled.values()) - 1) * _DOWN + _HEIGHT, []
+    floor, arrows = _TOP + (max(filled.values()) - 1) * _DOWN + _HEIGHT, []
     for (source, target), members in links.items():
         floor += 20 * (boxes[target]["x"] - boxes[source]["x"] != _ACROSS)
         path, x, y = _route(boxes[source], boxes[target], floor)
         signals = [f"{link.source.name} → {link.target.name}" for link in members]
         has_fault = any(link.source in faulted or link.target in faulted for link in members)
         arrows.append({"path": path, "x": x, "y": y, "signals": signals, "faulted": has_fault})
-    size = {"width": 2 * _MARGIN + max(filled) * _ACROSS + _WIDTH, "height": floor + _MARGIN}
+    size = {"width": 2 * _MARGIN + max(filled) * _ACROSS + _WIDTH, "height": floor + _TOP}
     return size | {
         "boxes": list(boxes.values()),
         "arrows": arrows,
