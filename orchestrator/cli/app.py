@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 import typer
 
+from coldflow.orchestrator import interruption
 from coldflow.orchestrator.cli import commands
 
-EXPECTATION_FAILED, BAD_INPUT, RUN_FAILED = 1, 2, 3
+EXPECTATION_FAILED, BAD_INPUT, RUN_FAILED = 1, 2, interruption.RUN_FAILED
 
 
 def make_app() -> typer.Typer:

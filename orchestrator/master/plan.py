@@ -40,6 +40,8 @@ class Plan:
         self.timing = find_timing(scenario, self.blocks)
         self.wiring = Wiring(scenario, self.blocks)
         self.channels = resolve_faults(self.wiring, self.timing.start)
+        # The pins that a connection or a fault acts on.
+        self.driven = {*self.wiring.connections, *(channel.pin for channel in self.channels)}
         self.order = find_order(self.wiring, self.timing.periods)
         self.recorded = self._recorded()
         self.alarms = {name: self._alarm(name) for name in scenario.spec.alarms}
@@ -79,11 +81,10 @@ class Plan:
     def _recorded(self) -> list[Pin]:
         chosen = self.scenario.spec.record.signals
         if chosen is None:
-            driven = {*self.wiring.connections, *(channel.pin for channel in self.channels)}
             every = (
                 Pin(block, signal) for block in self.blocks.values() for signal in block.signals.values()
             )
-            return [pin for pin in every if pin.signal.role in ("input", "output") or pin in driven]
+            return [pin for pin in every if pin.signal.role in ("input", "output") or pin in self.driven]
         with self.scenario.at("record", "signals"):
             roles = ("output", "input")
             found = (

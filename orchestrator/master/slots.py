@@ -49,10 +49,9 @@ class Slots:
         self.inputs: dict[Block, list[list[Signal]]] = {}
         self.outputs: dict[Block, list[list[Signal]]] = {}
         self._slots: dict[Pin, int] = {}
-        driven = {*plan.wiring.connections, *(channel.pin for channel in plan.channels)}
         for block in (*plan.order.followers, *plan.order.own_step):
             pins = [Pin(block, signal) for signal in block.signals.values()]
-            inputs = (pin.signal for pin in pins if is_input(pin.signal) and pin in driven)
+            inputs = (pin.signal for pin in pins if is_input(pin.signal) and pin in plan.driven)
             outputs = (pin.signal for pin in pins if not is_input(pin.signal) and pin in plan.needed)
             self.inputs[block], self.outputs[block] = self._runs(block, inputs), self._runs(block, outputs)
 

@@ -22,12 +22,11 @@ def command(scenario: ScenarioName, assignments: Assignments = None) -> None:
         f"{len(plan.scenario.spec.faults)} fault(s), "
         f"from {plan.timing.start / PER_SECOND:g} to {plan.timing.stop / PER_SECOND:g} s"
     )
-    driven = {*plan.wiring.connections, *(channel.pin for channel in plan.channels)}
     for block in plan.blocks.values():
         free = [
             name
             for name in block.names("input")
-            if name not in block.values and (block, block.signals[name]) not in driven
+            if name not in block.values and (block, block.signals[name]) not in plan.driven
         ]
         if free:
             print(f"  {block.name} keeps its defaults for: {', '.join(free)}")

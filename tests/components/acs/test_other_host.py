@@ -2,44 +2,23 @@
 
 import numpy as np
 import pytest
-from fmpy import read_model_description
 from pytest import approx
 
 from coldflow.fmus.build import build
 from coldflow.fmus.recipe import Recipe
 from tests.components.acs.network import BRANCHES, SEA_LEVEL
+from tests.support import peers
 
 pytest.importorskip("libcosimpy")
 
 
-class Host:
+class Host(peers.Libcosim):
     def __init__(self, components):
-        from libcosimpy.CosimExecution import CosimExecution
-        from libcosimpy.CosimObserver import CosimObserver
-        from libcosimpy.CosimSlave import CosimLocalSlave
-
-        self.execution = CosimExecution.from_step_size(1_000_000)
-        self.slaves, self.places = [], {}
-        for block, component in components.items():
-            fmu = str(build(Recipe(component), "native"))
-            self.slaves.append(CosimLocalSlave(fmu, block))
-            index = self.execution.add_local_slave(self.slaves[-1])
-            for variable in read_model_description(fmu).modelVariables:
-                self.places[f"{block}.{variable.name}"] = index, variable.valueReference
-        self.observer = CosimObserver.create_last_value()
-        self.execution.add_observer(self.observer)
-
-    def connect(self, output, target):
-        assert self.execution.connect_real_variables(*self.places[output], *self.places[target]) == 0
-
-    def set(self, name, value):
-        setter = (
-            self.execution.integer_initial_value if type(value) is int else self.execution.real_initial_value
-        )
-        assert setter(*self.places[name], value)
+        super().__init__({block: build(Recipe(name), "native") for block, name in components.items()}, 0.001)
+        self.observe()
 
     def total(self, *names):
-        return sum(self.observer.last_real_values(self.places[n][0], [self.places[n][1]])[0] for n in names)
+        return sum(map(self.get, names))
 
 
 @pytest.mark.parametrize("ambient", [0.0, SEA_LEVEL])
