@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.support.verdict import run_and_exit, verdict
-from coldflow.fmus.build import build
-from coldflow.fmus.recipe import Recipe
+from coldflow.fmus.packaging.build import build
+from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.orchestrator import load, run
 from tests.support import foreign, scenes
 

@@ -1,8 +1,8 @@
 """Physics and diagnosis. Nothing here knows of FMI or of the master."""
 
-from coldflow.components.compiled import OK, Record, kernel
-from coldflow.components.declaration import Component, Input, Model, Output, Parameter
-from coldflow.components.options import Options, measured_in
+from coldflow.components.core.compiled import OK, Record, kernel
+from coldflow.components.core.declaration import Component, Input, Model, Output, Parameter
+from coldflow.components.core.options import Options, measured_in
 
 __all__ = [
     "OK",

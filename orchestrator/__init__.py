@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coldflow.components.errors import InputError
+    from coldflow.components.core.errors import InputError
     from coldflow.orchestrator.results.result import Result, RunFailed, open_result
     from coldflow.orchestrator.running import resume, run
     from coldflow.orchestrator.scenario.scenario import Scenario, load
@@ -39,7 +39,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "coldflow.components.errors": ("InputError",),
+    "coldflow.components.core.errors": ("InputError",),
     "coldflow.orchestrator.results.result": ("Result", "RunFailed", "open_result"),
     "coldflow.orchestrator.running": ("resume", "run"),
     "coldflow.orchestrator.scenario.scenario": ("Scenario", "load"),

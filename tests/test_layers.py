@@ -7,7 +7,7 @@ from tests.support import ROOT
 
 # Each may import only those before it. All but the first two are parts of `orchestrator`.
 ORDER = [
-    *("components", "fmus", "interruption", "tables", "scenario", "blocks", "rig", "sizing"),
+    *("components", "fmus", "interruption", "logs", "scenario", "blocks", "rig", "sizing"),
     *("master", "results", "live", "ssp", "running", "studies", "__init__", "cli"),
 ]
 # The only exceptions: where a lower part hands one kind of file or block to the part that knows it.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coldflow.components.cryo_line.constants import FITTED, unfitted
+from coldflow.components.plants.cryo_line.constants import FITTED, unfitted
 from coldflow.orchestrator import calibrate, forecast, load, run
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.scenario.scenario import Scenario

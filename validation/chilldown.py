@@ -10,7 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from coldflow.components.cryo_line.constants import unfitted
+from coldflow.components.plants.cryo_line.constants import unfitted
 from coldflow.orchestrator import load, run
 from validation.chilldown_cases import MODELS, falls_through
 

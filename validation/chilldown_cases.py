@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coldflow.components.cryo_line.component import COMPONENT
-from coldflow.components.cryo_line.patterns import GAS, LIQUID
-from coldflow.components.physics.constants import GRAVITY
-from coldflow.components.physics.two_phase_properties import TEMPERATURE
-from coldflow.components.physics.two_phase_tables import two_phase_tables
-from coldflow.fmus.instance import Instance
-from coldflow.fmus.layout import lay_out
+from coldflow.components.core.constants import GRAVITY
+from coldflow.components.media.two_phase_properties import TEMPERATURE
+from coldflow.components.media.two_phase_tables import two_phase_tables
+from coldflow.components.plants.cryo_line.component import COMPONENT
+from coldflow.components.plants.cryo_line.patterns import GAS, LIQUID
+from coldflow.fmus.compiler.layout import lay_out
+from coldflow.fmus.runtime.instance import Instance
 
 MODELS = ("moving-front", "two-fluid")
 FLUIDS = ("Nitrogen", "Oxygen", "ParaHydrogen", "Methane")

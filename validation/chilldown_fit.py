@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import differential_evolution
 
-from coldflow.components.cryo_line.constants import FITTED
+from coldflow.components.plants.cryo_line.constants import FITTED
 from validation.chilldown import DATA, Case, figures, judge, read_cases, simulate
 from validation.chilldown_cases import MODELS
 

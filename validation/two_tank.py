@@ -11,8 +11,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from coldflow.components.two_tank.naming import LITRES_PER_MINUTE
-from coldflow.components.two_tank.sensors import FREEZING
+from coldflow.components.plants.two_tank.naming import LITRES_PER_MINUTE
+from coldflow.components.plants.two_tank.sensors import FREEZING
 from coldflow.orchestrator import load, run
 from coldflow.orchestrator.rig import controller_effort
 

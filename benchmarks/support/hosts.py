@@ -12,8 +12,8 @@ import numpy as np
 from fmpy import read_model_description
 from fmpy.fmi2 import FMU2Slave
 
-from coldflow.fmus import toolchain
-from coldflow.fmus.archive import unpack
+from coldflow.fmus.packaging import toolchain
+from coldflow.fmus.packaging.archive import unpack
 from coldflow.orchestrator import load
 from coldflow.orchestrator.master.simulation import Simulation
 from coldflow.orchestrator.results.signals import Recorder

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.compiled import Record, kernel
-from coldflow.components.noise import normal, uniform
+from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.core.noise import normal, uniform
 from coldflow.components.signals.ticks import NEVER, PER_SECOND
 
 KINDS = (

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from coldflow.components.compiled import kernel
+from coldflow.components.core.compiled import kernel
 from coldflow.components.signals.ticks import PER_SECOND
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.compiled import OK, Record, kernel
+from coldflow.components.core.compiled import OK, Record, kernel
 from coldflow.components.signals import faults, lookup
 from coldflow.components.signals.ticks import NEVER, PER_SECOND, tick_count, tick_time
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from coldflow.components.declaration import Component, Input, Model, Output, Parameter
-from coldflow.components.errors import InputError
-from coldflow.components.options import Options
+from coldflow.components.core.declaration import Component, Input, Model, Output, Parameter
+from coldflow.components.core.errors import InputError
+from coldflow.components.core.options import Options
 from coldflow.components.signals import program
 from coldflow.components.signals.ticks import PER_SECOND
 

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from coldflow.components.compiled import kernel
+from coldflow.components.core.compiled import kernel
 
 PER_SECOND = 1e9
 NEVER = 1 << 62

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from coldflow.components import catalogue
-from coldflow.fmus.build import description_file
-from coldflow.fmus.recipe import Recipe
+from coldflow.components.core import catalogue
+from coldflow.fmus.packaging.build import description_file
+from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.orchestrator.blocks.description import read_description
 from coldflow.orchestrator.cli.commands.describe import option_table, variable_tables
 

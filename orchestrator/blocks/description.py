@@ -12,7 +12,7 @@ from typing import Any
 from fmpy.model_description import read_model_description
 from lxml import etree
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
 
 LARGEST_ARRAY = 100_000

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from coldflow.components import catalogue
-from coldflow.components.declaration import Component
-from coldflow.fmus import archive, build
-from coldflow.fmus.archive import DESCRIPTION
-from coldflow.fmus.cache import digest
-from coldflow.fmus.recipe import Recipe
-from coldflow.fmus.toolchain import ToolchainError
+from coldflow.components.core import catalogue
+from coldflow.components.core.declaration import Component
+from coldflow.fmus.compiler.cache import digest
+from coldflow.fmus.packaging import archive, build
+from coldflow.fmus.packaging.archive import DESCRIPTION
+from coldflow.fmus.packaging.recipe import Recipe
+from coldflow.fmus.packaging.toolchain import ToolchainError
 from coldflow.orchestrator.blocks import values
 from coldflow.orchestrator.blocks.block import Block, Driver, Signal
 from coldflow.orchestrator.blocks.description import read_description, read_signals, suggested_step

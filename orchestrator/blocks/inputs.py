@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.scenario import patterns
 from coldflow.orchestrator.scenario.paths import KeyPath

@@ -10,8 +10,8 @@ from typing import Any
 
 import fmpy
 
-from coldflow.components.errors import InputError
-from coldflow.fmus.host_settings import QUIET_VARIABLE
+from coldflow.components.core.errors import InputError
+from coldflow.fmus.runtime.host_settings import QUIET_VARIABLE
 from coldflow.orchestrator.blocks.block import BlockError
 
 _ERROR_CATEGORIES = ("logStatusWarning", "logStatusDiscard", "logStatusError", "logStatusFatal")

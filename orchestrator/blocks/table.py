@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from coldflow.components import units
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import LONGEST_SECONDS, nanoseconds
-from coldflow.fmus.archive import file_hash
+from coldflow.fmus.packaging.archive import file_hash
 from coldflow.orchestrator.blocks.bezier import smooth
 from coldflow.orchestrator.blocks.block import Block, Column, Signal
+from coldflow.orchestrator.logs import Table, TableFormat, read_table
 from coldflow.orchestrator.scenario.files import require_file
 from coldflow.orchestrator.scenario.scenario import Scenario
-from coldflow.orchestrator.tables import Table, TableFormat, read_table
 
 _LARGEST_REMEMBERED_BYTES = 2 << 20
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components import units
-from coldflow.components.errors import InputError
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
 
 

@@ -58,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         make_app()(arguments, prog_name="coldflow")
     except (ValueError, OSError) as error:
-        from coldflow.components.errors import InputError
+        from coldflow.components.core.errors import InputError
 
         if not isinstance(error, InputError | OSError):
             raise

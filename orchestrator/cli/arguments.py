@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from coldflow.fmus.recipe import Recipe
+    from coldflow.fmus.packaging.recipe import Recipe
     from coldflow.orchestrator.scenario.scenario import Scenario
 
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name, a .toml or an .ssp.")]
@@ -47,9 +47,9 @@ def make_recipe(component: str, assignments: list[str] | None) -> "Recipe":
     """A component with `--option` applied. A user's own module may lie in the working folder."""
     from pydantic import ValidationError
 
-    from coldflow.components import catalogue
-    from coldflow.components.errors import InputError
-    from coldflow.fmus.recipe import Recipe
+    from coldflow.components.core import catalogue
+    from coldflow.components.core.errors import InputError
+    from coldflow.fmus.packaging.recipe import Recipe
     from coldflow.orchestrator.scenario import paths, validation
 
     if ":" in component:

@@ -46,7 +46,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 def only(option: str, values: Sequence[T] | None) -> T | None:
     """The value of an option that takes one, where a second would silently replace the first."""
-    from coldflow.components.errors import InputError
+    from coldflow.components.core.errors import InputError
 
     if values and len(set(values)) > 1:
         raise InputError(f"{option} is given more than once, but takes one value")
@@ -55,7 +55,7 @@ def only(option: str, values: Sequence[T] | None) -> T | None:
 
 def by_name(option: str, texts: list[str] | None, example: str | None = None) -> dict[str, list[str]]:
     """Every value that an option NAME=VALUE gives to each name. With no `example`, a name may stand alone."""
-    from coldflow.components.errors import InputError
+    from coldflow.components.core.errors import InputError
 
     found: dict[str, list[str]] = {}
     for text in texts or ():

@@ -10,7 +10,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file i
 
 def require_new(path: Path, overwrite: bool) -> None:
     """Refuse a path that is taken, or whose folder is missing."""
-    from coldflow.components.errors import InputError
+    from coldflow.components.core.errors import InputError
 
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: it must be a file in a folder that exists")

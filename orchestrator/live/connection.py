@@ -6,8 +6,8 @@ from importlib import metadata
 from typing import Any
 from urllib.parse import urlsplit
 
-from coldflow.components.errors import InputError, nearest
-from coldflow.fmus import extras
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.fmus.packaging import extras
 from coldflow.orchestrator.live.device import Mistake
 from coldflow.orchestrator.live.keys import DriverKeys, LiveKeys, ModbusKeys, OpcuaKeys
 from coldflow.orchestrator.live.messages import Setup

@@ -4,8 +4,8 @@ import dataclasses
 import math
 from typing import Any
 
-from coldflow.components import units
-from coldflow.components.errors import InputError
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.blocks.block import Block, Signal
 from coldflow.orchestrator.live import registers
 from coldflow.orchestrator.live.block import LiveBlock

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from coldflow.components.options import Options
+from coldflow.components.core.options import Options
 from coldflow.orchestrator.scenario.values import Names, Quantity, Span
 
 Address = Annotated[int, Field(ge=0, le=65535, strict=True)]

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.components.signals.ticks import nanoseconds
 from coldflow.orchestrator.blocks.block import BlockError, Signal
 from coldflow.orchestrator.live.block import LiveBlock

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from coldflow.components.errors import nearest
+from coldflow.components.core.errors import nearest
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.live.block import LiveBlock
 from coldflow.orchestrator.master.wiring import Pin, is_input

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.master import memory
 from coldflow.orchestrator.master.simulation import Simulation
 from coldflow.orchestrator.scenario import validation

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from coldflow.fmus.build import check_flavour
+from coldflow.fmus.packaging.build import check_flavour
 from coldflow.orchestrator.blocks import fmu, table
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.blocks.inputs import wired_names

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from coldflow.components import units
-from coldflow.components.errors import InputError
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import NEVER, nanoseconds
-from coldflow.fmus.cache import digest
+from coldflow.fmus.compiler.cache import digest
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
 from coldflow.orchestrator.master.wiring import Pin, Wiring
 from coldflow.orchestrator.scenario import patterns

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from coldflow.components import units
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import NEVER, PER_SECOND, nanoseconds
 from coldflow.orchestrator.blocks.block import TEXT_TYPES

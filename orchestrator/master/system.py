@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coldflow.components import noise
-from coldflow.fmus import machine_code
-from coldflow.fmus.cache import digest
+from coldflow.components.core import noise
+from coldflow.fmus.compiler import machine_code
+from coldflow.fmus.compiler.cache import digest
 from coldflow.orchestrator.blocks import statuses
 from coldflow.orchestrator.master import memory
 
@@ -26,8 +26,8 @@ def _lower() -> str:
 
 @functools.cache
 def _compiled_loop() -> Any:
-    here, shared = Path(__file__).parent, Path(noise.__file__).parent
-    files = [here / "memory.py", shared / "noise.py", Path(machine_code.__file__).with_name("lowering.py")]
+    here, shared = Path(__file__).parent, Path(noise.__file__).parents[1]
+    files = [here / "memory.py", Path(noise.__file__), Path(machine_code.__file__).with_name("lowering.py")]
     files += [
         Path(statuses.__file__),
         *sorted(here.glob("kernel/*.py")),

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from coldflow.components import units
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.blocks import values
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block, Signal
 from coldflow.orchestrator.blocks.inputs import input_table, split_signal

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from coldflow.components import units
-from coldflow.components.errors import InputError
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.blocks.block import Signal
 from coldflow.orchestrator.master.plan import Plan
 

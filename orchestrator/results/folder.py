@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 
 SIGNALS, PARQUET = "signals.csv", "signals.parquet"
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 from pydantic import Field
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.results import signals
 from coldflow.orchestrator.scenario import validation

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.results import folder as files
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

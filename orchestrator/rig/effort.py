@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from coldflow.components.errors import InputError, nearest
-from coldflow.components.two_tank.naming import LINE_NAMES
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.components.plants.two_tank.naming import LINE_NAMES
 
 
 def _valves(signals: pd.DataFrame) -> list[str]:

@@ -1,7 +1,7 @@
 """The rig's 19 faults, by the names that sequences and logs give them."""
 
-from coldflow.components.two_tank.naming import LINE_NAMES
-from coldflow.components.two_tank.sensors import FREEZING
+from coldflow.components.plants.two_tank.naming import LINE_NAMES
+from coldflow.components.plants.two_tank.sensors import FREEZING
 
 LEAKS = [f"{side}_leak_{tank}" for side, tank in LINE_NAMES]
 FOULING = ["fouling_1", "fouling_2"]

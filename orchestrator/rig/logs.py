@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.components.core.units import conversion
 from coldflow.components.signals.ticks import PER_SECOND
-from coldflow.components.units import conversion
+from coldflow.orchestrator.logs import Table, TableFormat
+from coldflow.orchestrator.logs.fixed import column_in, read_fixed
 from coldflow.orchestrator.rig.faults import DRIFTS, PLANT_FAULTS, STUCK
 from coldflow.orchestrator.rig.log_formats import FORMATS, SI_UNITS, STAMP, Column
-from coldflow.orchestrator.tables import Table, TableFormat
-from coldflow.orchestrator.tables.fixed import column_in, read_fixed
 
 _DECIMALS = 3
 _SHORTEST_MONTH = 28 * 86400 * PER_SECOND

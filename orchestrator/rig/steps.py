@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.controls.two_tank_control.component import HOTTEST_SETPOINT
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.components.core.units import conversion
+from coldflow.components.plants.two_tank.naming import NORMAL_LEVEL, NORMAL_TEMPERATURE
+from coldflow.components.plants.two_tank.sensors import FREEZING
 from coldflow.components.signals.ticks import PER_SECOND
-from coldflow.components.two_tank.naming import NORMAL_LEVEL, NORMAL_TEMPERATURE
-from coldflow.components.two_tank.sensors import FREEZING
-from coldflow.components.two_tank_control.component import HOTTEST_SETPOINT
-from coldflow.components.units import conversion
+from coldflow.orchestrator.logs import TableFormat
+from coldflow.orchestrator.logs.fixed import column_in, read_fixed
 from coldflow.orchestrator.rig.faults import DRIFTS, FOULING, LEAKS, PLANT_FAULTS, STUCK
-from coldflow.orchestrator.tables import TableFormat
-from coldflow.orchestrator.tables.fixed import column_in, read_fixed
 
 MOST_STEPS = 1000
 _LEVELS = ("level_setpoint_1", "level_setpoint_2")

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.schema import FILE_KEYS
 

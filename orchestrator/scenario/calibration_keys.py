@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from coldflow.components.options import Options
+from coldflow.components.core.options import Options
+from coldflow.orchestrator.logs import TableFormat
 from coldflow.orchestrator.scenario.values import Amount, Names, Pair, listed
-from coldflow.orchestrator.tables import TableFormat
 
 MOST_TRIALS = 10**6
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
-from coldflow.components import units
-from coldflow.components.options import Options
+from coldflow.components.core import units
+from coldflow.components.core.options import Options
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.values import Amount, Pair, unit_of
 

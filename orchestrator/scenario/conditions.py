@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.components.signals import faults
 
 _RELATIONS = {

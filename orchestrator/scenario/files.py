@@ -9,7 +9,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.scenario import merging, parameter_file, paths
 from coldflow.orchestrator.scenario.anchoring import anchor_files
 from coldflow.orchestrator.scenario.schema import FORMAT

@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from coldflow.components import units
-from coldflow.components.options import Options, measured_in
+from coldflow.components.core import units
+from coldflow.components.core.options import Options, measured_in
+from coldflow.orchestrator.logs import TableFormat
 from coldflow.orchestrator.scenario.campaign_keys import DottedPath
 from coldflow.orchestrator.scenario.values import Amount, Pair, unit_of
-from coldflow.orchestrator.tables import TableFormat
 
 HEALTHY, NONE_FITS = "healthy", "none"
 METHODS = ("local", "direct", "mcmc")

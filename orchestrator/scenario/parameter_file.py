@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from coldflow.components.errors import InputError, nearest
-from coldflow.components.options import Options
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.components.core.options import Options
 from coldflow.orchestrator.scenario import paths, validation
 from coldflow.orchestrator.scenario.calibration_keys import ModelError
 

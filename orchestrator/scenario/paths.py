@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 
 KeyPath: TypeAlias = tuple[str | int, ...]
 

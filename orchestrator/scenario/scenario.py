@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.scenario import files, merging, paths, validation
 from coldflow.orchestrator.scenario.anchoring import anchor_files
 from coldflow.orchestrator.scenario.paths import KeyPath

@@ -15,14 +15,14 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
-from coldflow.components.errors import nearest
-from coldflow.components.options import Options, measured_in
+from coldflow.components.core.errors import nearest
+from coldflow.components.core.options import Options, measured_in
 from coldflow.components.signals import faults
+from coldflow.orchestrator.logs import TableFormat
 from coldflow.orchestrator.scenario.calibration_keys import Calibration
 from coldflow.orchestrator.scenario.campaign_keys import Campaign
 from coldflow.orchestrator.scenario.isolation_keys import Candidate, CandidateName, Isolation
 from coldflow.orchestrator.scenario.values import Names, Quantity, Span, Time
-from coldflow.orchestrator.tables import TableFormat
 
 FORMAT = 1
 MOST_BLOCKS = 10_000

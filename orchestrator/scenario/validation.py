@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.paths import KeyPath
 from coldflow.orchestrator.scenario.plain import plain

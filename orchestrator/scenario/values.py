@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from coldflow.components import units
-from coldflow.components.options import measured_in
+from coldflow.components.core import units
+from coldflow.components.core.options import measured_in
 from coldflow.components.signals.ticks import LONGEST_SECONDS
 
 _NOT_A_QUANTITY = 'must be a finite number, or text such as "2 bar"'

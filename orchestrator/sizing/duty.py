@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from coldflow.components.errors import InputError, nearest
-from coldflow.components.options import Options, measured_in
-from coldflow.components.physics.pumped_line import PumpedLine
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.components.core.options import Options, measured_in
+from coldflow.components.elements.pumped_line import PumpedLine
 
 # The bounds are far outside any plant, and keep the arithmetic finite.
 _Flow = Annotated[float, measured_in("m3/s"), Field(ge=1e-12, le=1e3)]

@@ -7,8 +7,8 @@ own, so the fixed point is solved here in closed form.
 import math
 from dataclasses import dataclass
 
-from coldflow.components.errors import InputError
-from coldflow.components.physics.liquid_valve import BAR, REFERENCE_DENSITY, conductance
+from coldflow.components.core.errors import InputError
+from coldflow.components.elements.liquid_valve import BAR, REFERENCE_DENSITY, conductance
 from coldflow.orchestrator.sizing.duty import Duty
 
 CV_PER_KV = 1.156

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from coldflow.components.physics.constants import ATMOSPHERE
-from coldflow.components.physics.liquid_valve import CHARACTERISTICS, inherent_opening
-from coldflow.components.physics.pumped_line import (
+from coldflow.components.core.constants import ATMOSPHERE
+from coldflow.components.elements.liquid_valve import CHARACTERISTICS, inherent_opening
+from coldflow.components.elements.pumped_line import (
     PumpedLine,
     friction_drop,
     static_pressure,

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from coldflow.components.errors import InputError
-from coldflow.components.physics.liquid_valve import BAR
-from coldflow.components.physics.pumped_line import PumpedLine
+from coldflow.components.core.errors import InputError
+from coldflow.components.elements.liquid_valve import BAR
+from coldflow.components.elements.pumped_line import PumpedLine
 from coldflow.orchestrator.sizing.duty import Duty, parse_duty
 from coldflow.orchestrator.sizing.iec import IecSize, plain_kv, size_by_iec, valve_reynolds
 from coldflow.orchestrator.sizing.installed import Installed, extra_pump_pressure, install, opening, pressures

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
+from coldflow.orchestrator.logs import TableFormat
+from coldflow.orchestrator.logs.fixed import column_in, read_fixed
 from coldflow.orchestrator.sizing.duty import Duty
 from coldflow.orchestrator.sizing.iec import plain_kv
 from coldflow.orchestrator.sizing.installed import opening
-from coldflow.orchestrator.tables import TableFormat
-from coldflow.orchestrator.tables.fixed import column_in, read_fixed
 
 DISCHARGE_COEFFICIENTS = (0.6, 0.8)
 # A positioner reads a little past the ends of its travel.

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from coldflow.components.errors import InputError
-from coldflow.components.two_tank.naming import LITRES_PER_MINUTE
+from coldflow.components.core.errors import InputError
+from coldflow.components.plants.two_tank.naming import LITRES_PER_MINUTE
 from coldflow.orchestrator.sizing.methods import Sizing
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from coldflow.components.errors import InputError, nearest
-from coldflow.fmus import archive
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.fmus.packaging import archive
 from coldflow.orchestrator.ssp import scaling
 from coldflow.orchestrator.ssp.package import flag, member, number, read_xml, required
 from coldflow.orchestrator.ssp.scaling import Scaling, Transformation

@@ -4,7 +4,7 @@ import copy
 import json
 from typing import TYPE_CHECKING, Any
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.scenario.plain import plain
 
 if TYPE_CHECKING:

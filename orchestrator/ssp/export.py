@@ -8,14 +8,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from coldflow.components.declaration import Model, Settable
-from coldflow.components.errors import InputError
+from coldflow.components.core.declaration import Model, Settable
+from coldflow.components.core.errors import InputError
 from coldflow.components.signals.stage import unused_name
 from coldflow.components.signals.ticks import PER_SECOND
-from coldflow.fmus import archive, build
-from coldflow.fmus.cache import digest
-from coldflow.fmus.recipe import Recipe
-from coldflow.fmus.toolchain import ToolchainError
+from coldflow.fmus.compiler.cache import digest
+from coldflow.fmus.packaging import archive, build
+from coldflow.fmus.packaging.recipe import Recipe
+from coldflow.fmus.packaging.toolchain import ToolchainError
 from coldflow.orchestrator.blocks import fmu
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.blocks.description import read_description

@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 
 LARGEST_XML_BYTES = 64 << 20
 

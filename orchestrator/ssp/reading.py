@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from coldflow.components.errors import InputError
-from coldflow.fmus import archive
+from coldflow.components.core.errors import InputError
+from coldflow.fmus.packaging import archive
 from coldflow.orchestrator.scenario.plain import plain
 from coldflow.orchestrator.scenario.schema import is_block_name
 from coldflow.orchestrator.ssp.bindings import Bound, resolve_bindings

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components import units
-from coldflow.components.declaration import Input, Output
-from coldflow.components.errors import InputError
+from coldflow.components.core import units
+from coldflow.components.core.declaration import Input, Output
+from coldflow.components.core.errors import InputError
 from coldflow.components.signals import faults, program, stage
 from coldflow.components.signals.ticks import period_fraction
-from coldflow.fmus.cache import digest
-from coldflow.fmus.recipe import Recipe
+from coldflow.fmus.compiler.cache import digest
+from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.orchestrator.blocks.block import Block, Signal
 from coldflow.orchestrator.blocks.fmu import derived_seed
 from coldflow.orchestrator.master.injection import Channel, Operand

@@ -12,7 +12,7 @@ from typing import Any
 
 from lxml import etree
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 
 DEFAULT_SSD = "SystemStructure.ssd"
 PARAMETER_SET = "initialValues"

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 from xml.etree.ElementTree import Element
 
-from coldflow.components.errors import InputError, nearest
-from coldflow.fmus import archive
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.fmus.packaging import archive
 from coldflow.orchestrator.blocks.description import read_description
 from coldflow.orchestrator.scenario.schema import MOST_BLOCKS
 from coldflow.orchestrator.ssp import scaling

@@ -14,7 +14,7 @@ from typing import Any
 import dask.config
 import distributed
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.results.result import Result
 from coldflow.orchestrator.results.summary import versions
 from coldflow.orchestrator.studies.errors import WorkersLost

@@ -17,14 +17,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from coldflow.components import units
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.logs import Table, TableFormat, limits, read_table
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin
 from coldflow.orchestrator.results.result import Result
 from coldflow.orchestrator.scenario import paths, patterns
-from coldflow.orchestrator.tables import Table, TableFormat, limits, read_table
 
 Vector: TypeAlias = NDArray[np.float64]
 

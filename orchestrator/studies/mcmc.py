@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 
 Points: TypeAlias = NDArray[np.float64]
 BatchCost: TypeAlias = Callable[[Points], ArrayLike]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from coldflow.fmus.archive import file_hash
+from coldflow.fmus.packaging.archive import file_hash
 from coldflow.orchestrator.master.factory import make_blocks
 from coldflow.orchestrator.scenario import paths, patterns
 from coldflow.orchestrator.scenario.files import SourceFile

@@ -10,9 +10,9 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from typing import TYPE_CHECKING, Any, Generic, Self
 
-from coldflow.components.errors import InputError
-from coldflow.fmus import extras
-from coldflow.fmus.build import check_flavour
+from coldflow.components.core.errors import InputError
+from coldflow.fmus.packaging import extras
+from coldflow.fmus.packaging.build import check_flavour
 from coldflow.orchestrator.results.result import Result
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.studies.parcels import Packer, Parcel

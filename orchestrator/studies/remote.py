@@ -11,7 +11,7 @@ from typing import Any
 
 from distributed.worker import get_worker
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.results.result import Result
 from coldflow.orchestrator.results.summary import versions

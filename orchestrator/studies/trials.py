@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.results.result import Result, RunFailed
 from coldflow.orchestrator.running import run
 from coldflow.orchestrator.scenario.scenario import Scenario

@@ -7,9 +7,9 @@ import numpy as np
 from fmpy import read_model_description
 from fmpy.fmi2 import FMU2Slave, defaultCallbacks, fmi2CallbackFunctions, fmi2CallbackLoggerTYPE
 
-from coldflow.fmus.archive import unpack
-from coldflow.fmus.build import build
-from coldflow.fmus.recipe import Recipe
+from coldflow.fmus.packaging.archive import unpack
+from coldflow.fmus.packaging.build import build
+from coldflow.fmus.packaging.recipe import Recipe
 
 
 @functools.cache

@@ -17,10 +17,10 @@ from fmpy.validation import validate_fmu
 from packaging.requirements import Requirement
 from pytest import approx
 
-from coldflow.components import catalogue
-from coldflow.fmus.archive import unpack
-from coldflow.fmus.build import FLAVOURS
-from coldflow.fmus.host_settings import host_settings
+from coldflow.components.core import catalogue
+from coldflow.fmus.packaging.archive import unpack
+from coldflow.fmus.packaging.build import FLAVOURS
+from coldflow.fmus.runtime.host_settings import host_settings
 from tests.fmus.hosted import Hosted, built, described, nudged, step_size, variables
 from tests.support import peers
 from tests.support.scenes import LAG

@@ -6,7 +6,7 @@ import importlib
 
 import pytest
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from tests.fuzz.targets import WATCHED
 
 HUGE = "9" * 400

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy.interpolate import BPoly
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator import load, run
 from coldflow.orchestrator.blocks.bezier import smooth
 

@@ -6,7 +6,7 @@ import math
 
 import pytest
 
-from coldflow.components import units
+from coldflow.components.core import units
 from coldflow.orchestrator import InputError, RunFailed, load, run
 from coldflow.orchestrator.scenario import paths
 from tests.support.scenes import plain, scene

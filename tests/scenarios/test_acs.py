@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.acs import FIXED, PLANT_ON_TABLES, pulse_impulses, watch_leak
 from coldflow.orchestrator import load, run
-from tests.components.acs.network import BRANCHES, SEA_LEVEL
+from tests.components.plants.acs.network import BRANCHES, SEA_LEVEL
 from tests.support import shared_data
 from validation import blowdown
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator import load, run
 
 TENTH_OF_A_PERCENT = {"leak_s1": 0.23, "leak_s2": 0.23, "leak_s3": 0.23, "leak_m": 0.69}

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from coldflow.fmus.build import FLAVOURS
+from coldflow.fmus.packaging.build import FLAVOURS
 from coldflow.orchestrator import (
     calibrate,
     forecast,

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from coldflow.components import catalogue
-from coldflow.fmus.instance import Instance
-from coldflow.fmus.layout import lay_out
+from coldflow.components.core import catalogue
+from coldflow.fmus.compiler.layout import lay_out
+from coldflow.fmus.runtime.instance import Instance
 
 ROOT = Path(__file__).parents[2]
 

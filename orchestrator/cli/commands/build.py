@@ -27,8 +27,8 @@ def command(
     import functools
     import shutil
 
-    from coldflow.components import catalogue
-    from coldflow.fmus.build import build
+    from coldflow.components.core import catalogue
+    from coldflow.fmus.packaging.build import build
     from coldflow.orchestrator.results.folder import check_free, replace
 
     check_free(out, overwrite=True)

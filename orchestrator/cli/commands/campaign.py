@@ -84,7 +84,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a scenario many times, and report how often its monitors are right."""
-    from coldflow.components.errors import InputError
+    from coldflow.components.core.errors import InputError
     from coldflow.orchestrator.results import folder as files
     from coldflow.orchestrator.studies.campaign import store
     from coldflow.orchestrator.studies.campaign.runner import run_campaign

@@ -50,7 +50,7 @@ def _check_studies(scenario: "Scenario", is_live: bool) -> Iterator[str]:
 
     A study that comes wholly from a base need not suit what is built on it, so there a mistake only warns.
     """
-    from coldflow.components.errors import InputError
+    from coldflow.components.core.errors import InputError
 
     for study, (tables, check) in _STUDIES.items():
         try:

@@ -13,7 +13,7 @@ from coldflow.orchestrator.cli.arguments import ComponentOptions, make_recipe
 from coldflow.orchestrator.cli.terminal import print_table
 
 if TYPE_CHECKING:
-    from coldflow.fmus.recipe import Recipe
+    from coldflow.fmus.packaging.recipe import Recipe
     from coldflow.orchestrator.blocks.block import Signal
 
 Table = tuple[str, list[str], list[list[str]]]
@@ -65,7 +65,7 @@ def _print_variables(description: Any) -> None:
 
 
 def _print_host_settings(requirements: str) -> None:
-    from coldflow.fmus.host_settings import host_settings
+    from coldflow.fmus.runtime.host_settings import host_settings
 
     print(f"The python flavour needs Python 3.11 or later{requirements}.")
     print("To use this Python, start a host that is not Python with:")
@@ -77,7 +77,7 @@ def _print_host_settings(requirements: str) -> None:
 
 
 def _describe_file(path: Path) -> None:
-    from coldflow.fmus.archive import DESCRIPTION, unpack
+    from coldflow.fmus.packaging.archive import DESCRIPTION, unpack
     from coldflow.orchestrator.blocks.description import read_description
     from coldflow.orchestrator.blocks.library import pythonfmu_script
 
@@ -105,7 +105,7 @@ def _describe_file(path: Path) -> None:
 
 
 def _describe_component(name: str, options: list[str] | None) -> None:
-    from coldflow.fmus.build import description_file
+    from coldflow.fmus.packaging.build import description_file
     from coldflow.orchestrator.blocks.description import read_description
 
     recipe = make_recipe(name, options)
@@ -122,8 +122,8 @@ def command(
     options: ComponentOptions = None,
 ) -> None:
     """Show the options and variables of a component or an FMU, or the text of a bundled scenario."""
-    from coldflow.components import catalogue
-    from coldflow.components.errors import InputError, nearest
+    from coldflow.components.core import catalogue
+    from coldflow.components.core.errors import InputError, nearest
     from coldflow.orchestrator.scenario import files
 
     is_file = name.lower().endswith(".fmu")

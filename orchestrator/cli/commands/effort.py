@@ -11,8 +11,8 @@ from coldflow.orchestrator.cli.terminal import print_table
 
 
 def _seconds(option: str, text: str | None, default: float) -> float:
-    from coldflow.components.errors import InputError
-    from coldflow.components.units import magnitude
+    from coldflow.components.core.errors import InputError
+    from coldflow.components.core.units import magnitude
 
     try:
         return default if text is None else magnitude(text, "s")

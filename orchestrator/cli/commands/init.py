@@ -14,7 +14,7 @@ def command(
     file: Annotated[Path | None, typer.Argument(help="By default SCENARIO.toml.")] = None,
 ) -> None:
     """Copy a bundled scenario, with the tables that it reads, as a start for your own."""
-    from coldflow.components.errors import InputError, nearest
+    from coldflow.components.core.errors import InputError, nearest
     from coldflow.orchestrator.results.folder import replace
     from coldflow.orchestrator.scenario import files
     from coldflow.orchestrator.scenario.schema import FILE_KEYS

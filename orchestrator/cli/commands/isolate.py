@@ -65,7 +65,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Find which fault of the scenario's library a log shows, how large it is and when it began."""
-    from coldflow.components.errors import InputError
+    from coldflow.components.core.errors import InputError
     from coldflow.orchestrator.results.folder import new_folder
     from coldflow.orchestrator.studies.isolation.runner import isolate
 

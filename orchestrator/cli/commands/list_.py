@@ -4,8 +4,8 @@ from coldflow.orchestrator.cli.terminal import print_table
 
 
 def _summary(name: str) -> str:
-    from coldflow.components import catalogue
-    from coldflow.components.errors import InputError
+    from coldflow.components.core import catalogue
+    from coldflow.components.core.errors import InputError
 
     try:
         return catalogue.find(name).description.partition(". ")[0].rstrip(".")
@@ -15,7 +15,7 @@ def _summary(name: str) -> str:
 
 def command() -> None:
     """List the components and the bundled scenarios."""
-    from coldflow.components import catalogue
+    from coldflow.components.core import catalogue
     from coldflow.orchestrator.scenario import files
 
     print_table(

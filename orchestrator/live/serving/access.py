@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.live.connection import is_loopback
 
 PASSWORD, KEY_PASSWORD = "COLDFLOW_PASSWORD", "COLDFLOW_KEY_PASSWORD"

@@ -4,7 +4,7 @@ import csv
 import io
 from dataclasses import dataclass
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.blocks.block import Signal
 from coldflow.orchestrator.live.keys import TABLES
 from coldflow.orchestrator.live.registers import ADDRESSES, Register

@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from coldflow.components import units
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
 from coldflow.orchestrator.blocks.inputs import input_table

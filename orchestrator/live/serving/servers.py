@@ -8,8 +8,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractAsyncContextManager
 
-from coldflow.components.errors import InputError
-from coldflow.fmus import extras
+from coldflow.components.core.errors import InputError
+from coldflow.fmus.packaging import extras
 from coldflow.orchestrator.live.device import Mistake
 from coldflow.orchestrator.live.serving.access import Access
 from coldflow.orchestrator.live.serving.addresses import Addresses

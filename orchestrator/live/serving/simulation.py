@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.blocks.block import TEXT_TYPES
 from coldflow.orchestrator.live.replay import Log

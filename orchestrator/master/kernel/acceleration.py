@@ -7,7 +7,7 @@ that went with it (`effects`). A linear loop of n values is then solved in n + 2
 import math
 from typing import Any
 
-from coldflow.components.compiled import Record, kernel
+from coldflow.components.core.compiled import Record, kernel
 from coldflow.orchestrator.master.memory import SECANTS
 
 # The share of the residual that is followed where no secant explains it.

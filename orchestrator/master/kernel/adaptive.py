@@ -4,7 +4,7 @@ An input is held over a step while its source moves, so it is wrong by half the 
 on average. That error, over the signal's scale, is kept under the tolerance.
 """
 
-from coldflow.components.compiled import Record, kernel
+from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.signals import faults, lookup
 from coldflow.components.signals.ticks import PER_SECOND, next_tick
 from coldflow.orchestrator.blocks import statuses

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coldflow.components.compiled import Record, kernel
+from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.signals import faults, lookup
 from coldflow.components.signals.ticks import NEVER, tick_count, tick_time
 from coldflow.orchestrator.master import memory as mem

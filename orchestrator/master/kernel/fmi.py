@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coldflow.components.compiled import Record, kernel
+from coldflow.components.core.compiled import Record, kernel
 from coldflow.orchestrator.blocks import statuses
 from coldflow.orchestrator.master import memory as mem
 from coldflow.orchestrator.master.kernel.foreign import call, peek, poke

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from coldflow.components.compiled import Record, kernel
+from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.signals.ticks import NEVER, next_tick
-from coldflow.fmus import lowering
+from coldflow.fmus.compiler import lowering
 from coldflow.orchestrator.master import memory as mem
 from coldflow.orchestrator.master.kernel import adaptive, exchange, fmi, methods, settling, watching
 

@@ -7,7 +7,7 @@ the blocks of a loop also have unknowns, and are swept until these agree.
 
 import numpy as np
 
-from coldflow.components.compiled import Record, kernel
+from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.signals.ticks import step_seconds
 from coldflow.orchestrator.master import memory as mem
 from coldflow.orchestrator.master.kernel import acceleration, exchange, fmi

@@ -1,6 +1,6 @@
 """Initialisation: passes values from block to block until they agree."""
 
-from coldflow.components.compiled import Record, kernel
+from coldflow.components.core.compiled import Record, kernel
 from coldflow.orchestrator.master import memory as mem
 from coldflow.orchestrator.master.kernel import acceleration, exchange, fmi
 

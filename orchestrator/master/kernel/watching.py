@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coldflow.components.compiled import Record, kernel
+from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.signals.ticks import PER_SECOND, next_tick
 
 _DOUBLINGS_A_STAGE = 7

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.results.result import Result

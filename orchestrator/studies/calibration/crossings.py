@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from coldflow.components import units
-from coldflow.components.errors import InputError
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.studies.logs import Vector, means
 
 Limits: TypeAlias = Mapping[str, float | str | Sequence[float | str]]

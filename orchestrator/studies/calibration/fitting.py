@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import stats
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.scenario.calibration_keys import ModelError
 from coldflow.orchestrator.studies import mcmc, own_noise
 from coldflow.orchestrator.studies.calibration import model_error, roughness, scatter, searches

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coldflow.components import units
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.results.report.envelope import on_grid

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.logs.fixed import read_fixed
+from coldflow.orchestrator.logs.names import match
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin, is_input
 from coldflow.orchestrator.scenario import paths
-from coldflow.orchestrator.tables.fixed import read_fixed
-from coldflow.orchestrator.tables.names import match
 
 _BLOCK = "new schedule"
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
-from coldflow.fmus import extras
+from coldflow.fmus.packaging import extras
 from coldflow.orchestrator.scenario.calibration_keys import Calibration
 from coldflow.orchestrator.studies.calibration.objective import Objective
 from coldflow.orchestrator.studies.logs import Vector

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.results.signals import as_text
 from coldflow.orchestrator.scenario.scenario import Scenario

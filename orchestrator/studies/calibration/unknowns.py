@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from defusedxml import ElementTree
 
-from coldflow.components import units
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.blocks.block import Block, Signal
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin

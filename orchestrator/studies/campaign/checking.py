@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.blocks.block import TEXT_TYPES
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.scenario import paths

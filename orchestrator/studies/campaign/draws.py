@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
-from coldflow.components.errors import InputError
-from coldflow.fmus.cache import digest
+from coldflow.components.core.errors import InputError
+from coldflow.fmus.compiler.cache import digest
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.campaign_keys import Case, Variation
 from coldflow.orchestrator.scenario.scenario import Scenario

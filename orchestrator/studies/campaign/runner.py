@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.results.display import describe_display
 from coldflow.orchestrator.results.summary import versions

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from coldflow.components import units
+from coldflow.components.core import units
 from coldflow.orchestrator.results.result import Result
 from coldflow.orchestrator.results.signals import schema
 from coldflow.orchestrator.studies.campaign.draws import Design, Draw

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.json
 import pyarrow.parquet as pq
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.scenario import validation
 from coldflow.orchestrator.scenario.scenario import Scenario, load

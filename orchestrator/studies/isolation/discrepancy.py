@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import ndimage
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.studies.isolation.margins import Array
 from coldflow.orchestrator.studies.isolation.measured import Measured
 from coldflow.orchestrator.studies.isolation.readings import (

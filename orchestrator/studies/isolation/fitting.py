@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import optimize, special
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.studies import mcmc
 from coldflow.orchestrator.studies.isolation.margins import Array
 from coldflow.orchestrator.studies.isolation.model import Model, Suspect

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from coldflow.orchestrator.logs import read_table
 from coldflow.orchestrator.studies.isolation.margins import Array, Sensor
 from coldflow.orchestrator.studies.isolation.model import Model
 from coldflow.orchestrator.studies.logs import Trace, read_log
-from coldflow.orchestrator.tables import read_table
 
 _SIGMAS_IN_A_MARGIN = 10
 _LEAST_NOISE_OF_MARGIN, _SAFE_SIGMAS = 0.01, 3

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.errors import InputError, nearest
+from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.results.summary import versions
 from coldflow.orchestrator.running import Progress

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.studies.isolation.legs import Covered, Leg, Restart
 from coldflow.orchestrator.studies.isolation.margins import Array, outside_bands, trip_times
 from coldflow.orchestrator.studies.isolation.model import Model, Suspect

@@ -38,7 +38,7 @@ class Reader:
         self.seeds = [seed.encode() if isinstance(seed, str) else seed for seed in seeds]
 
     def accepts(self, body):
-        from coldflow.components.errors import InputError  # not before atheris watches the imports
+        from coldflow.components.core.errors import InputError  # not before atheris watches the imports
 
         try:
             self.read(body)

@@ -7,10 +7,10 @@ import json
 import pyarrow as pa
 import pyarrow.parquet
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from tests.fuzz.targets import Reader, unzipped, zipped
 from tests.fuzz.targets.text import table
-from tests.orchestrator.tables.test_binary import LATER, NOON, parquet, workbook
+from tests.orchestrator.logs.test_binary import LATER, NOON, parquet, workbook
 
 BOOK = workbook(
     About=[["Stand B"]],

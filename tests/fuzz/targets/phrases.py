@@ -10,8 +10,8 @@ from aiohttp import web
 from aiohttp.base_protocol import BaseProtocol
 from aiohttp.http import HttpProcessingError, HttpRequestParser
 
-from coldflow.components import units
-from coldflow.components.errors import InputError
+from coldflow.components.core import units
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.blocks.fmi_driver import FmiDriver
 from coldflow.orchestrator.live.registers import _TYPES, Register
 from coldflow.orchestrator.live.serving.access import Access

@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from unittest import mock
 
-from coldflow.components import catalogue
-from coldflow.components.errors import InputError
+from coldflow.components.core import catalogue
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.live.serving.panel import add_panel
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.scenario.scenario import load

@@ -8,7 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator import open_campaign, open_result, resume
 from coldflow.orchestrator.studies.campaign.store import Journal
 from tests.fuzz.targets import Reader, unzipped, zipped

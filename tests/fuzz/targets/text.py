@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from coldflow.orchestrator.blocks.block import BlockError
+from coldflow.orchestrator.logs import TableFormat, read_table
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.rig import read_log
 from coldflow.orchestrator.rig.log_formats import FORMATS, STAMP
@@ -14,10 +15,9 @@ from coldflow.orchestrator.scenario.scenario import load
 from coldflow.orchestrator.sizing import size_valve
 from coldflow.orchestrator.studies import logs
 from coldflow.orchestrator.studies.calibration.schedule import take_over
-from coldflow.orchestrator.tables import TableFormat, read_table
 from tests.fuzz.targets import Reader
 from tests.fuzz.targets.descriptions import FMI2, hollow_fmu
-from tests.orchestrator.tables.test_text import SAME
+from tests.orchestrator.logs.test_text import SAME
 
 TIMES = [
     "Date;Time;x\n;;K\n01.02.2024;10:00:00,5;1,5\n13.02.2024;10:00:01;2\n",

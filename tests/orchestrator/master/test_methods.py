@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from coldflow.fmus.build import build
-from coldflow.fmus.recipe import Recipe
+from coldflow.fmus.packaging.build import build
+from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.orchestrator import InputError, RunFailed, load, run
 from tests.support import peers
 from tests.support.scenes import LAG, oscillator, oscillator_error, plain, scene, simulate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from coldflow.orchestrator import load, run
-from tests.components.two_tank.closed_loop import LPM, ZERO
+from tests.components.plants.two_tank.closed_loop import LPM, ZERO
 
 TANKS = pytest.mark.parametrize("tank", [1, 2])
 SIDES = pytest.mark.parametrize("side", ["cold", "hot"])

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator import load, run
 from coldflow.orchestrator.rig import controller_effort, read_log, write_log
 

@@ -1,6 +1,6 @@
 import pytest
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator import load, run
 from coldflow.orchestrator.cli.app import main
 from coldflow.orchestrator.master.plan import Plan

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from fluids.control_valve import size_control_valve_l
 
-from coldflow.components.errors import InputError
+from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.sizing import plot_installed, size_valve
 from tests.support import shared_data, start
 

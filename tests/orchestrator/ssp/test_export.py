@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from coldflow.components.signals.faults import KINDS
-from coldflow.fmus import toolchain
+from coldflow.fmus.packaging import toolchain
 from coldflow.orchestrator import InputError, load, run
 from coldflow.orchestrator.cli.app import main
 from coldflow.orchestrator.master.plan import Plan

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from coldflow.fmus.build import build
-from coldflow.fmus.recipe import Recipe
+from coldflow.fmus.packaging.build import build
+from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.orchestrator import InputError, load, resume, run
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.running import Run

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import fmpy
 
-from coldflow.fmus import toolchain
+from coldflow.fmus.packaging import toolchain
 
 HERE = Path(__file__).parent
 DISCARD, ERROR, NOT_A_NUMBER, CRASH, HANG, END, HANG_TALKING, BLAME = range(1, 9)

@@ -1,0 +1,1 @@
+"""What every component is declared with: variables, options, units, the kernel mark, sampling and noise."""

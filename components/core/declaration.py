@@ -1,0 +1,106 @@
+"""The one declaration from which a component's FMU, state record and documentation all come."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+from coldflow.components.core.compiled import Record
+from coldflow.components.core.options import Options
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What every FMI variable has. The record stores each one as a float, whatever its `kind`.
+
+    A kernel reads it as `s.<name>`. Variables that share a `field` form the array `s.<field>`,
+    in the order of their declaration.
+    """
+
+    role: ClassVar[str]
+
+    name: str
+    unit: str
+    description: str
+    _: KW_ONLY
+    kind: type = float
+    field: str | None = None
+    nominal: float | None = None
+    display_unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Settable(Variable):
+    """A variable that the host sets. A value outside `low` to `high`, or NaN, fails the call."""
+
+    _: KW_ONLY
+    default: float
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Input(Settable):
+    """Held over each step."""
+
+    role = "input"
+
+
+@dataclass(frozen=True)
+class Parameter(Settable):
+    """Set before initialisation, or between steps too if `tunable`.
+
+    `assumed` marks a default that no source gives. `tags` name groups for calibration.
+    """
+
+    role = "parameter"
+
+    _: KW_ONLY
+    tunable: bool = False
+    assumed: bool = False
+    tags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Output(Variable):
+    """`depends_on` names the inputs that reach it directly, with no state or sample between."""
+
+    role = "output"
+
+    _: KW_ONLY
+    depends_on: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """A component with its options applied.
+
+    `state` maps each hidden field to a NumPy dtype, such as `float` or `(float, (12, 12))`.
+    It is all zero when `initialise(s, tables, t)` starts. `tables` holds constant numbers and
+    arrays. `messages` explains each status that the kernels return; `{name}` in a message shows
+    a scalar float field. `step_size` is the communication step to suggest to a host.
+    """
+
+    variables: Sequence[Variable]
+    initialise: Callable[[Record, Record, float], int]
+    step: Callable[[Record, Record, float, float], int]
+    state: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    tables: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    messages: Mapping[int, str] = dataclasses.field(default_factory=dict)
+    step_size: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Component:
+    """A named family of models.
+
+    `options_for_inputs` serves a component whose inputs the user names, such as a monitor. Given
+    the input names that a scenario wires and the options that it sets, it returns the options.
+    """
+
+    name: str
+    description: str
+    declare: Callable[[Any], Model]
+    options: type[Options] = Options
+    options_for_inputs: Callable[[list[str], dict[str, Any]], dict[str, Any]] | None = None

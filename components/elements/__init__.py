@@ -1,0 +1,1 @@
+"""The physics that plants share: friction, restrictions, actuators, walls, convection and boiling."""

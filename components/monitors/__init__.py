@@ -1,0 +1,1 @@
+"""Observers and fault detectors, one folder each."""

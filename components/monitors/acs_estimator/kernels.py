@@ -1,0 +1,162 @@
+"""A Kalman filter on the tank's gas balance.
+
+Pressure and temperature give a reading of the mass. Between samples the mass falls by the leak rate,
+and by each branch's nominal flow, times its command, times a gain that is estimated too.
+
+An error in the equation of state, or a slow thermometer, makes the reading drift while the tank warms
+after a pulse, just as a leak would. One more state, that drift per kelvin, tells the two apart.
+"""
+
+import math
+
+from coldflow.components.core.compiled import OK, Record, kernel
+from coldflow.components.core.sampling import pace_status, start_clock, take_gated_tick
+from coldflow.components.media.gas_watch import take_warning, watch_state
+from coldflow.components.media.real_gas import density_at, gas_state
+
+MASS, LEAK, DRIFT, FIRST_GAIN = range(4)
+TANK = 0
+
+_FIRST_LEAK_SIGMA = 1e-3
+"""As a share of the gas, per second."""
+_FIRST_GAIN_SIGMA = 0.2
+_DRIFT_SIGMA = 1e-3
+"""As a share of the gas, per kelvin: at the start, and again over each emptying of the tank."""
+_THERMOMETER_SMOOTHING = 0.5
+_DIFFERENCE = 1e-4
+
+
+@kernel
+def _read_mass(s: Record, gas: Record) -> tuple[float, float, int]:
+    """The mass that the sensors show, its variance, and a status."""
+    # Noise can take an empty tank's reading below zero; the tangent carries on through it.
+    pressure, temperature = max(s.tank_pressure, 1.0), s.tank_temperature
+    density = density_at(gas, pressure, temperature)
+    stiffness = (gas_state(gas, density * (1.0 + _DIFFERENCE), temperature)[0] - pressure) / density
+    per_pascal = s.volume * _DIFFERENCE / stiffness
+    heating = (gas_state(gas, density, temperature * (1.0 + _DIFFERENCE))[0] - pressure) / temperature
+    variance = per_pascal**2 * (s.pressure_noise**2 + (heating / _DIFFERENCE * s.temperature_noise) ** 2)
+    mass = s.volume * density + per_pascal * (s.tank_pressure - pressure)
+    return mass, variance, watch_state(s, gas, TANK, density, pressure, temperature)
+
+
+@kernel
+def _restart(s: Record, mass: float, variance: float) -> None:
+    s.x[MASS], s.covariance[MASS, MASS] = mass, variance
+    s.first_mass = max(mass, math.sqrt(variance))
+    s.covariance[LEAK, LEAK] = (_FIRST_LEAK_SIGMA * s.first_mass) ** 2
+    s.covariance[DRIFT, DRIFT] = _DRIFT_SIGMA**2
+    for i in range(FIRST_GAIN, len(s.x)):
+        s.x[i], s.covariance[i, i] = 1.0, _FIRST_GAIN_SIGMA**2
+    s.smooth_temperature = s.tank_temperature
+    s.last_pressure = s.tank_pressure
+    s.sensitivity[:] = 0.0
+    s.flow_variance = 0.0
+
+
+@kernel
+def _change(s: Record) -> float:
+    """The mass gained since the last sample. `s.sensitivity` is its derivative by each state."""
+    change = 0.0
+    for i in range(len(s.x)):
+        change += s.sensitivity[i] * s.x[i]
+    return change
+
+
+@kernel
+def _predict(s: Record) -> None:
+    """Only the mass has dynamics, so F P F' changes one row and one column of P."""
+    p = s.covariance
+    s.x[MASS] += _change(s)
+    for j in range(len(s.x)):
+        for i in range(LEAK, len(s.x)):
+            p[MASS, j] += s.sensitivity[i] * p[i, j]
+    for j in range(LEAK, len(s.x)):
+        p[MASS, MASS] += s.sensitivity[j] * p[MASS, j]
+        p[j, MASS] = p[MASS, j]
+    used = 0.0
+    for i in range(FIRST_GAIN, len(s.x)):
+        used -= s.sensitivity[i] / s.first_mass
+    for i in range(FIRST_GAIN, len(s.x)):
+        p[i, i] += _FIRST_GAIN_SIGMA**2 * used
+    p[DRIFT, DRIFT] += _DRIFT_SIGMA**2 * used
+    p[LEAK, LEAK] -= s.leak_drift**2 * s.sensitivity[LEAK]
+    p[MASS, MASS] += s.flow_variance
+    s.sensitivity[:] = 0.0
+    s.flow_variance = 0.0
+
+
+@kernel
+def _correct(s: Record, mass: float, variance: float) -> None:
+    p = s.covariance
+    spread, surprise = p[MASS, MASS] + variance, mass - s.x[MASS]
+    s.innovation = surprise / math.sqrt(spread)
+    # Backwards, so that the mass's row and column are read before they change.
+    for i in range(len(s.x) - 1, -1, -1):
+        s.x[i] += p[i, MASS] / spread * surprise
+        for j in range(i, -1, -1):
+            p[i, j] -= p[i, MASS] * p[j, MASS] / spread
+            p[j, i] = p[i, j]
+
+
+@kernel
+def _sample(s: Record, gas: Record) -> int:
+    mass, variance, status = _read_mass(s, gas)
+    if status != OK:
+        return status
+    if not s.started:
+        s.started = True
+        _restart(s, mass, variance)
+        return OK
+    elapsed = -s.sensitivity[LEAK]
+    _predict(s)
+    _correct(s, mass, variance)
+    # This warming counts from the next sample on, whose noise is independent of it.
+    warming = (s.tank_temperature - s.smooth_temperature) * -math.expm1(-elapsed / _THERMOMETER_SMOOTHING)
+    s.smooth_temperature += warming
+    s.sensitivity[DRIFT] = warming * s.x[MASS]
+    s.last_pressure = s.tank_pressure
+    return OK
+
+
+@kernel
+def _publish(s: Record) -> None:
+    s.gas_left = s.x[MASS] + _change(s)
+    s.gas_left_sigma = math.sqrt(s.covariance[MASS, MASS] + s.flow_variance)
+    s.leak_rate, s.leak_rate_sigma = s.x[LEAK], math.sqrt(s.covariance[LEAK, LEAK])
+    for i in range(len(s.gain)):
+        s.gain[i] = s.x[FIRST_GAIN + i]
+    if s.leak_rate > max(s.leak_threshold, s.confidence * s.leak_rate_sigma):
+        s.leak = True
+    elif s.leak_rate < 0.5 * s.leak_threshold:
+        s.leak = False
+
+
+@kernel
+def initialise(s: Record, gas: Record, t: float) -> int:
+    """Show the sensors' reading until the first sample, from which the filter starts."""
+    start_clock(s, t)
+    mass, variance, status = _read_mass(s, gas)
+    if status != OK:
+        return status
+    _restart(s, mass, variance)
+    _publish(s)
+    return take_warning(s)
+
+
+@kernel
+def step(s: Record, gas: Record, t: float, h: float) -> int:
+    """Correct on a tick. Commands count at every step, so a pulse between two ticks is not missed."""
+    if take_gated_tick(s, t):
+        status = _sample(s, gas)
+        if status != OK:
+            return status
+    feed = min(1.0, max(s.last_pressure, 0.0) / s.dropout_pressure)
+    s.sensitivity[LEAK] -= h
+    for i in range(len(s.gain)):
+        flow = feed * s.nominal_flow[i] * s.command[i]
+        s.sensitivity[FIRST_GAIN + i] -= flow * h
+        s.flow_variance += (s.flow_uncertainty * flow) ** 2 * h
+    _publish(s)
+    status = take_warning(s)
+    return status if status != OK else pace_status(s, h)

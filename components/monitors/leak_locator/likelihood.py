@@ -1,0 +1,184 @@
+"""Likelihood ratios of abrupt events, from the filter's stored innovations (Willsky and Jones, 1976).
+
+An event has a cause, an onset and a size. A leak, or a step in a sensor's bias, is a jump of the
+filter's state; a spike is one wrong sample. An event of unit size leaves a signature g in the
+innovations v, whose weights are w. With match = sum(g w v) and information = sum(g w g), its likeliest
+size is match / information, and twice its log-likelihood ratio, the score, is match^2 / information.
+One pass backwards through the filter gives these sums for every cause and every onset at once.
+"""
+
+import math
+
+from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.monitors.leak_locator.modes import (
+    BIAS,
+    STATES,
+    add_sensed,
+    dot,
+    sensed,
+    set_rotation,
+    turn,
+    turn_matrix,
+)
+from coldflow.components.monitors.leak_locator.tracking import row_at
+from coldflow.components.plants.lox_manifold.equations import FLOW, MAIN, PIPES, propagate
+
+BIAS_STEP, SPIKE, CAUSES = PIPES, 2 * PIPES, 3 * PIPES
+"""The first cause of each kind; the leaks come before these."""
+
+LESS_FLOW, VERDICTS = CAUSES, CAUSES + PIPES
+"""A leak of negative size is a verdict of its own, so that it competes with the positive one."""
+
+
+@kernel
+def set_jumps(s: Record) -> None:
+    """Set what a leak of 1 kg/s does to the state: it moves the point of rest, and so starts a ringing."""
+    for line in range(PIPES):
+        jump = s.jump[line]
+        s.departure[:] = 0.0
+        s.departure[FLOW + line] = s.departure[FLOW + MAIN] = -1.0
+        s.departure[:PIPES] = s.damping[MAIN] / s.flow_gain[MAIN]
+        if line != MAIN:
+            s.departure[line] += s.damping[line] / s.flow_gain[line]
+        propagate(s.to_modes, s.departure, jump)
+        for i in range(STATES):
+            if i >= BIAS:
+                jump[i] = -s.departure[i - BIAS]
+            s.midway_jump[line, i] = jump[i]
+        turn(s.midway_jump[line], s.half_turn, 1.0)
+
+
+@kernel
+def weigh(s: Record, depth: int) -> None:
+    """Set `information` for each cause and each of the last `depth` ticks. A leak begins mid-tick."""
+    matrix, pull = s.adjoint_matrix, s.vector
+    matrix[:] = 0.0
+    for age in range(depth):
+        row = row_at(s, age)
+        for sensor in range(PIPES - 1, -1, -1):
+            s.information[age, SPIKE + sensor] = 0.0
+            if s.weight[row, sensor] == 0.0:
+                continue
+            gain = s.gain[row, sensor]
+            for i in range(STATES):
+                pull[i] = dot(matrix[i], gain)
+            own = s.weight[row, sensor] + dot(pull, gain)
+            s.information[age, SPIKE + sensor] = own
+            add_sensed(s, pull, sensor, -0.5 * own)
+            for i in range(STATES):
+                add_sensed(s, matrix[i], sensor, -pull[i])
+            for i in range(STATES):
+                matrix[BIAS + sensor, i] -= pull[i]
+            for mode in range(PIPES):
+                share = s.from_modes[mode, sensor]
+                for i in range(STATES):
+                    matrix[mode, i] -= share * pull[i]
+        for pipe in range(PIPES):
+            jump, total = s.midway_jump[pipe], 0.0
+            for i in range(STATES):
+                total += jump[i] * dot(matrix[i], jump)
+            s.information[age, pipe] = total
+            s.information[age, BIAS_STEP + pipe] = matrix[BIAS + pipe, BIAS + pipe]
+        turn_matrix(matrix, s.rotation[row], -1.0)
+
+
+@kernel
+def _offer(s: Record, cause: int, age: int, match: float) -> None:
+    information = s.information[age, cause]
+    verdict = LESS_FLOW + cause if cause < PIPES and match < 0.0 else cause
+    if information > 0.0 and match * match > s.best_score[verdict] * information:
+        s.best_score[verdict], s.best_age[verdict] = match * match / information, age
+
+
+@kernel
+def scan(s: Record, depth: int) -> int:
+    """Set `best_score` and `best_age` of each verdict, and return the best verdict."""
+    adjoint = s.vector
+    adjoint[:] = 0.0
+    s.best_score[:] = 0.0
+    for age in range(depth):
+        row = row_at(s, age)
+        for sensor in range(PIPES - 1, -1, -1):
+            if s.weight[row, sensor] != 0.0:
+                match = s.weight[row, sensor] * s.innovation[row, sensor] - dot(s.gain[row, sensor], adjoint)
+                add_sensed(s, adjoint, sensor, match)
+                _offer(s, SPIKE + sensor, age, match)
+        for pipe in range(PIPES):
+            _offer(s, pipe, age, dot(s.midway_jump[pipe], adjoint))
+            _offer(s, BIAS_STEP + pipe, age, adjoint[BIAS + pipe])
+        turn(adjoint, s.rotation[row], -1.0)
+    best = 0
+    for verdict in range(VERDICTS):
+        if s.best_score[verdict] > s.best_score[best]:
+            best = verdict
+    return best
+
+
+@kernel
+def age_of(s: Record, onset: float) -> int:
+    """The age of the first tick after `onset`."""
+    age = 0
+    while age + 1 < s.rows and s.times[row_at(s, age + 1)] > onset:
+        age += 1
+    return age
+
+
+@kernel
+def explain(s: Record, cause: int, onset: float, size: float) -> tuple[float, float]:
+    """Put the filter where it would be had it known of this event. A negative size undoes that.
+
+    Returns the event's match and information as they were before, so a size of zero only measures.
+    """
+    first, error = age_of(s, onset), s.vector
+    for i in range(STATES):
+        error[i] = s.jump[cause, i] if cause < BIAS_STEP else 0.0
+    if cause < BIAS_STEP:
+        set_rotation(s, s.times[row_at(s, first)] - onset, s.departure)
+        turn(error, s.departure, 1.0)
+    elif cause < SPIKE:
+        error[BIAS + cause - BIAS_STEP] = 1.0
+    match = information = 0.0
+    # The estimate gains what the filter has yet to take up of a jump, and loses what it took up of a spike.
+    for age in range(first, -1, -1):
+        row = row_at(s, age)
+        if age < first:
+            turn(error, s.rotation[row], 1.0)
+        for sensor in range(PIPES):
+            if s.weight[row, sensor] == 0.0:
+                continue
+            signature = sensed(s, error, sensor) + (1.0 if age == first and cause == SPIKE + sensor else 0.0)
+            match += signature * s.weight[row, sensor] * s.innovation[row, sensor]
+            information += signature * s.weight[row, sensor] * signature
+            s.innovation[row, sensor] -= size * signature
+            for i in range(STATES):
+                error[i] -= s.gain[row, sensor, i] * signature
+    for i in range(STATES):
+        s.estimate[i] += size * error[i]
+    return match, information
+
+
+@kernel
+def refine_onset(s: Record, cause: int, onset: float) -> float:
+    """Move a leak's onset by a fraction of a tick, to the top of a parabola through three trials."""
+    if cause >= BIAS_STEP or onset > s.times[row_at(s, 2)]:
+        return onset
+    reach, fits = 0.49 * s.interval, s.fits
+    for side in range(3):
+        match, information = explain(s, cause, onset + (side - 1) * reach, 0.0)
+        fits[side] = abs(match) / math.sqrt(information) if information > 0.0 else 0.0
+    bend = 2.0 * fits[1] - fits[0] - fits[2]
+    if bend > 0.0:
+        onset += reach * max(-1.5, min(1.5, 0.5 * (fits[2] - fits[0]) / bend))
+    return onset
+
+
+@kernel
+def misfit(s: Record, depth: int) -> float:
+    """The mean square of the last `depth` ticks' innovations over what the filter expects of them."""
+    total = count = 0.0
+    for age in range(depth):
+        row = row_at(s, age)
+        for sensor in range(PIPES):
+            total += s.weight[row, sensor] * s.innovation[row, sensor] ** 2
+            count += s.weight[row, sensor] != 0.0
+    return total / max(1.0, count)

@@ -1,0 +1,99 @@
+"""Declares `observer_bank`."""
+
+from coldflow.components import Component, Input, Model, Output, Parameter
+from coldflow.components.monitors.manifold_variables import HIGH_GAIN_PARAMETERS, watcher_model
+from coldflow.components.monitors.observer_bank import kernels
+from coldflow.components.monitors.observer_bank.gains import LINEAR_OBSERVERS, WORK_MATRICES, WORK_SIZE
+from coldflow.components.plants.lox_manifold.equations import PIPES, SIZE
+from coldflow.components.plants.lox_manifold.shared import (
+    NOMINAL_FLOW,
+    PIPE_NAMES,
+    ManifoldOptions,
+    default_inlet,
+    fluid_tables,
+)
+
+# fmt: off
+_TUNING = [
+    Parameter("nominal_flow", "kg/s", "Flow of each engine at which the gains are worked out",
+              default=NOMINAL_FLOW, low=1e-6, high=1e5, assumed=True),
+    Parameter("pressure_noise", "Pa", "Standard deviation of the pressure sensors",
+              default=2000.0, low=1.0, high=1e7),
+    Parameter("temperature_noise", "K", "Standard deviation of the temperature sensors",
+              default=0.02, low=1e-5, high=100.0),
+    Parameter("leak_noise", "kg/s", "Process noise: standard deviation of each leak in a sample",
+              default=0.01, low=1e-9, high=100.0, assumed=True),
+    Parameter("temperature_drift", "K", "Process noise: standard deviation of each temperature in a sample",
+              default=0.001, low=1e-9, high=100.0, assumed=True),
+]
+# fmt: on
+
+_SHAPES = {
+    "transition": (SIZE, SIZE),
+    "leak_effect": (PIPES, SIZE),
+    "gain": (LINEAR_OBSERVERS, PIPES, SIZE),
+    "thermal_transition": (PIPES, PIPES),
+    "thermal_gain": (PIPES, PIPES),
+    "hgo_transition": (WORK_SIZE, SIZE),
+    "hgo_thermal_transition": (2, 2),
+    "estimate": (len(kernels.SCHEMES), SIZE),
+    "scratch": (SIZE,),
+    **dict.fromkeys(("leak_weight", "thermal_estimate", "hgo_warming", "measured", "innovation"), (PIPES,)),
+    **dict.fromkeys(("last_pressure", "last_temperature"), (PIPES,)),
+    **dict.fromkeys(("last_inlet_temperature", "last_time", "started", "interval", "tuned_interval"), ()),
+    "work": (WORK_MATRICES, WORK_SIZE, WORK_SIZE),
+}
+
+
+def _residuals() -> list[Output]:
+    meanings = [
+        (unit, f"measured minus estimated {symbol}_{line}", nominal)
+        for line in PIPE_NAMES
+        for symbol, unit, nominal in (("P", "Pa", 6e5), ("T", "K", 90.0))
+    ] + [
+        ("kg/s", "estimated flow of line 1 minus line 2, each less its engine's", NOMINAL_FLOW),
+        ("kg/s", "estimated flow of line 2 minus line 3, each less its engine's", NOMINAL_FLOW),
+        ("kg/s", "estimated flow of the main line minus the engine lines", NOMINAL_FLOW),
+    ]
+    titles = ("Luenberger", *(f"UIO blind to leak_{line}" for line in PIPE_NAMES), "High-gain")
+    return [
+        Output(f"{scheme}_r{number}", unit, f"{title}: {meaning}", field="residual", nominal=nominal)
+        for scheme, title in zip(kernels.SCHEMES, titles, strict=True)
+        for number, (unit, meaning, nominal) in enumerate(meanings, 1)
+    ]
+
+
+def declare(options: ManifoldOptions) -> Model:
+    """The observers of a manifold that is filled with `options.fluid`."""
+    tables = fluid_tables(options.fluid)
+    _, temperature = default_inlet(tables)
+    thermometers = [
+        Input(
+            f"T_{line}",
+            "K",
+            f"Measured temperature of {words}",
+            default=temperature,
+            low=-1e4,
+            high=1e4,
+            field="temperature",
+        )
+        for line, words in PIPE_NAMES.items()
+    ]
+    return watcher_model(
+        kernels,
+        tables,
+        variables=[*_TUNING, *HIGH_GAIN_PARAMETERS, *thermometers, *_residuals()],
+        state={name: (float, shape) for name, shape in _SHAPES.items()},
+        messages={
+            kernels.NO_GAIN: "no stable observer gain was found for samples {interval} s apart. "
+            "Check the geometry, nominal_flow and the noise parameters",
+        },
+    )
+
+
+COMPONENT = Component(
+    name="observer_bank",
+    description="Luenberger, unknown-input and high-gain observers of lox_manifold, with 11 residuals each.",
+    declare=declare,
+    options=ManifoldOptions,
+)

@@ -1,0 +1,41 @@
+"""Names the faults that explain a set of flags."""
+
+from coldflow.components.core.compiled import Record, kernel
+
+NEVER, ALWAYS, MAYBE = 0, 1, 2
+"""What a fault does to a residual's flag."""
+
+
+@kernel
+def _explains(s: Record, tables: Record, one: int, other: int) -> bool:
+    """Whether two faults together, or one given twice, would raise just these flags."""
+    for i in range(len(s.flag)):
+        first, second = tables.signature[one, i], tables.signature[other, i]
+        if s.flag[i] != 0.0:
+            if first == NEVER and second == NEVER:
+                return False
+        elif first == ALWAYS or second == ALWAYS:
+            return False
+    return True
+
+
+@kernel
+def locate(s: Record, tables: Record) -> None:
+    """Set `s.named` to the faults that are part of every smallest explanation."""
+    s.named[:] = 0.0
+    if s.alarm == 0.0:
+        return
+    count, explanations = tables.fault_count, 0
+    for one in range(count):
+        if _explains(s, tables, one, one):
+            explanations += 1
+            s.named[one] += 1.0
+    if explanations == 0 and s.max_faults > 1.0:
+        for one in range(count):
+            for other in range(one):
+                if _explains(s, tables, one, other):
+                    explanations += 1
+                    s.named[one] += 1.0
+                    s.named[other] += 1.0
+    for one in range(count):
+        s.named[one] = explanations > 0 and s.named[one] == explanations

@@ -1,1 +1,0 @@
-"""Correlations and property tables: pure functions that several components share."""

@@ -1,0 +1,1 @@
+"""Models of physical systems, one folder each."""

@@ -1,0 +1,150 @@
+"""The line as data: the options of `cryo_line`."""
+
+from collections import Counter
+from itertools import accumulate, pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from coldflow.components.core.options import Options, measured_in
+
+MOST_CELLS, MOST_PARTS = 2000, 1000
+SAME_PLACE = 1e-3
+"""Positions closer than this, in metres, count as one."""
+
+_Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
+_Position = Annotated[float, measured_in("m"), Field(ge=0.0)]
+_Material = Literal["stainless-304", "copper"]
+
+
+class Pipe(Options):
+    """A straight run. `slope` is rise over length; `heat_leak` is on the outer surface."""
+
+    length: Annotated[float, measured_in("m"), Field(ge=0.01, le=1e5)]
+    bore: Annotated[float, measured_in("m"), Field(ge=1e-3, le=2.0)]
+    wall: Annotated[float, measured_in("m"), Field(ge=1e-5, le=0.5)]
+    material: _Material = "stainless-304"
+    roughness: Annotated[float, measured_in("m"), Field(ge=0.0)] = 15e-6
+    slope: Annotated[float, Field(ge=-1.0, le=1.0)] = 0.0
+    heat_leak: Annotated[float, measured_in("W/(m2.K)"), Field(ge=0.0, le=1e5)] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.roughness > 0.05 * self.bore:
+            raise ValueError("the roughness must be at most 5 % of the bore")
+        return self
+
+
+class Valve(Options):
+    """An in-line valve, or a bleed to ambient. `opening` is the default of its command."""
+
+    name: _Name
+    position: _Position
+    cv: Annotated[float, Field(gt=0.0, le=1e6)]
+    kind: Literal["in-line", "bleed"] = "in-line"
+    stroke: Annotated[float, measured_in("s"), Field(ge=0.0)] = 2.0
+    opening: Annotated[float, Field(ge=0.0, le=1.0)] = 0.0
+
+
+class Mass(Options):
+    """Metal that cools with the wall just downstream of its position."""
+
+    position: _Position
+    mass: Annotated[float, measured_in("kg"), Field(gt=0.0, le=1e7)]
+    material: _Material = "stainless-304"
+
+
+class Loss(Options):
+    """A fitting that costs `k` velocity heads."""
+
+    name: _Name
+    position: _Position
+    k: Annotated[float, Field(ge=0.0, le=1e9)]
+
+
+class Sensor(Options):
+    """An output that reads the line at one position."""
+
+    name: _Name
+    position: _Position
+    kind: Literal["temperature", "pressure", "wall", "void", "quality", "flow"]
+
+
+class Tank(Options):
+    """`fill` is the share of the volume that holds liquid at the start."""
+
+    volume: Annotated[float, measured_in("m3"), Field(gt=0.0)]
+    fill: Annotated[float, Field(ge=0.0, le=1.0)]
+
+
+class Line(Options):
+    """Pipes are joined end to end, and positions are measured along them from the supply."""
+
+    model: Literal["moving-front", "two-fluid"] = Field(
+        "moving-front", description="moving-front is faster; two-fluid has inertia and each phase's own state"
+    )
+    fluid: Literal["Nitrogen", "Oxygen", "ParaHydrogen", "Methane"] = Field(
+        "Nitrogen", description="Nitrogen, Oxygen, ParaHydrogen or Methane"
+    )
+    supply: Literal["liquid", "gas"] = Field("liquid", description="The phase supplied: liquid or gas")
+    cells: int = Field(30, ge=2, le=MOST_CELLS, description="Shared out among the pipes by length")
+    profile_points: int = Field(0, ge=0, le=999, description="Each gives the outputs wall_NN and void_NN")
+    pipes: tuple[Pipe, ...] = Field(
+        (Pipe(length=30.0, bore=0.025, wall=0.0015),),
+        min_length=1,
+        max_length=MOST_PARTS,
+        description="In order from the supply",
+    )
+    valves: tuple[Valve, ...] = Field(
+        (), max_length=MOST_PARTS, description="In-line valves and bleeds. Each gives an input of its name"
+    )
+    masses: tuple[Mass, ...] = Field((), max_length=MOST_PARTS, description="Metal that cools with the wall")
+    losses: tuple[Loss, ...] = Field((), max_length=MOST_PARTS, description="Each gives a parameter NAME_k")
+    sensors: tuple[Sensor, ...] = Field(
+        (), max_length=MOST_PARTS, description="Each gives an output of its name"
+    )
+    storage: Tank | None = Field(None, description="The tank that the supply draws on")
+    vehicle: Tank | None = Field(None, description="The tank that the outlet fills")
+
+    @property
+    def length(self) -> float:
+        """Of all the pipes together."""
+        return sum(pipe.length for pipe in self.pipes)
+
+    @property
+    def in_line_positions(self) -> list[float]:
+        """Where valves divide the line, in order."""
+        return sorted(valve.position for valve in self.valves if valve.kind == "in-line")
+
+    @property
+    def breaks(self) -> list[float]:
+        """The positions at which a cell must end: the ends, joints and in-line valves.
+
+        A joint gives way to a valve on it. Otherwise the rounding of a sum of lengths would choose
+        the valve's side for a sensor, bleed or leak at the same position.
+        """
+        length = self.length
+        valves = [z for z in self.in_line_positions if SAME_PLACE < z < length - SAME_PLACE]
+        joints = accumulate(pipe.length for pipe in self.pipes[:-1])
+        bare = [joint for joint in joints if all(abs(z - joint) > SAME_PLACE for z in valves)]
+        return sorted([0.0, *valves, *bare, length])
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        named: list[Valve | Loss | Sensor] = [*self.valves, *self.losses, *self.sensors]
+        placed: list[Valve | Loss | Sensor | Mass] = [*named, *self.masses]
+        for part in placed:
+            if part.position > self.length + SAME_PLACE:
+                what = "a mass" if isinstance(part, Mass) else f"'{part.name}'"
+                raise ValueError(f"{what} is at {part.position:g} m, but the line ends at {self.length:g} m")
+        for name, count in Counter(part.name for part in named).items():
+            if count > 1:
+                raise ValueError(f"the name '{name}' is used {count} times")
+        for before, position in pairwise(self.in_line_positions):
+            if position - before <= 2.0 * SAME_PLACE:
+                raise ValueError(f"two in-line valves are at {position:g} m; leave some pipe between them")
+        if self.cells < (stretches := len(self.breaks) - 1):
+            raise ValueError(f"cells must be at least {stretches}: one between each joint or valve")
+        if self.storage and self.supply == "gas":
+            raise ValueError("a storage tank holds liquid, so it cannot go with supply = 'gas'")
+        return self

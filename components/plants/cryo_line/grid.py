@@ -1,0 +1,129 @@
+"""Cuts a line into cells and makes its constant tables.
+
+Cells are numbered from 1. Slot 0 is the supply, and the two slots after the last cell are the
+outlet and the ambient. Face j lies between slots j and j + 1.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coldflow.components.elements.two_phase_flow import AREA_PER_CV
+from coldflow.components.media.materials import MATERIALS, stored_heat
+from coldflow.components.plants.cryo_line.description import SAME_PLACE, Line
+from coldflow.components.plants.cryo_line.readings import KINDS
+from coldflow.components.plants.cryo_line.wall import HOTTEST_WALL
+
+_Array = NDArray[np.float64]
+
+
+def capacity(line: Line) -> int:
+    """The length of every array. It takes few values, so that lines share their compiled code."""
+    return next(size for size in (128, 512, 2048) if size >= line.cells + 3)
+
+
+def profile_positions(line: Line) -> _Array:
+    """The middles of `profile_points` equal stretches."""
+    return (
+        (np.arange(line.profile_points, dtype=np.float64) + 0.5) * line.length / max(line.profile_points, 1)
+    )
+
+
+def _faces(line: Line) -> _Array:
+    breaks = np.array(line.breaks)
+    lengths = np.diff(breaks)
+    counts = np.ones(len(lengths), dtype=int)
+    for _ in range(line.cells - len(lengths)):
+        counts[np.argmax(lengths / (counts + 0.5))] += 1
+    parts = [np.linspace(breaks[k], breaks[k + 1], count + 1)[1:] for k, count in enumerate(counts)]
+    return np.concatenate([[0.0], *parts])
+
+
+def _cells(line: Line, faces: _Array) -> dict[str, Any]:
+    length, centre = np.diff(faces), 0.5 * (faces[1:] + faces[:-1])
+    pipes = [line.pipes[k] for k in np.searchsorted(np.cumsum([pipe.length for pipe in line.pipes]), centre)]
+    bore, wall, roughness, slope, heat_leak = (
+        np.array([getattr(pipe, name) for pipe in pipes])
+        for name in ("bore", "wall", "roughness", "slope", "heat_leak")
+    )
+    densities = np.array([[m.density * (p.material == name) for name, m in MATERIALS.items()] for p in pipes])
+    metal = densities * (np.pi * wall * (bore + wall) * length)[:, None]
+    for mass in line.masses:
+        cell = min(int(np.searchsorted(faces, mass.position + SAME_PLACE)), line.cells) - 1
+        metal[cell, list(MATERIALS).index(mass.material)] += mass.mass
+    area = 0.25 * np.pi * bore**2
+    return {
+        "length": length,
+        "centre": centre,
+        "bore": bore,
+        "area": area,
+        "volume": area * length,
+        "surface": np.pi * bore * length,
+        "roughness": roughness / bore,
+        "slope": slope,
+        "metal": metal,
+        "insulation": heat_leak * np.pi * (bore + 2.0 * wall) * length,
+    }
+
+
+def _junctions(cells: dict[str, Any]) -> dict[str, Any]:
+    """A face takes the narrower bore, and `friction_length` is the length in such bores of like loss."""
+    half = np.pad(0.5 * cells["length"], 1)
+    bore, roughness, slope = (np.pad(cells[name], 1, mode="edge") for name in ("bore", "roughness", "slope"))
+    narrow = np.minimum(bore[:-1], bore[1:])
+    return {
+        "face_length": half[:-1] + half[1:],
+        "face_bore": narrow,
+        "face_area": 0.25 * np.pi * narrow**2,
+        "face_roughness": np.where(bore[:-1] <= bore[1:], roughness[:-1], roughness[1:]),
+        "face_rise": (half * slope)[:-1] + (half * slope)[1:],
+        "friction_length": narrow**4 * ((half / bore**5)[:-1] + (half / bore**5)[1:]),
+    }
+
+
+def _padded(values: Any, size: int, first: int) -> Any:
+    array = np.asarray(values)
+    return np.pad(array, [(first, size - first - len(array))] + [(0, 0)] * (array.ndim - 1))
+
+
+def _listed(values: list[Any], kind: type = float) -> Any:
+    """With a spare entry, since a record cannot hold an empty array."""
+    return np.array([*values, 0], dtype=kind)
+
+
+def grid_tables(line: Line) -> dict[str, Any]:
+    """Everything about the line that the kernels need."""
+    faces, size = _faces(line), capacity(line)
+    cells = _cells(line, faces)
+    valve_at = np.full(size, -1)
+    for index, valve in enumerate(line.valves):
+        if valve.kind == "in-line":
+            valve_at[np.argmin(np.abs(faces - valve.position))] = index
+    profile = list(profile_positions(line))
+    kinds = [sensor.kind for sensor in line.sensors] + ["wall"] * len(profile) + ["void"] * len(profile)
+    tables = {name: _padded(values, size, 1) for name, values in cells.items()}
+    tables |= {name: _padded(values, size, 0) for name, values in _junctions(cells).items()}
+    # The slots outside the line hold what one cubic metre would.
+    tables["volume"][[0, line.cells + 1, line.cells + 2]] = 1.0
+    return tables | {
+        "cells": line.cells,
+        "face_position": _padded(faces, size, 0),
+        "valve_at": valve_at,
+        "stored_heat": np.stack([stored_heat(name, HOTTEST_WALL) for name in MATERIALS], axis=1),
+        "valve_count": len(line.valves),
+        "valve_area": _listed([AREA_PER_CV * valve.cv for valve in line.valves]),
+        "valve_position": _listed([valve.position for valve in line.valves]),
+        "valve_stroke": _listed([valve.stroke for valve in line.valves]),
+        "valve_bleeds": _listed([valve.kind == "bleed" for valve in line.valves], int),
+        "loss_count": len(line.losses),
+        "loss_position": _listed([loss.position for loss in line.losses]),
+        "reading_count": len(kinds),
+        "reading_kind": _listed([KINDS.index(kind) for kind in kinds], int),
+        "reading_position": _listed([sensor.position for sensor in line.sensors] + profile + profile),
+        "liquid_supply": int(line.supply == "liquid"),
+        "storage_volume": line.storage.volume if line.storage else 0.0,
+        "storage_fill": line.storage.fill if line.storage else 0.0,
+        "vehicle_volume": line.vehicle.volume if line.vehicle else 0.0,
+        "vehicle_fill": line.vehicle.fill if line.vehicle else 0.0,
+    }

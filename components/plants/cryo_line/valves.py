@@ -1,0 +1,200 @@
+"""Valves, bleeds, open ends and faults: all that restricts the flow or lets it out.
+
+A restriction's flow is linear over a step: flow + by_west dp[west] - by_east dp[east].
+"""
+
+import math
+
+from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.core.constants import GRAVITY
+from coldflow.components.elements.two_phase_flow import AREA_PER_CV, flashing_drop, valve_volume
+from coldflow.components.plants.cryo_line.readings import locate, locate_face
+
+# Velocity heads lost at an open end. Entering costs the head itself and half as much again;
+# leaving costs next to nothing until the flow is sonic.
+_ENTRY_LOSS, _EXIT_LOSS = 1.45, 0.05
+# Under about this drop (Pa) and mass flux (kg/(m2 s)) the laws turn linear, so flow can pass through zero.
+_SMALL_DROP, _CREEPING_FLUX = 1.0, 0.1
+# A clog is a loss coefficient, which has to stay finite.
+_MOST_BLOCKAGE = 0.9999
+_STEPS_IN_A_STROKE = 16.0
+
+
+@kernel
+def valve_target(s: Record, k: int) -> float:
+    """The opening that valve `k` moves toward."""
+    target: float = s.stuck[k] if s.stuck[k] >= 0.0 else s.command[k]
+    return target
+
+
+@kernel
+def longest_valve_step(s: Record, tables: Record, longest: float) -> float:
+    """`longest`, or less while a valve moves."""
+    for k in range(tables.valve_count):
+        stroke = tables.valve_stroke[k]
+        if stroke > 0.0 and abs(s.opening[k] - valve_target(s, k)) > 1e-12:
+            longest = min(longest, stroke / _STEPS_IN_A_STROKE)
+    return longest
+
+
+@kernel
+def _spread(values: Record, place: tuple[int, float], amount: float) -> None:
+    values[place[0]] += (1.0 - place[1]) * amount
+    values[place[0] + 1] += place[1] * amount
+
+
+@kernel
+def place_fittings(s: Record, tables: Record) -> None:
+    """Find the cells of the bleeds, set each valve where it is told, and put each loss on its nearest face."""
+    for k in range(tables.valve_count):
+        s.bleed_cell[k], s.bleed_share[k] = locate(tables, tables.valve_position[k])
+        s.opening[k] = valve_target(s, k)
+    for k in range(tables.loss_count):
+        j, along = locate_face(tables, tables.loss_position[k])
+        face = j + int(along >= 0.5)
+        s.fitting_loss[face] += s.loss_k[k] * (tables.face_area[face] / tables.area[j + 1]) ** 2
+
+
+@kernel
+def place_faults(s: Record, tables: Record) -> None:
+    """Apply the leaks of fluid and of heat, and clear the last clog."""
+    for i in range(tables.cells + 2):
+        s.local_heat[i] = s.leak_area[i] = 0.0
+        s.loss[i] = s.fitting_loss[i]
+    if s.local_heat_leak != 0.0:
+        _spread(s.local_heat, locate(tables, s.local_heat_leak_position), s.local_heat_leak)
+    if s.leak > 0.0:
+        _spread(s.leak_area, locate(tables, s.leak_position), AREA_PER_CV * s.leak)
+
+
+@kernel
+def _throttled_volume(
+    s: Record, tables: Record, donor: int, drop: float, recovery: float, terminal_ratio: float
+) -> tuple[float, float]:
+    """`valve_volume` of the fluid in slot `donor`."""
+    p = s.p[donor]
+    limit = flashing_drop(p, min(s.boiling_pressure[donor], p), tables.critical_pressure, recovery)
+    return valve_volume(drop, p, s.quality[donor], s.vl[donor], s.vg[donor], limit, terminal_ratio)
+
+
+@kernel
+def flowing_volume(s: Record, i: int) -> float:
+    """The specific volume of what flows out of slot `i`."""
+    v: float = s.vl[i] + s.quality[i] * (s.vg[i] - s.vl[i])
+    return v
+
+
+@kernel
+def static_head(s: Record, tables: Record, j: int) -> float:
+    """The pressure that holds up the fluid between the centres on either side of face `j`."""
+    density = 0.5 * (s.density[max(j, 1)] + s.density[min(j + 1, tables.cells)])
+    head: float = density * GRAVITY * tables.face_rise[j]
+    return head
+
+
+@kernel
+def place_clog(s: Record, tables: Record) -> None:
+    """Put Idelchik's thin, sharp orifice on the nearest face. It chokes as a valve does, at the last step's drop."""
+    j, along = locate_face(tables, s.clog_position)
+    j += int(along >= 0.5)
+    free = 1.0 - min(s.clog, _MOST_BLOCKAGE)
+    loss = ((1.0 + 0.707 * math.sqrt(1.0 - free) - free) / free) ** 2
+    drop, k = s.p[j] - s.p[j + 1] - static_head(s, tables, j), tables.valve_at[j]
+    donor = j if drop >= 0.0 else j + 1
+    if k >= 0:  # a valve on the same face takes its share of the drop
+        weight = loss * s.open_area[k] ** 2
+        drop *= weight / (weight + 2.0 * tables.face_area[j] ** 2)
+    volume = _throttled_volume(s, tables, donor, abs(drop), s.liquid_recovery, s.terminal_drop_ratio)[0]
+    s.loss[j] = s.fitting_loss[j] + loss * volume / flowing_volume(s, donor)
+
+
+@kernel
+def move_valves(s: Record, tables: Record, dt: float) -> None:
+    """Set each valve's opening at the end of a step, and the flow areas that follow."""
+    for i in range(tables.cells + 2):
+        s.vent_area[i] = s.leak_area[i]
+    for k in range(tables.valve_count):
+        remaining, stroke = valve_target(s, k) - s.opening[k], tables.valve_stroke[k]
+        opening = valve_target(s, k)
+        if abs(remaining) * stroke > dt * (1.0 + 1e-9):
+            opening = s.opening[k] + math.copysign(dt / stroke, remaining)
+        s.next_opening[k] = opening
+        s.open_area[k] = tables.valve_area[k] * s.valve_scale[k] * opening * (1.0 - s.valve_clog[k])
+        if tables.valve_bleeds[k]:
+            _spread(s.vent_area, (s.bleed_cell[k], s.bleed_share[k]), s.open_area[k])
+
+
+@kernel
+def is_restricted(tables: Record, j: int) -> bool:
+    """Whether face `j` is a valve or an end of the line."""
+    return bool(j == 0 or j == tables.cells or tables.valve_at[j] >= 0)
+
+
+@kernel
+def _linear_flow(
+    s: Record,
+    tables: Record,
+    donor: int,
+    drop: float,
+    old: float,
+    shape: tuple[float, float, float],
+    pipe: float,
+) -> tuple[float, float, float]:
+    """Flow from `donor` under a positive `drop`, and its slopes in the pressures before and after.
+
+    `shape` is the flow area, FL and xT, and `pipe` is drop over flow squared of the pipe in series.
+    The slope is the secant from the `old` flow to the law's. It is exact both where the pressures
+    set the flow and where the flow sets the pressures, so it does not ring as a tangent does.
+    """
+    area, recovery, terminal_ratio = shape
+    unchoked = flowing_volume(s, donor) / (area * area)
+    own_drop = max(drop * unchoked / (unchoked + pipe), drop - pipe * old * old)
+    volume, growth = _throttled_volume(s, tables, donor, own_drop, recovery, terminal_ratio)
+    own = volume / (area * area)
+    resistance = own + pipe
+    flow = math.sqrt(drop / resistance)
+    slope = 1.0 / (resistance * (old + flow) + math.sqrt(resistance * _SMALL_DROP))
+    return old + slope * (drop - resistance * old * old), slope + flow * growth * own / resistance, slope
+
+
+@kernel
+def restricted_flow(
+    s: Record, tables: Record, j: int, pipe: float, laminar: float
+) -> tuple[int, float, float, float]:
+    """The donor slot, flow, by_west and by_east of face `j`.
+
+    The pipe on either side drops the larger of `pipe` flow^2 and `laminar` flow.
+    """
+    pipe = max(pipe, laminar / (abs(s.flow[j]) + _CREEPING_FLUX * tables.face_area[j]))
+    drop = s.p[j] - s.p[j + 1] - static_head(s, tables, j)
+    sign = 1.0 if drop >= 0.0 else -1.0
+    donor = j if drop >= 0.0 else j + 1
+    k = tables.valve_at[j]
+    if k >= 0:
+        shape = (s.open_area[k], s.liquid_recovery, s.terminal_drop_ratio)
+    else:
+        loss = _EXIT_LOSS if 1 <= donor <= tables.cells else _ENTRY_LOSS
+        # Gas then leaves at no more than the isothermal speed of sound.
+        ratio = min(1.125 * loss, 0.75)
+        shape = (tables.face_area[j] * math.sqrt(2.0 / loss), math.sqrt(min(loss, 1.0)), ratio)
+    if shape[0] < 1e-15:
+        return donor, 0.0, 0.0, 0.0
+    flow, before, after = _linear_flow(s, tables, donor, abs(drop), max(sign * s.flow[j], 0.0), shape, pipe)
+    if drop >= 0.0:
+        return donor, flow, before, after
+    return donor, -flow, after, before
+
+
+@kernel
+def vent_flow(s: Record, tables: Record, i: int) -> tuple[float, float]:
+    """The flow out through the bleeds and leaks of cell `i`, and its slope in the cell's pressure."""
+    if s.vent_area[i] < 1e-15:
+        return 0.0, 0.0
+    ambient = tables.cells + 2
+    drop, shape = s.p[i] - s.p[ambient], (s.vent_area[i], s.liquid_recovery, s.terminal_drop_ratio)
+    sign = 1.0 if drop >= 0.0 else -1.0
+    donor = i if drop >= 0.0 else ambient
+    flow, before, after = _linear_flow(
+        s, tables, donor, abs(drop), max(sign * s.vent_flow[i], 0.0), shape, 0.0
+    )
+    return sign * flow, before if drop >= 0.0 else after

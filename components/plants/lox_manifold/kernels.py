@@ -1,0 +1,115 @@
+"""Steps the manifold by splitting: the lossless waves exactly, then friction, then the waves again.
+
+The waves are hardly damped, so the split matters: their matrix exponential neither adds nor removes
+energy. Both parts act on the departure from the steady state, which therefore holds to the last bit.
+"""
+
+import math
+
+from coldflow.components.core.compiled import OK, Record, kernel
+from coldflow.components.numerics.linear import exponential, transpose
+from coldflow.components.plants.lox_manifold.equations import (
+    BAR,
+    FLOW,
+    MAIN,
+    PIPES,
+    SIZE,
+    lossless_matrix,
+    propagate,
+    resistance,
+    rub,
+    set_steady_flow,
+    set_steady_pressures,
+    size_pipes,
+)
+
+TOO_MANY_SUB_STEPS, BOILING = 1, -1
+
+# The most that one sub-step may turn the fastest wave, in radians, and may damp a flow.
+_MOST_TURN, _MOST_DAMPING = 0.6, 0.05
+MOST_SUB_STEPS = 1e8
+
+
+@kernel
+def _aim(s: Record, leaking: float) -> None:
+    """Move the steady state to where the inputs put it, and keep the true state where it is."""
+    for i in range(SIZE):
+        s.scratch[i] = s.steady[i]
+    total = leaking * s.leak[MAIN]
+    for pipe in range(MAIN):
+        flow = s.drawn[pipe] + leaking * s.leak[pipe]
+        set_steady_flow(s, pipe, flow)
+        total += flow
+    set_steady_flow(s, MAIN, total)
+    set_steady_pressures(s)
+    for i in range(SIZE):
+        s.departure[i] += s.scratch[i] - s.steady[i]
+
+
+@kernel
+def _publish(s: Record) -> int:
+    status = OK
+    for pipe in range(PIPES):
+        s.pressure[pipe] = BAR * (s.steady[pipe] + s.departure[pipe])
+        s.flow[pipe] = s.steady[FLOW + pipe] + s.departure[FLOW + pipe]
+        if s.pressure[pipe] < s.boiling_pressure:
+            status = BOILING
+    return status
+
+
+@kernel
+def initialise(s: Record, tables: Record, t: float) -> int:
+    """Start at rest and healthy, whatever the leak inputs say."""
+    status = size_pipes(s, tables)
+    if status != OK:
+        return status
+    # The squared frequencies of the two modes in which the engine lines move together add up to this.
+    s.fastest_wave = math.sqrt(
+        s.pressure_gain[0] * s.flow_gain[0]
+        + s.pressure_gain[MAIN] * (s.flow_gain[MAIN] + MAIN * s.flow_gain[0])
+    )
+    _aim(s, 0.0)
+    s.departure[:] = 0.0
+    s.temperature[:] = s.T_in
+    for pipe in range(PIPES):
+        s.damping[pipe] = 2.0 * s.flow_gain[pipe] * resistance(s, pipe, s.steady[FLOW + pipe])
+    return _publish(s)
+
+
+@kernel
+def _mix(s: Record, pipe: int, upstream: float, flow: float, h: float) -> None:
+    """dT/dt = q (T_up - T) / (rho V). A reversed flow brings nothing from upstream."""
+    if upstream != s.temperature[pipe] and flow > 0.0:
+        s.temperature[pipe] -= (upstream - s.temperature[pipe]) * math.expm1(-flow * h / s.held_mass[pipe])
+
+
+@kernel
+def step(s: Record, tables: Record, t: float, h: float) -> int:
+    """Advance by `h`, in equal sub-steps."""
+    _aim(s, 1.0)
+    rate = s.fastest_wave / _MOST_TURN
+    for pipe in range(PIPES):
+        rate = max(rate, s.damping[pipe] / _MOST_DAMPING)
+        if s.steady[FLOW + pipe] != 0.0:
+            steady_damping = 2.0 * s.flow_gain[pipe] * s.steady_drop[pipe] / s.steady[FLOW + pipe]
+            rate = max(rate, steady_damping / _MOST_DAMPING)
+    if not rate * h <= MOST_SUB_STEPS:
+        return TOO_MANY_SUB_STEPS
+    count = max(1, math.ceil(rate * h))
+    sub_step = h / count
+    if not abs(sub_step - s.sub_step) < 1e-9 * sub_step:
+        s.sub_step = sub_step
+        lossless_matrix(s, s.work[0])
+        exponential(s.work[0], 0.5 * sub_step, s.work[1], s.work[2:], SIZE)
+        transpose(s.work[1], s.half_wave[:], SIZE)
+    midway = s.scratch
+    for _ in range(count):
+        propagate(s.half_wave, s.departure, midway)
+        rub(s, midway, sub_step)
+        propagate(s.half_wave, midway, s.departure)
+        before = s.temperature[MAIN]
+        _mix(s, MAIN, s.T_in, s.steady[FLOW + MAIN] + midway[FLOW + MAIN], sub_step)
+        junction = 0.5 * (before + s.temperature[MAIN])
+        for pipe in range(MAIN):
+            _mix(s, pipe, junction, s.steady[FLOW + pipe] + midway[FLOW + pipe], sub_step)
+    return _publish(s)

@@ -1,0 +1,59 @@
+"""The compiled entry point of every FMU: a model's two kernels, between checks of its values."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from coldflow.components.core.compiled import OK, Record, kernel
+
+INITIALISE, STEP = 0, 1
+OUT_OF_RANGE, NOT_FINITE = 1001, 1002
+LOWEST_WARNING = -62
+
+
+@kernel
+def _first_out_of_range(s: Record, tables: Record, first: int) -> int:
+    for index in range(first, tables.fmi_first_output):
+        if not tables.fmi_low[index] <= s.fmi_values[index] <= tables.fmi_high[index]:
+            return index
+    return -1
+
+
+@kernel
+def _conclude(s: Record, tables: Record, status: int) -> int:
+    """Turn a NaN output into a failure, and let each warning through only once."""
+    if status > OK:
+        return status
+    for index in range(tables.fmi_first_output, len(s.fmi_values)):
+        if not math.isfinite(s.fmi_values[index]):
+            s.fmi_culprit = index
+            return NOT_FINITE
+    if status < OK:
+        bit = 1 << -max(status, LOWEST_WARNING)
+        if s.fmi_warned & bit:
+            return OK
+        s.fmi_warned |= bit
+    return status
+
+
+def lower_model(
+    initialise: Callable[..., int],
+    step: Callable[..., int],
+    record: np.dtype[Any],
+    tables: np.dtype[Any],
+) -> str:
+    """The IR of `entry(record, tables, call, t, h)`."""
+    from coldflow.fmus.compiler.lowering import lower, record_type
+
+    def entry(s: Record, constants: Record, call: int, t: float, h: float) -> int:
+        first = 0 if call == INITIALISE else constants.fmi_first_input
+        s.fmi_culprit = _first_out_of_range(s, constants, first)
+        if s.fmi_culprit >= 0:
+            return OUT_OF_RANGE
+        if call == INITIALISE:
+            return _conclude(s, constants, initialise(s, constants, t))
+        return _conclude(s, constants, step(s, constants, t, h))
+
+    return lower(entry, [record_type(record), record_type(tables), int, float, float])

@@ -1,0 +1,168 @@
+"""Checks a model's declaration and lays it out in memory."""
+
+import math
+import string
+import sys
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from coldflow.components.core.compiled import MARKED
+from coldflow.components.core.declaration import Input, Model, Output, Parameter, Settable, Variable
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.fmus.compiler import sources
+from coldflow.fmus.compiler.cache import digest
+from coldflow.fmus.compiler.entry import LOWEST_WARNING, OUT_OF_RANGE
+from coldflow.fmus.compiler.image import Image, dtype_of
+
+MOST_VALUES_IN_A_MESSAGE = 6
+
+
+def _rank(variable: Variable) -> int:
+    if isinstance(variable, Parameter) and not variable.tunable:
+        return 0
+    return 2 if isinstance(variable, Output) else 1
+
+
+def _fields(model: Model) -> dict[str, list[Variable]]:
+    fields: dict[str, list[Variable]] = {}
+    for variable in sorted(model.variables, key=_rank):
+        fields.setdefault(variable.field or variable.name, []).append(variable)
+    return fields
+
+
+def ordered_variables(model: Model) -> list[Variable]:
+    """The variables in the order of their value references."""
+    return [variable for members in _fields(model).values() for variable in members]
+
+
+def describe_range(variable: Settable) -> str:
+    """The allowed values, in words."""
+    unit = "" if variable.unit in ("", "1") else f" {variable.unit}"
+    if math.isinf(variable.low) and math.isinf(variable.high):
+        return "any finite number"
+    if math.isinf(variable.high):
+        return f"at least {variable.low:g}{unit}"
+    if math.isinf(variable.low):
+        return f"at most {variable.high:g}{unit}"
+    return f"{variable.low:g} to {variable.high:g}{unit}"
+
+
+def _check(model: Model) -> None:
+    for name, count in Counter(variable.name for variable in model.variables).items():
+        if count > 1:
+            raise InputError(f"the variable '{name}' is declared {count} times")
+    if not model.variables:
+        raise InputError("the model declares no variable")
+    inputs = [variable.name for variable in model.variables if isinstance(variable, Input)]
+    for variable in model.variables:
+        if variable.kind not in (float, int, bool):
+            raise InputError(f"the kind of '{variable.name}' must be float, int or bool")
+        if isinstance(variable, Settable) and not variable.low <= variable.default <= variable.high:
+            raise InputError(f"the default of '{variable.name}' must be {describe_range(variable)}")
+        for name in variable.depends_on if isinstance(variable, Output) else ():
+            if name not in inputs:
+                raise InputError(f"'{variable.name}' depends on no input '{name}'. {nearest(name, inputs)}")
+    for field, members in _fields(model).items():
+        if len({(_rank(member), member.field) for member in members}) > 1:
+            raise InputError(f"the field '{field}' is shared by variables of different roles")
+        if field in model.state or field.startswith("fmi_"):
+            raise InputError(f"the field '{field}' is already part of the state")
+    for code in model.messages:
+        if not LOWEST_WARNING <= code < OUT_OF_RANGE or code == 0:
+            raise InputError(f"status {code} must be from {LOWEST_WARNING} to {OUT_OF_RANGE - 1}, and not 0")
+
+
+def _place(parts: Mapping[str, Any], offset: int = 0) -> dict[str, Any]:
+    fields = {}
+    for name, specification in parts.items():
+        dtype = np.dtype(specification)
+        if dtype.base.fields:
+            code: Any = _place({member: dtype.base[member] for member in dtype.base.fields})
+            dtype = np.dtype((dtype_of(code), dtype.shape))
+        elif dtype.base.kind in "fiub":
+            code = dtype.base.str
+        else:
+            raise InputError(f"'{name}' must hold real numbers, integers or booleans, not {dtype.base}")
+        fields[name] = (code, dtype.shape, offset)
+        offset += -(-dtype.itemsize // 8) * 8
+    return fields
+
+
+def _record_fields(model: Model) -> dict[str, Any]:
+    visible = {
+        name: (float, (len(members),)) if members[0].field else float
+        for name, members in _fields(model).items()
+    }
+    count = len(model.variables)
+    hidden = {"fmi_culprit": np.int64, "fmi_warned": np.int64, **model.state}
+    return _place({"fmi_values": (float, (count,))}) | _place(visible) | _place(hidden, 8 * count)
+
+
+def _message(text: str, fields: Mapping[str, Any]) -> tuple[str, list[int]]:
+    template, indices = "", []
+    for literal, name, _, _ in string.Formatter().parse(text):
+        template += literal.replace("{}", "{ }")
+        if name is not None:
+            if name not in fields or fields[name][:2] != (np.dtype(float).str, ()):
+                raise InputError(f"the message '{text}' shows '{name}', which is not a scalar float field")
+            template += "{}"
+            indices.append(fields[name][2] // 8)
+    if len(indices) > MOST_VALUES_IN_A_MESSAGE:
+        raise InputError(f"the message '{text}' shows more than {MOST_VALUES_IN_A_MESSAGE} values")
+    return template, indices
+
+
+def _reference(function: Callable[..., int]) -> str:
+    module, name = function.__module__, function.__name__
+    if (
+        function not in MARKED
+        or module == "__main__"
+        or getattr(sys.modules[module], name, None) is not function
+    ):
+        raise InputError(
+            f"'{name}' must be marked @kernel, at the top level of a module that can be imported"
+        )
+    return f"{module}:{name}"
+
+
+def lay_out(model: Model) -> Image:
+    """The image of `model`."""
+    _check(model)
+    variables = ordered_variables(model)
+    settable = [variable for variable in variables if isinstance(variable, Settable)]
+    first_input = sum(_rank(variable) == 0 for variable in variables)
+    largest = sys.float_info.max
+    constants: dict[str, Any] = {
+        "fmi_first_input": np.int64(first_input),
+        "fmi_first_output": np.int64(len(settable)),
+        "fmi_low": np.array([max(variable.low, -largest) for variable in settable] + [0.0]),
+        "fmi_high": np.array([min(variable.high, largest) for variable in settable] + [0.0]),
+    } | {name: np.asarray(value) for name, value in model.tables.items()}
+    table_fields = _place({name: (value.dtype, value.shape) for name, value in constants.items()})
+    tables = np.zeros(1, dtype_of(table_fields))
+    for name, value in constants.items():
+        tables[name] = value
+    record_fields = _record_fields(model)
+    kernels = _reference(model.initialise), _reference(model.step)
+    code = sources.kernel_sources([model.initialise.__module__, model.step.__module__])
+    sources.refuse_raising(code)
+    return Image(
+        names=[variable.name for variable in variables],
+        kinds=[variable.kind.__name__ for variable in variables],
+        defaults=[
+            float(variable.default) if isinstance(variable, Settable) else 0.0 for variable in variables
+        ],
+        limits=[describe_range(variable) for variable in settable],
+        first_input=first_input,
+        first_output=len(settable),
+        record_fields=record_fields,
+        table_fields=table_fields,
+        tables=tables.view(np.uint8).tobytes(),
+        messages={status: _message(text, record_fields) for status, text in model.messages.items()},
+        state_key=digest(repr(record_fields), tables.view(np.uint8).tobytes()),
+        kernels=kernels,
+        kernel_key=digest(sources.fingerprint(code), repr((kernels, record_fields, table_fields))),
+    )

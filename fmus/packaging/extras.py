@@ -1,0 +1,27 @@
+"""Says how to get the libraries of one of coldflow's extras."""
+
+import importlib.util
+import sys
+from collections.abc import Iterable
+
+from coldflow.components.core.errors import InputError
+
+
+def install_command(extra: str) -> str:
+    """It names this very Python, where coldflow is installed: any other pip would look for coldflow on PyPI.
+
+    Double quotes are the only ones that Windows' cmd knows.
+    """
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    return f'{python} -m pip install "coldflow[{extra}]"'
+
+
+def missing(modules: Iterable[str]) -> list[str]:
+    """Those that are not installed. None of them is imported."""
+    return [module for module in modules if importlib.util.find_spec(module) is None]
+
+
+def require(extra: str, *modules: str, by: str = "this") -> None:
+    """Refuse to go on without these libraries, which `by` needs."""
+    if absent := missing(modules):
+        raise InputError(f"{by} needs {' and '.join(absent)}; to install, run: {install_command(extra)}")

@@ -1,0 +1,122 @@
+"""Packs a component's source into an FMU with pythonfmu."""
+
+import ast
+import dataclasses
+import functools
+import sys
+import tempfile
+import zipfile
+from importlib import metadata
+from pathlib import Path
+
+from coldflow.fmus.compiler import sources
+from coldflow.fmus.packaging.recipe import Recipe
+
+# pythonfmu runs this script anew for each instance.
+_SCRIPT = '''"""Entry point for pythonfmu."""
+
+import ctypes
+import os
+import sys
+
+# pythonfmu drops a reference to these globals that it never took.
+ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
+
+# It also puts this folder first on the path, for good. Last and for a moment is enough.
+folder = os.path.dirname(__file__)
+if os.path.isfile(os.path.join(sys.path[0], "slavemodule.txt")):
+    folder = sys.path.pop(0)
+sys.path.append(folder)
+try:
+    from {package}.coldflow.fmus.runtime.slave import Slave
+finally:
+    sys.path.remove(folder)
+'''
+
+
+def _moved(node: ast.Import | ast.ImportFrom, package: str, own: set[str]) -> str | None:
+    """The statement with our own modules moved into `package`, or None if it names none."""
+    if isinstance(node, ast.ImportFrom):
+        if node.level or (node.module or "").partition(".")[0] not in own:
+            return None
+        return ast.unparse(ast.ImportFrom(f"{package}.{node.module}", node.names, 0))
+    statements = []
+    for alias in node.names:
+        top = alias.name.partition(".")[0]
+        statements.append(f"import {package + '.' if top in own else ''}{ast.unparse(alias)}")
+        if top in own and not alias.asname:
+            statements.append(f"from {package} import {top}")
+    return "; ".join(statements)
+
+
+def _copy_code(code: dict[str, sources.Source], package: str, folder: Path) -> None:
+    """Copy `code` under a name of its own, so that FMUs of different builds can share a process."""
+    own = {module.partition(".")[0] for module in code}
+    for source in code.values():
+        lines = source.text.encode().splitlines(keepends=True)
+        for node in sorted(sources.import_statements(source), key=lambda n: (-n.lineno, -n.col_offset)):
+            if statement := _moved(node, package, own):
+                first, last = node.lineno - 1, (node.end_lineno or node.lineno) - 1
+                line = (
+                    lines[first][: node.col_offset] + statement.encode() + lines[last][node.end_col_offset :]
+                )
+                lines[first : last + 1] = [line] + [b"\n"] * (last - first)
+        target = folder.joinpath(package, *filter(None, source.package.split(".")), source.path.name)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(b"".join(lines))
+    for inner in [folder / package, *(path for path in (folder / package).rglob("*") if path.is_dir())]:
+        (inner / "__init__.py").touch()
+
+
+@functools.cache
+def _distributions() -> dict[str, list[str]]:
+    return dict(metadata.packages_distributions())
+
+
+def _requirements(code: dict[str, sources.Source]) -> list[str]:
+    tops = {
+        module.partition(".")[0]
+        for source in code.values()
+        for module in sources.imported_modules(source, within_functions=False)
+    }
+    tops -= {*sys.stdlib_module_names, *(module.partition(".")[0] for module in code)}
+    tops -= {"pythonfmu", "llvmlite", "numba"}  # the first is inside the FMU, and numba brings the second
+    series = ".".join(metadata.version("numba").split(".")[:2])
+    return sorted({f"numba=={series}.*", *(_distributions().get(top, [top])[0] for top in tops)})
+
+
+def pack(recipe: Recipe, folder: Path) -> list[str]:
+    """Fill `folder` with the FMU's binaries and resources, and return what its Python must have."""
+    from pythonfmu import FmuBuilder
+
+    recipe.assembly()  # a kernel that breaks the rules is refused now, not in the user's host
+    package = f"coldflow_{recipe.key}"
+    kernels = recipe.image.kernels
+    code = sources.kernel_sources(
+        [*(place.partition(":")[0] for place in kernels), "coldflow.fmus.runtime.slave"]
+    )
+    requirements = _requirements(code)
+    with tempfile.TemporaryDirectory() as temporary:
+        stage = Path(temporary, "stage")
+        _copy_code(code, package, stage)
+        dataclasses.replace(
+            recipe.image, kernels=(f"{package}.{kernels[0]}", f"{package}.{kernels[1]}")
+        ).save(stage)
+        (stage / "requirements.txt").write_text("\n".join(requirements) + "\n", encoding="utf-8")
+        files = sorted(stage.iterdir())
+        script = stage / f"{package}_slave.py"
+        script.write_text(_SCRIPT.format(package=package), encoding="utf-8")
+        search_path, modules = list(sys.path), set(sys.modules)
+        try:
+            sys.path.insert(0, str(stage))
+            built = FmuBuilder.build_FMU(script, Path(temporary, "built.fmu"), files)
+        finally:  # the builder imports the script from a folder that is about to go
+            sys.path[:] = search_path
+            for name in set(sys.modules) - modules:
+                if name.startswith(package):
+                    del sys.modules[name]
+        with zipfile.ZipFile(built) as archive:
+            archive.extractall(folder)
+    for library in list(folder.glob("binaries/*/*")):
+        library.rename(library.with_stem(recipe.identifier))
+    return requirements

@@ -1,0 +1,83 @@
+"""One running model in this process. The python flavour wraps it, and tests drive it directly."""
+
+import ctypes
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from coldflow.components.core.compiled import OK
+from coldflow.fmus.compiler import machine_code
+from coldflow.fmus.compiler.entry import INITIALISE, NOT_FINITE, OUT_OF_RANGE, STEP
+from coldflow.fmus.compiler.image import Image
+
+_ARGUMENTS = (ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_double, ctypes.c_double)
+
+
+class ModelError(RuntimeError):
+    """A kernel returned a failure."""
+
+
+class Instance:
+    """`instance[name]` reads or sets a variable, and `instance.record` is the whole state."""
+
+    def __init__(self, image: Image) -> None:
+        self.image = image
+        self.warnings: list[str] = []
+        self._memory = image.new_record()
+        self.record: Any = self._memory.view(np.recarray)[0]
+        self.bytes = self._memory.view(np.uint8)
+        self.floats = self._memory.view(np.float64)
+        self._index = {name: index for index, name in enumerate(image.names)}
+        self._tables = np.frombuffer(image.tables, np.float64).copy()
+        self._entry = machine_code.load(image.kernel_key, image.lower, _ARGUMENTS)
+        self._returned = (ctypes.c_int64 * 2)()
+        status = ctypes.addressof(self._returned)
+        addresses = status, status + 8, self._memory.ctypes.data, self._tables.ctypes.data
+        self._addresses = tuple(ctypes.c_void_p(address) for address in addresses)
+        self._step = functools.partial(self._entry, *self._addresses, ctypes.c_int64(STEP))
+
+    def __getitem__(self, name: str) -> float:
+        return float(self.floats[self._index[name]])
+
+    def __setitem__(self, name: str, value: float) -> None:
+        self.floats[self._index[name]] = value
+
+    def update(self, values: Mapping[str, float]) -> None:
+        """Set several variables."""
+        for name, value in values.items():
+            self[name] = value
+
+    def initialise(self, t: float = 0.0) -> None:
+        """Clear the state and start from the parameters and inputs as they now are."""
+        self.bytes[8 * self.image.first_output :] = 0
+        self.warnings.clear()
+        self._settle(self._entry(*self._addresses, INITIALISE, t, 0.0))
+
+    def step(self, t: float, h: float) -> None:
+        """Advance from `t` to `t + h`."""
+        raised = self._step(t, h)
+        if raised or self._returned[0]:
+            self._settle(raised)
+
+    def _settle(self, raised: int) -> None:
+        status = self._returned[0]
+        if raised:
+            raise ModelError("a kernel raised an exception")
+        if status > OK:
+            raise ModelError(self._explain(status))
+        if status < OK:
+            self.warnings.append(self._explain(status))
+
+    def _explain(self, status: int) -> str:
+        if status in (OUT_OF_RANGE, NOT_FINITE):
+            index = int(self.record.fmi_culprit)
+            name, value = self.image.names[index], self.floats[index]
+            if status == NOT_FINITE:
+                return f"the output {name} became {value:g}"
+            return f"{name} is {value:.9g}, but must be {self.image.limits[index]}"
+        text, indices = self.image.messages.get(status, (f"status {status}, which has no message", []))
+        for index in indices:
+            text = text.replace("{}", f"{self.floats[index]:g}", 1)
+        return text

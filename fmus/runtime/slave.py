@@ -1,0 +1,194 @@
+"""The pythonfmu class behind every python-flavour FMU. It keeps the same rules as `fmi2.c`."""
+
+import ctypes
+import math
+import operator
+import os
+import struct
+import sys
+import zlib
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pythonfmu import Fmi2Slave
+from pythonfmu.enums import Fmi2Status
+
+from coldflow.fmus.compiler.image import Image
+from coldflow.fmus.runtime.host_settings import QUIET_VARIABLE
+from coldflow.fmus.runtime.instance import Instance, ModelError
+
+INSTANTIATED, INITIALISING, STEPPING, TERMINATED, FAILED = 1, 2, 4, 8, 16
+_MODE_NAMES = {
+    INSTANTIATED: "before initialisation",
+    INITIALISING: "during initialisation",
+    STEPPING: "after initialisation",
+    TERMINATED: "after termination",
+    FAILED: "after a failure",
+}
+# Checksum of all that follows it, format version, the model's key, start time, mode, padding.
+_HEADER = struct.Struct("<II24sdii")
+_STATE_FORMAT = 1
+
+
+def _escaped(text: str) -> str:
+    """Hosts treat a message as a printf format, in which # marks a value reference."""
+    return text.replace("%", "%%").replace("#", "##")
+
+
+class Slave(Fmi2Slave):  # type: ignore[misc]
+    """Values go straight to and from the model's record, not through registered variables."""
+
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        image = Image.open(Path(self.resources))
+        self._model = Instance(image)
+        self._values: Any = self._model.floats.data
+        self._of_kind = {
+            kind: frozenset(index for index, own in enumerate(image.kinds) if own == kind)
+            for kind in ("float", "int", "bool")
+        }
+        changeable = frozenset(range(image.first_input, image.first_output))
+        self._changeable = {kind: members & changeable for kind, members in self._of_kind.items()}
+        self._mode = INSTANTIATED
+        self._start_time = 0.0
+        self._stale = True
+
+    def _fail(self, text: str) -> NoReturn:
+        """Fail the call. Returning False from a step would make hosts end the run as if it were whole."""
+        self._mode = FAILED
+        if not os.environ.get(QUIET_VARIABLE):  # pythonfmu logs only with debug logging on
+            print(f"{self.instance_name}: {text}", file=sys.stderr)
+        # pythonfmu releases these after an exception, and once more when the instance is freed.
+        for owned in (type(self), self, self.log_queue):
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(owned))
+        raise ModelError(_escaped(text))
+
+    def _require(self, modes: int, call: str) -> None:
+        if not self._mode & modes:
+            self._fail(f"{call} is not allowed {_MODE_NAMES[self._mode]}")
+
+    def _log_warnings(self) -> None:
+        while self._model.warnings:
+            self.log(_escaped(self._model.warnings.pop(0)), Fmi2Status.warning)
+
+    def setup_experiment(self, start_time: float, stop_time: float | None, tolerance: float | None) -> None:
+        self._require(INSTANTIATED, "fmi2SetupExperiment")
+        self._start_time = start_time
+
+    def enter_initialization_mode(self) -> None:
+        self._require(INSTANTIATED, "fmi2EnterInitializationMode")
+        self._mode = INITIALISING
+
+    def exit_initialization_mode(self) -> None:
+        self._require(INITIALISING, "fmi2ExitInitializationMode")
+        try:
+            self._model.initialise(self._start_time)
+        except ModelError as error:
+            self._fail(str(error))
+        self._mode = STEPPING
+        self._log_warnings()
+
+    def do_step(self, current_time: float, step_size: float) -> bool:
+        if self._mode != STEPPING:
+            self._require(STEPPING, "fmi2DoStep")
+        if not (0.0 < step_size < math.inf and -math.inf < current_time < math.inf):
+            self._fail(f"cannot step by {step_size:g} s from {current_time:g} s")
+        try:
+            self._model.step(current_time, step_size)
+        except ModelError as error:
+            self._fail(str(error))
+        if self._model.warnings:
+            self._log_warnings()
+        return True
+
+    def terminate(self) -> None:
+        self._mode = TERMINATED
+
+    def _check_references(self, references: list[int], kind: str) -> None:
+        if not self._of_kind[kind].issuperset(references):
+            unknown = min(set(references) - self._of_kind[kind])
+            self._fail(f"no variable of this type has the value reference {unknown}")
+
+    def _get(self, references: list[int], kind: str) -> list[Any]:
+        if self._mode != STEPPING or not self._of_kind[kind].issuperset(references):
+            self._prepare_getting(references, kind)
+        if len(references) > 1:
+            return list(operator.itemgetter(*references)(self._values))
+        return [self._values[references[0]]] if references else []
+
+    def _prepare_getting(self, references: list[int], kind: str) -> None:
+        self._check_references(references, kind)
+        if self._mode == INITIALISING and self._stale:
+            self._stale = False
+            try:
+                self._model.initialise(self._start_time)
+            except ModelError:  # the host may not have set every input yet; leaving the mode reports it
+                self._model.floats[self._model.image.first_output :] = 0.0
+
+    def _set(self, references: list[int], values: list[Any], kind: str) -> None:
+        if self._mode != STEPPING or not self._changeable[kind].issuperset(references):
+            self._check_setting(references, values, kind)
+        own = self._values
+        for reference, value in zip(references, values):  # noqa: B905  the keyword slows each call
+            own[reference] = value
+
+    def _check_setting(self, references: list[int], values: list[Any], kind: str) -> None:
+        self._require(INSTANTIATED | INITIALISING | STEPPING, "setting a variable")
+        self._check_references(references, kind)
+        image = self._model.image
+        for reference, value in zip(references, values, strict=True):
+            if reference >= image.first_output:
+                self._fail(f"{image.names[reference]} is an output, and cannot be set")
+            if reference < image.first_input and self._mode == STEPPING and value != self._values[reference]:
+                self._fail(f"{image.names[reference]} is fixed, and cannot be set after initialisation")
+        self._stale = True
+
+    def get_real(self, references: list[int]) -> list[float]:
+        return self._get(references, "float")
+
+    def get_integer(self, references: list[int]) -> list[int]:
+        return [int(max(-(2.0**31), min(value, 2.0**31 - 1))) for value in self._get(references, "int")]
+
+    def get_boolean(self, references: list[int]) -> list[bool]:
+        return self._get(references, "bool")
+
+    def set_real(self, references: list[int], values: list[float]) -> None:
+        self._set(references, values, "float")
+
+    def set_integer(self, references: list[int], values: list[int]) -> None:
+        self._set(references, values, "int")
+
+    def set_boolean(self, references: list[int], values: list[bool]) -> None:
+        self._set(references, values, "bool")
+
+    def get_string(self, references: list[int]) -> list[str]:
+        if references:
+            self._fail("this FMU has no string variables")
+        return []
+
+    def set_string(self, references: list[int], values: list[str]) -> None:
+        self.get_string(references)
+
+    def _get_fmu_state(self) -> bytes:
+        header = _HEADER.pack(
+            0, _STATE_FORMAT, self._model.image.state_key.encode(), self._start_time, self._mode, 0
+        )
+        return header + self._model.bytes.tobytes()
+
+    def _set_fmu_state(self, state: bytes) -> None:
+        if len(state) != _HEADER.size + self._model.bytes.size:
+            self._fail("the saved state is damaged, cut short, or from another FMU")
+        _, version, key, start_time, mode, _ = _HEADER.unpack_from(state)
+        if (version, key) != (_STATE_FORMAT, self._model.image.state_key.encode()):
+            self._fail("the saved state is from another FMU")
+        self._model.bytes.data[:] = state[_HEADER.size :]
+        self._start_time, self._mode, self._stale = start_time, mode, True
+
+    @staticmethod
+    def _fmu_state_to_bytes(state: bytes) -> bytes:
+        return zlib.crc32(state[4:]).to_bytes(4, "little") + state[4:]
+
+    @staticmethod
+    def _fmu_state_from_bytes(state: bytes) -> bytes:
+        """A damaged state comes back empty, to be refused when it is set: this call cannot fail safely."""
+        return state if state == Slave._fmu_state_to_bytes(state) else b""

@@ -1,0 +1,190 @@
+"""Finds a table's time column and reads it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from coldflow.components.core.errors import InputError, nearest
+from coldflow.components.core.units import conversion
+from coldflow.orchestrator.logs import dates, names
+from coldflow.orchestrator.logs.dates import DAY, SECOND, Integers
+from coldflow.orchestrator.logs.grid import CellError, Cells, as_text, matching, refuse_any, shown
+from coldflow.orchestrator.logs.headings import Column
+from coldflow.orchestrator.logs.numbers import NumberReader
+from coldflow.orchestrator.logs.settings import TableFormat
+
+_NANOSECONDS = {
+    "ns": 1,
+    "us": 10**3,
+    "ms": 10**6,
+    "s": SECOND,
+    "min": 60 * SECOND,
+    "h": 3600 * SECOND,
+    "d": DAY,
+}
+_NO_UNIT = ("", "-", "utc", "unix", "epoch")
+_LATEST = 4.5e18  # half of what 64 bits hold, so that differences fit too
+_UNIX_SECONDS = (9e8, 4.2e9)  # 1998 to 2103
+_SPREADSHEET_DAYS = (30_000, 70_000)  # 1982 to 2091
+_SPREADSHEET_DAY_OF_1970 = 25_569
+_SPREADSHEET_DAY, _COMPACT_DATE = r"^[3-6]\d{4}$", r"^((?:19|20)\d\d)([01]\d)([0-3]\d)$"
+
+
+@dataclass(frozen=True)
+class Times:
+    values: Integers
+    cells: Cells
+    origin: Callable[[int], str] | None = None
+    """Names the instant of a row, where times are to count from the first."""
+
+
+def time_columns(columns: list[Column], settings: TableFormat, notes: list[str]) -> list[Column]:
+    """The time column, or the date and the time-of-day columns."""
+    if settings.time is not None:
+        wanted = [settings.time] if isinstance(settings.time, str) else settings.time
+        chosen = [_named(name, columns) for name in wanted]
+        return sorted(chosen, key=lambda column: dates.starts_with_clock(as_text(column.cells[:1])))
+    if settings.header_row == 0:
+        return columns[:1]
+    named = [column for column in columns if names.means_time(column.heading)]
+    named.sort(key=lambda column: column.name == "t")
+    firsts = [(column, as_text(column.cells[:1])) for column in [*named, *columns[:10], columns[-1]]]
+    dated = [column for column, first in firsts if dates.starts_with_date(first)]
+    clocks = [column for column, first in firsts if dates.starts_with_clock(first)]
+    called_date = [column for column in columns if names.means_date(column.heading)]
+    heads = [(column, as_text(column.cells[:2])) for column in dated]
+    heads += [(column, _dates_alone(as_text(column.cells[:2]))) for column in called_date]
+    days = [
+        column for column, head in heads if dates.starts_with_date(head) and not matching(head, ":").any()
+    ]
+    if days and clocks and (not named or named[0] in (days[0], clocks[0])):
+        return [days[0], clocks[0]]
+    first = columns[0]
+    is_a_unit = len(first.name) > 1 and names.time_unit(first.name)  # such as "Seconds"
+    if is_a_unit or names.means_date(first.heading) or names.time_unit(first.unit):
+        clocks.append(first)
+    candidates = named or dated or clocks
+    if not candidates:
+        raise InputError(
+            "no column is plainly the time. Set read.time. "
+            + nearest("time", [column.name for column in columns])
+        )
+    if called_date and dates.starts_with_clock(as_text(candidates[0].cells[:1])):
+        notes.append(f"the dates in '{called_date[0].name}' were not used, so a gap of a day would not show")
+    if len(named) > 1 and named[1].name != "t":
+        notes.append(
+            f"the time is from '{named[0].name}', not '{named[1].name}'. To change that, set read.time"
+        )
+    return candidates[:1]
+
+
+def _named(name: str, columns: list[Column]) -> Column:
+    by_name = {column.name: column for column in columns}
+    found = names.match(name, by_name)
+    if found is None:
+        raise InputError(f"read.time: there is no column '{name}'. {nearest(name, by_name)}")
+    return by_name[found]
+
+
+def read_times(chosen: list[Column], numbers: NumberReader, settings: TableFormat, notes: list[str]) -> Times:
+    column, cells = chosen[-1], as_text(chosen[-1].cells)
+    refuse_any(matching(cells, "^$"), cells, "is not a time, and every row with values needs one")
+    if len(chosen) == 2:
+        cells = pc.binary_join_element_wise(_dates_alone(as_text(chosen[0].cells)), cells, " ")
+    if len(chosen) == 2 or dates.starts_with_date(cells):
+        values, zone = dates.read_date_times(cells, settings.day_first, notes)
+        if zone is None:
+            return Times(values, cells, lambda row: str(cells[row].as_py()))
+        return _calendar(values, cells, zone)
+    unit = settings.time_unit or column.unit or names.time_unit_in(column.heading)
+    if dates.starts_with_clock(cells):
+        unit = {"hh:mm": "h", "mm:ss": "min"}.get(unit.lower(), names.time_unit(unit))
+        return Times(dates.read_clock(cells, unit, notes), cells, lambda row: str(cells[row].as_py()))
+    try:
+        text = numbers.plain(cells)
+    except CellError as error:
+        if error.row == 0 and "read." not in str(error):
+            raise CellError(
+                0, f"{error}, a date or a time of day. If the time is elsewhere, set read.time"
+            ) from None
+        raise
+    return _counted(text, cells, column, unit)
+
+
+def _dates_alone(cells: Cells) -> Cells:
+    """A spreadsheet's dates may carry a midnight of their own, or have lost their format."""
+    if matching(cells, _SPREADSHEET_DAY).all():
+        days = pc.subtract(cells.cast(pa.int32()), _SPREADSHEET_DAY_OF_1970)
+        return days.cast(pa.int32()).cast(pa.date32()).cast(pa.string())
+    cells = pc.replace_substring_regex(cells, _COMPACT_DATE, r"\1-\2-\3")
+    return pc.replace_substring_regex(cells, r"[ T]00:00(:00(\.0+)?)?$", "")
+
+
+def _calendar(values: Integers, cells: Cells, zone: str) -> Times:
+    return Times(values, cells, lambda row: dates.instant(int(values[row])) + zone)
+
+
+def _counted(text: Cells, cells: Cells, column: Column, unit: str) -> Times:
+    """Times that are plain numbers: elapsed time, Unix time or a spreadsheet's days."""
+    floats = np.asarray(text.cast(pa.float64()), dtype=np.float64)
+    refuse_any(~np.isfinite(floats), cells, "is not a time")
+    first = float(floats[0])
+    like_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]
+    if unit.lower() in _NO_UNIT and like_days and names.mentions_date(column.heading):
+        scale = DAY
+    elif unit.lower() in _NO_UNIT:
+        if like_days and len(floats) > 1 and 0 < np.median(np.diff(floats)) < 9e-4:  # a minute is 0.0007 days
+            raise CellError(
+                0,
+                f"{shown(cells[0].as_py())} may be seconds or a spreadsheet's date. "
+                'Set read.time_unit = "s" or "d"',
+            )
+        scale = next((scale for scale in (1, 10**3, 10**6) if _is_unix(first * scale)), SECOND)
+    else:
+        scale = _scale(unit, column)
+    refuse_any(
+        np.abs(floats) > _LATEST / scale,
+        cells,
+        "is beyond 140 years. If its unit is finer, set read.time_unit",
+    )
+    values = _exactly(text, floats, scale)
+    if scale == DAY and like_days:  # fifteen digits of days resolve no better than this
+        return _calendar((values + 500_000) // 10**6 * 10**6 - _SPREADSHEET_DAY_OF_1970 * DAY, cells, "")
+    return _calendar(values, cells, "Z") if _is_unix(first * scale) else Times(values, cells)
+
+
+def _is_unix(nanoseconds: float) -> bool:
+    return _UNIX_SECONDS[0] < nanoseconds / SECOND < _UNIX_SECONDS[1]
+
+
+def _scale(unit: str, column: Column) -> int:
+    if names.time_unit(unit):
+        return _NANOSECONDS[names.time_unit(unit)]
+    try:
+        scale = conversion(unit, "ns")[0]
+    except InputError:
+        scale = 0
+    if not 1 <= scale < _LATEST:
+        raise InputError(
+            f"column '{column.name}': '{unit}' is not a unit of time. "
+            f"Set read.time_unit to one of {', '.join(_NANOSECONDS)}, or read.time to another column"
+        )
+    return round(scale)
+
+
+def _exactly(text: Cells, floats: np.ndarray, scale: int) -> Integers:
+    """Nanoseconds. A float cannot hold those of a Unix time, so large times are read digit by digit."""
+    rounded: Integers = np.rint(floats * scale).astype(np.int64)
+    if np.abs(rounded).max() < 10**15:
+        return rounded
+    parts = pc.extract_regex(text, r"^(?P<whole>\d{1,19})(?:\.(?P<fraction>\d*))?$")
+    whole, fraction = (pc.struct_field(parts, name).fill_null("0") for name in ("whole", "fraction"))
+    fraction = pc.binary_join_element_wise("0.", fraction, "").cast(pa.float64())
+    exact = np.asarray(whole.cast(pa.int64())) * scale + np.rint(np.asarray(fraction) * scale).astype(
+        np.int64
+    )
+    np.copyto(rounded, exact, where=np.asarray(pc.is_valid(parts)))
+    return rounded
