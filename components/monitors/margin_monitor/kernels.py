@@ -2,6 +2,7 @@
 
 from coldflow.components.core.compiled import OK, Record, kernel
 from coldflow.components.core.sampling import has_come, pace_status, start_clock, take_gated_tick
+from coldflow.components.monitors.margin_monitor.rule import band_side, band_widths, has_persisted
 
 
 @kernel
@@ -17,13 +18,13 @@ def initialise(s: Record, tables: Record, t: float) -> int:
 
 @kernel
 def _judge(s: Record, i: int, t: float) -> None:
-    gap, share = s.measured[i] - s.nominal[i], s.relative[i] * abs(s.nominal[i])
-    band = max(s.upper[i] if gap > 0.0 else s.lower[i], share)
-    s.used[i] = gap / band
-    side = 1.0 if gap > band else -1.0 if gap < -band else 0.0
+    deviation = s.measured[i] - s.nominal[i]
+    above, below = band_widths(s.nominal[i], s.upper[i], s.lower[i], s.relative[i])
+    s.used[i] = deviation / (above if deviation > 0.0 else below)
+    side = band_side(deviation, above, below)
     if side != s.side[i]:
-        s.side[i], s.since[i] = side, t - s.first_tick_time
-    lasted = has_come(s, t, s.since[i] + s.persistence)
+        s.side[i], s.since[i] = side, t
+    lasted = has_persisted(t, s.since[i], s.persistence)
     s.high[i] = (lasted and side > 0.0) or (s.latch != 0.0 and s.high[i] != 0.0)
     s.low[i] = (lasted and side < 0.0) or (s.latch != 0.0 and s.low[i] != 0.0)
 

@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from coldflow.components.core.errors import InputError
 from coldflow.components.monitors.margin_monitor.component import MarginOptions, declare, options_for_inputs
+from coldflow.components.monitors.margin_monitor.rule import band_side, band_widths, has_persisted
 from tests.support import start
 
 
@@ -57,3 +59,11 @@ def test_it_watches_what_is_wired():
         options_for_inputs(["nominal_a"], {})
     with pytest.raises(InputError, match="2 variables named 'alarm'"):
         declare(MarginOptions(signals=("alarm",)))
+
+
+def test_the_rule_judges_whole_arrays_from_python():
+    nominal = np.array([10.0, 10.0, -100.0, 10.0])
+    above, below = band_widths(nominal, 3.0, 0.5, 0.1)
+    assert (list(above), list(below)) == ([3, 3, 10, 3], [1, 1, 10, 1])
+    assert list(band_side(np.array([3.1, -1.1, -9.0, np.nan]), above, below)) == [1, -1, 0, 0]
+    assert list(has_persisted(1.7e9 + np.array([0.7, 0.8]), 1.7e9, 0.8)) == [False, True]
