@@ -4,10 +4,11 @@ import contextlib
 import itertools
 import json
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from coldflow.components.core.errors import InputError
 
@@ -16,6 +17,11 @@ SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
 CHECKPOINT, CHECKPOINT_FMUS = "checkpoint.zip", "checkpoint-fmus"
 REPLAY, REPLAY_LOGS = "replay.toml", "replay-logs"
 ADDRESSES = "addresses.csv"
+OVERWRITTEN = "overwritten-run"
+_RUN_FILES = (
+    *(SIGNALS, PARQUET, SUMMARY, SCENARIO, REPORT),
+    *(CHECKPOINT, CHECKPOINT_FMUS, REPLAY, REPLAY_LOGS, ADDRESSES),
+)
 
 
 def new_folder(name: str) -> Path:
@@ -66,6 +72,68 @@ def clear(folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
         remove_checkpoint(folder)
         shutil.rmtree(folder / REPLAY_LOGS, ignore_errors=True)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _move(paths: list[Path], source: Path, target: Path) -> None:
+    for path in paths:
+        moved = target / path.relative_to(source)
+        moved.parent.mkdir(parents=True, exist_ok=True)
+        path.rename(moved)
+
+
+class Staging:
+    """Makes room in `folder` for new results. Earlier ones wait in the subfolder `earlier` meanwhile.
+
+    `patterns` name a study's own files, besides those of a run. Other files stay where they are.
+    As a context it discards the earlier results on success. After an exception it puts them back,
+    unless `has_results` has been set: then both are kept.
+    """
+
+    def __init__(self, folder: Path, *patterns: str) -> None:
+        self.folder, self._patterns = folder, (*_RUN_FILES, *patterns)
+        self.earlier: Path | None = None
+        self.has_results = False
+        make(folder)
+        if found := self._results_in(folder):
+            names = (OVERWRITTEN if count == 1 else f"{OVERWRITTEN}-{count}" for count in itertools.count(1))
+            self.earlier = next(folder / name for name in names if not (folder / name).exists())
+            with _refusing_if_unwritable(folder):
+                _move(found, folder, self.earlier)
+
+    def _results_in(self, folder: Path) -> list[Path]:
+        return sorted({path for pattern in self._patterns for path in folder.glob(pattern)})
+
+    def roll_back(self) -> None:
+        """Put the earlier results, if there are any, back in place of the new."""
+        if self.earlier:
+            for path in self._results_in(self.folder):
+                _remove(path)
+            _move(self._results_in(self.earlier), self.earlier, self.folder)
+            shutil.rmtree(self.earlier)
+            self.earlier = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None:
+            discard_overwritten(self.folder)
+        elif not self.has_results:
+            self.roll_back()
+
+
+def discard_overwritten(folder: Path) -> None:
+    """Delete what `Staging` set aside, now that the results in `folder` are complete."""
+    for path in folder.iterdir():
+        if re.fullmatch(rf"{OVERWRITTEN}(-\d+)?", path.name):
+            _remove(path)
 
 
 def remove_checkpoint(folder: Path) -> None:
