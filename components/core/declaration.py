@@ -15,7 +15,8 @@ class Variable:
     """What every FMI variable has. The record stores each one as a float, whatever its `kind`.
 
     A kernel reads it as `s.<name>`. Variables that share a `field` form the array `s.<field>`,
-    in the order of their declaration.
+    in the order of their declaration. `relative` is FMI's `relativeQuantity`. It marks a difference,
+    such as a residual, a noise level or a pressure above ambient, whose change of unit takes no offset.
     """
 
     role: ClassVar[str]
@@ -28,6 +29,7 @@ class Variable:
     field: str | None = None
     nominal: float | None = None
     display_unit: str | None = None
+    relative: bool = False
 
 
 @dataclass(frozen=True)

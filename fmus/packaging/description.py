@@ -56,6 +56,8 @@ def _add_variable(parent: Element, reference: int, variable: Variable) -> None:
     if variable.kind is float:
         optional = {"unit": variable.unit, "displayUnit": variable.display_unit, "nominal": variable.nominal}
         typed.attrib.update({key: str(value) for key, value in optional.items() if value})
+        if variable.relative:
+            typed.set("relativeQuantity", "true")
     if isinstance(variable, Settable):
         for key, limit in (("min", variable.low), ("max", variable.high)):
             if math.isfinite(limit) and variable.kind is not bool:

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coldflow.components.core import units
+from coldflow.components.core.constants import ATMOSPHERE
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.blocks import statuses
 
@@ -23,6 +25,7 @@ class Signal:
     `role` is `input`, `output`, `parameter`, or `local` for the rest. `type` is FMI 3's name for it.
     `depends_on` lists the inputs that reach an output directly; None means that any may.
     `definition` is the FMU's own for the unit: an SI unit, a factor and an offset. `relative` marks a difference.
+    `ambient_pressure` is the scenario's, from which gauge units count.
     """
 
     name: str
@@ -45,6 +48,12 @@ class Signal:
     aliases: tuple[str, ...] = ()
     definition: tuple[str, float, float] | None = None
     relative: bool = False
+    ambient_pressure: float = ATMOSPHERE
+
+    def magnitude(self, value: float | str) -> float:
+        """A level such as "650 psig" in this signal's unit. A bare number is already in it."""
+        with units.gauge_against(self.ambient_pressure):
+            return units.magnitude(value, self.unit, difference=self.relative)
 
     @property
     def is_float(self) -> bool:
@@ -146,9 +155,9 @@ class Column:
 class Block:
     """A block as the scenario describes it. It has either `columns` or a `driver`.
 
-    `values` are the parameters and start values to set. `rows` are the times of a log's rows, and
-    `gaps` counts its blank cells. `make_file` gives its FMU, building it if need be, and `file` holds
-    that once `driver` has been called.
+    `values` are the parameters and start values to set. `rows` are the times of a log's rows,
+    `gaps` counts its blank cells, and `events` has its words, each with its time in seconds.
+    `make_file` gives its FMU, building it if need be, and `file` holds that once `driver` has been called.
     `once_per_process` names a library of which a process can hold only one instance.
     """
 
@@ -159,6 +168,7 @@ class Block:
     columns: dict[str, Column] = field(default_factory=dict)
     rows: NDArray[np.int64] | None = None
     gaps: dict[str, int] = field(default_factory=dict)
+    events: list[tuple[float, str]] = field(default_factory=list)
     driver: Callable[[], Driver] | None = None
     make_file: Callable[[], Path] | None = None
     file: Path | None = None

@@ -37,7 +37,12 @@ def _add(block: Block, name: str, column: Column, unit: str) -> None:
     assert column.values is not None
     block.columns[name] = column
     nominal = float(np.abs(column.values).max()) or None
-    block.signals[name] = Signal(name, "output", unit=unit, nominal=nominal, continuous=column.linear)
+    signal = Signal(name, "output", nominal=nominal, continuous=column.linear)
+    block.signals[name] = _with_unit(signal, unit)
+
+
+def _with_unit(signal: Signal, unit: str) -> Signal:
+    return dataclasses.replace(signal, unit=unit, relative=units.is_difference(unit))
 
 
 def _apply_units(scenario: Scenario, block: Block) -> None:
@@ -45,7 +50,7 @@ def _apply_units(scenario: Scenario, block: Block) -> None:
         with scenario.at("blocks", block.name, "units", name):
             (signal,) = block.require(name, "a column", lambda signal: signal.is_float)
             units.base_units(unit)
-            block.signals[signal.name] = dataclasses.replace(signal, unit=unit)
+            block.signals[signal.name] = _with_unit(signal, unit)
 
 
 def _apply_smoothing(scenario: Scenario, block: Block) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.core import units
 from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
 
@@ -24,7 +23,7 @@ def _scalar(signal: Signal, value: Any) -> Any:
         return value
     if not isinstance(value, bool | int | float | str):
         raise InputError(f"'{signal.name}' takes a number, not {value!r:.60}")
-    number = value if isinstance(value, int) and not signal.is_float else units.magnitude(value, signal.unit)
+    number = value if isinstance(value, int) and not signal.is_float else signal.magnitude(value)
     low, high = signal.low, signal.high
     if signal.type == "Boolean":
         if number not in (0, 1):

@@ -4,23 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from coldflow.components.core.spellings import usual_spelling
 from coldflow.components.core.units import is_unit
 
 _BRACKETED = re.compile(r"(.*?[^ ])( ?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _LONGEST_WITH_UNIT = 300
-_SPELLINGS = {
-    **dict.fromkeys(["c", "°c", "degc", "deg c", "deg. c", "° c"], "degC"),
-    **dict.fromkeys(["f", "°f", "degf", "deg f", "deg. f", "° f"], "degF"),
-    **dict.fromkeys(["sec", "secs", "sek"], "s"),
-    **dict.fromkeys(["bara", "bar(a)", "bar abs"], "bar"),
-    "psia": "psi",
-    "-": "1",
-    "°": "deg",
-    "pa": "Pa",
-    "kpa": "kPa",
-    "lpm": "l/min",
-    "gpm": "gal/min",
-}
+_SPELLINGS = {"c": "degC", "f": "degF", "-": "1"}
 _TIME_UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], "s"),
     **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], "ms"),
@@ -62,9 +51,11 @@ def unbracketed(cell: str) -> str:
 
 def known_unit(written: str) -> str:
     """`written` as the unit library spells it, or nothing if it is not a unit."""
-    text = unicodedata.normalize("NFKC", written.replace("º", "°")).replace("−", "-").strip()
+    text = usual_spelling(written)
     if not text or text.lower() in _SPELLINGS:
         return _SPELLINGS.get(text.lower(), "")
+    if text == "R":
+        return "degR"
     if is_unit(text):
         return text
     # Case tells milli from mega, so only the spellings that loggers are known for are folded.

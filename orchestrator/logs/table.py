@@ -8,6 +8,19 @@ from numpy.typing import NDArray
 from coldflow.orchestrator.logs.names import match
 
 
+def assumed_unit_warning(columns: list[str], unit: str) -> str:
+    """For columns that give no unit, and were taken to be in that of what they feed."""
+    names = ", ".join(f"'{name}'" for name in columns[:8]) + (
+        f" and {len(columns) - 8} more" * (len(columns) > 8)
+    )
+    subject = (
+        f"the column {names} has no known unit, so it is"
+        if len(columns) == 1
+        else f"the columns {names} have no known unit, so they are"
+    )
+    return f"{subject} taken to be in {unit}. To give a unit, set read.units"
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Numeric columns over strictly increasing time."""

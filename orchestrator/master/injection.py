@@ -84,11 +84,10 @@ def _value(wiring: Wiring, spec: Fault, pin: Pin) -> Operand:
     if spec.value is None:
         return Operand(None, 0.0, _DEFAULT_VALUES[spec.kind])
     own = pin.signal.unit
-    per_second = own and f"({'K' if own in ('degC', '°C') else own})/s"
+    per_second = own and f"({'K' if own in ('degC', '°C') else units.of_differences(own)})/s"
     unit = {"gain": "1", "dropout": "1", "delay": "s", "drift": per_second}.get(spec.kind, own)
-    value = _operand(
-        wiring, spec.value, unit, f"{_a(spec.kind)} on {pin.name}", spec.kind not in ("set", "stuck")
-    )
+    is_difference = pin.signal.relative or spec.kind not in ("set", "stuck")
+    value = _operand(wiring, spec.value, unit, f"{_a(spec.kind)} on {pin.name}", is_difference)
     if value.pin and spec.kind == "delay":
         raise InputError("a delay is a fixed time, not a signal")
     if not value.pin and spec.kind in _NEVER_NEGATIVE and not value.offset >= 0:
@@ -102,7 +101,7 @@ def _tests(wiring: Wiring, condition: str) -> list[Test]:
     tests = []
     for comparison in parse_condition(condition):
         left = _read(wiring, comparison.left)
-        right = _operand(wiring, comparison.right, left.signal.unit, left.name, difference=False)
+        right = _operand(wiring, comparison.right, left.signal.unit, left.name, left.signal.relative)
         tests.append(Test(left, comparison.relation, right, comparison.starts_clause))
     return tests
 
@@ -167,7 +166,7 @@ def _channel(wiring: Wiring, name: str, spec: Fault, pin: Pin, schedule: dict[st
         levels[field] = default
         if getattr(spec, key) is not None:
             with scenario.at(*path, key):
-                levels[field] = units.magnitude(getattr(spec, key), pin.signal.unit)
+                levels[field] = pin.signal.magnitude(getattr(spec, key))
     if levels["low"] > levels["high"]:
         raise scenario.error((*path, "max"), "it is below 'min'")
     settings = schedule | levels | {"key": int(digest(str(scenario.spec.seed), name, pin.name)[:15], 16)}

@@ -11,6 +11,7 @@ from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import NEVER, PER_SECOND, nanoseconds
 from coldflow.orchestrator.blocks.block import TEXT_TYPES
+from coldflow.orchestrator.blocks.scenario_units import apply_scenario_units
 from coldflow.orchestrator.master.factory import make_blocks
 from coldflow.orchestrator.master.injection import Channel, resolve_faults
 from coldflow.orchestrator.master.ordering import find_order
@@ -45,6 +46,7 @@ class Plan:
     ) -> None:
         self.scenario, self.master = scenario, scenario.spec.master
         self.blocks = make_blocks(scenario, flavour, built)
+        apply_scenario_units(scenario, self.blocks)
         self.timing = find_timing(scenario, self.blocks)
         self.wiring = Wiring(scenario, self.blocks)
         self.channels = resolve_faults(self.wiring, self.timing.start)
@@ -136,11 +138,7 @@ class Plan:
 
         def limit(key: str, pin: Pin) -> float | None:
             with self.scenario.at("expect", name, key):
-                return (
-                    None
-                    if getattr(spec, key) is None
-                    else units.magnitude(getattr(spec, key), pin.signal.unit)
-                )
+                return None if getattr(spec, key) is None else pin.signal.magnitude(getattr(spec, key))
 
         return [
             Watch(name, pin, limit("min", pin), limit("max", pin), *span, spec.at is not None) for pin in pins
@@ -208,7 +206,7 @@ class Plan:
         return int(min((2 + len(self.timing.periods)) * steps, faults.LONGEST_HISTORY) + 4096)
 
     def _warnings(self) -> list[str]:
-        found = [*self.timing.warnings, *self.order.warnings]
+        found = [*self.timing.warnings, *self.order.warnings, *self.wiring.warnings]
         found += [text for source in self.scenario.sources for text in source.warnings]
         read = {link.source for link in self.wiring.connections.values()}
         for block in self.blocks.values():

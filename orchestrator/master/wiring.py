@@ -9,6 +9,7 @@ from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.blocks import values
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block, Signal
 from coldflow.orchestrator.blocks.inputs import input_table, split_signal
+from coldflow.orchestrator.logs.table import assumed_unit_warning
 from coldflow.orchestrator.scenario import patterns
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.scenario.schema import Link
@@ -57,9 +58,19 @@ class Wiring:
     def __init__(self, scenario: Scenario, blocks: Mapping[str, Block]) -> None:
         self.scenario, self.blocks = scenario, blocks
         self.connections: dict[Pin, Connection] = {}
+        self._assumed: dict[str, dict[str, dict[str, None]]] = {}
         self._named: dict[tuple[Block, tuple[str, ...]], dict[str, Pin]] = {}
         for block in blocks.values():
             self._wire_block(block)
+
+    @property
+    def warnings(self) -> list[str]:
+        """For the columns of logs that have no unit, and feed something that has one."""
+        return [
+            f"{block}: {assumed_unit_warning(list(columns), unit)}"
+            for block, by_unit in self._assumed.items()
+            for unit, columns in by_unit.items()
+        ]
 
     def is_signal(self, value: Any) -> bool:
         """Whether `value` names a signal, and not a quantity."""
@@ -99,6 +110,8 @@ class Wiring:
     def conversion(self, source: Pin, target: Signal, called: str) -> tuple[float, float]:
         """The scale and offset from `source`'s unit to `target`'s. No unit, on either side, fits any."""
         own = source.signal
+        if source.block.rows is not None and own.is_float and not own.unit and target.unit not in ("", "1"):
+            self._assumed.setdefault(source.block.name, {}).setdefault(target.unit, {})[own.name] = None
         if not own.unit or not target.unit or own.unit == target.unit:
             return 1.0, 0.0
         (old, factor, shift), (new, divisor, zero) = _meaning(own), _meaning(target)

@@ -1,5 +1,6 @@
-"""Results are stored in each variable's own unit, and shown in another: as a rule, its FMU's display unit."""
+"""Results are stored in each variable's own unit, and shown in another: as a rule, its signal's `display_unit`."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -21,11 +22,21 @@ class Display:
     @staticmethod
     def converting(signal: Signal, unit: str) -> "Display":
         """Into `unit` if that fits, or else in the signal's own. One with no unit is taken to be in `unit`."""
+        own = signal.unit or unit
+        # An FMU defines its units, so its kg is no load cell's.
+        if signal.definition and own != unit and not units.can_show(own, unit):
+            return Display(signal.unit)
         try:
-            scale, offset = units.conversion(signal.unit or unit, unit)
+            with units.gauge_against(signal.ambient_pressure):
+                scale, offset = units.conversion(own, unit)
         except InputError:
             return Display(signal.unit)
         return Display(unit, scale, 0.0 if signal.relative else offset)
+
+    @staticmethod
+    def usual(signal: Signal) -> "Display":
+        """In the unit that the scenario, its logs or the FMU choose, or else in the signal's own."""
+        return Display.converting(signal, signal.display_unit or signal.unit)
 
     @staticmethod
     def of(summary: Mapping[str, Any], name: str, unit: str) -> "Display":
@@ -37,7 +48,7 @@ class Display:
 
     @property
     def label(self) -> str:
-        return "" if self.unit == "1" else self.unit.replace("degC", "°C")
+        return "" if self.unit == "1" else re.sub(r"deg(?=[CFR]\b)", "°", self.unit)
 
 
 def describe_display(plans: Iterable[Plan], names: Iterable[str]) -> dict[str, dict[str, Any]]:

@@ -7,7 +7,9 @@ from typing import Any
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.master.plan import Watch
 from coldflow.orchestrator.master.simulation import Simulation
+from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.scenario.schema import Expectation
+from coldflow.orchestrator.scenario.values import unit_of
 
 
 def _judge_alarm(spec: Expectation, alarms: Sequence[dict[str, Any]]) -> tuple[bool, str]:
@@ -32,21 +34,25 @@ def _judge_alarm(spec: Expectation, alarms: Sequence[dict[str, Any]]) -> tuple[b
     return passed, f"{what} came at {times[0]:.9g} s{miss}"
 
 
-def _judge_signal(watch: Watch, seen: Any) -> tuple[bool, str]:
-    name, unit = watch.pin.name, "" if watch.pin.signal.unit in ("", "1") else f" {watch.pin.signal.unit}"
+def _judge_signal(spec: Expectation, watch: Watch, seen: Any) -> tuple[bool, str]:
+    """In the unit in which the limits were written, if they have one."""
+    name, signal = watch.pin.name, watch.pin.signal
+    written = unit_of(spec.max or "") or unit_of(spec.min or "")
+    shown = Display.converting(signal, written) if written else Display.usual(signal)
+    unit = f" {shown.label}".rstrip()
     if not seen["count"]:
         return False, f"the run has no instant in the span given for {name}"
 
     def was(extreme: str) -> str:
-        return f"{name} was {seen[extreme]:.6g}{unit} at {seen[f'{extreme}_at'] / PER_SECOND:.9g} s"
+        return f"{name} was {shown(seen[extreme]):.6g}{unit} at {seen[f'{extreme}_at'] / PER_SECOND:.9g} s"
 
     if watch.low is not None and not seen["lowest"] >= watch.low:
-        return False, f"{was('lowest')}, under {watch.low:g}"
+        return False, f"{was('lowest')}, under {shown(watch.low):g}"
     if watch.high is not None and not seen["highest"] <= watch.high:
-        return False, f"{was('highest')}, over {watch.high:g}"
+        return False, f"{was('highest')}, over {shown(watch.high):g}"
     if seen["lowest"] == seen["highest"]:
-        return True, f"{name} was {seen['lowest']:.6g}{unit}"
-    return True, f"{name} stayed from {seen['lowest']:.6g} to {seen['highest']:.6g}{unit}"
+        return True, f"{name} was {shown(seen['lowest']):.6g}{unit}"
+    return True, f"{name} stayed from {shown(seen['lowest']):.6g} to {shown(seen['highest']):.6g}{unit}"
 
 
 def judge(simulation: Simulation, alarms: Sequence[dict[str, Any]], complete: bool) -> list[dict[str, Any]]:
@@ -67,7 +73,7 @@ def judge(simulation: Simulation, alarms: Sequence[dict[str, Any]], complete: bo
             passed, detail = False, f"the run ends before {spec.at:g} s"
         else:
             passed, detail = min(
-                (_judge_signal(*pair) for pair in watched if pair[0].name == name), key=lambda v: v[0]
+                (_judge_signal(spec, *pair) for pair in watched if pair[0].name == name), key=lambda v: v[0]
             )
         verdicts.append({"name": name, "passed": passed if complete else None, "detail": detail})
     return verdicts

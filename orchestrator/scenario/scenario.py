@@ -9,6 +9,8 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from coldflow.components.core import units
+from coldflow.components.core.constants import ATMOSPHERE
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.scenario import files, merging, paths, validation
 from coldflow.orchestrator.scenario.anchoring import anchor_files
@@ -48,8 +50,10 @@ class Scenario:
             merging.override(self.data, path, plain(value, path))
         anchor_files(self.data, Path())
         self._check_overridden_names()
+        self.ambient_pressure = ATMOSPHERE
         with self.validating(Spec):
             self.spec = Spec.model_validate(self.data)
+        self.ambient_pressure = self.spec.ambient_pressure
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with the value at each dotted path replaced. None removes a key."""
@@ -92,9 +96,10 @@ class Scenario:
 
     @contextlib.contextmanager
     def at(self, *path: str | int) -> Iterator[None]:
-        """Give any `InputError` raised inside the place of `path`."""
+        """Give any `InputError` raised inside the place of `path`, and gauge pressures the scenario's zero."""
         try:
-            yield
+            with units.gauge_against(self.ambient_pressure):
+                yield
         except ScenarioError:
             raise
         except InputError as error:
@@ -102,9 +107,10 @@ class Scenario:
 
     @contextlib.contextmanager
     def validating(self, model: type[BaseModel], *path: str | int) -> Iterator[None]:
-        """Explain a failure to validate the table at `path` as `model`."""
+        """Explain a failure to validate the table at `path` as `model`. Gauge pressures are as in `at`."""
         try:
-            yield
+            with units.gauge_against(self.ambient_pressure):
+                yield
         except ValidationError as error:
             found = list(validation.problems(model, error))[:_MOST_PROBLEMS_SHOWN]
             lines = (str(self.error((*path, *inner), cause)) for inner, cause in found)

@@ -15,6 +15,7 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
+from coldflow.components.core.constants import ATMOSPHERE
 from coldflow.components.core.errors import nearest
 from coldflow.components.core.options import Options, measured_in
 from coldflow.components.signals import faults
@@ -236,6 +237,8 @@ class Spec(Options):
     title: str = ""
     description: str = ""
     seed: int = Field(default=0, ge=0, lt=2**63)
+    ambient_pressure: Annotated[float, Field(ge=0, le=1e9), measured_in("Pa")] = ATMOSPHERE
+    report_units: Names = Field(default_factory=list)
     master: Master = Field(default_factory=Master)
     record: Record = Field(default_factory=Record)
     blocks: dict[Annotated[str, AfterValidator(_block_name)], Block] = Field(

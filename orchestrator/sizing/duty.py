@@ -12,7 +12,8 @@ from coldflow.components.elements.pumped_line import PumpedLine
 # The bounds are far outside any plant, and keep the arithmetic finite.
 _Flow = Annotated[float, measured_in("m3/s"), Field(ge=1e-12, le=1e3)]
 _Pressure = Annotated[float, measured_in("Pa"), Field(ge=1e-3, le=1e10)]
-_Loss = Annotated[float, measured_in("Pa"), Field(ge=0, le=1e10)]
+_Drop = Annotated[float, measured_in("Pa", difference=True), Field(ge=1e-3, le=1e10)]
+_Loss = Annotated[float, measured_in("Pa", difference=True), Field(ge=0, le=1e10)]
 _Bore = Annotated[float, measured_in("m"), Field(ge=1e-5, le=10)]
 _Length = Annotated[float, measured_in("m"), Field(ge=0, le=1e6)]
 _Share = Annotated[float, measured_in("1"), Field(ge=0.01, le=1)]
@@ -32,7 +33,7 @@ class Duty(Options):
     lift: _Share = 0.9
     catalogue: Annotated[tuple[_Kv, ...], Field(min_length=1)] = _USUAL_KVS
 
-    pressure_drop: _Pressure | None = None
+    pressure_drop: _Drop | None = None
     inlet_pressure: _Pressure | None = None
     valve_bore: _Bore | None = None
     pipe_bore: _Bore | None = None
@@ -40,10 +41,10 @@ class Duty(Options):
 
     density: Annotated[float, measured_in("kg/m3"), Field(ge=10, le=3e4)] = 997.0
     viscosity: Annotated[float, measured_in("Pa.s"), Field(ge=1e-7, le=1e3)] = 1e-3
-    vapour_pressure: _Loss = 3170.0
+    vapour_pressure: Annotated[float, measured_in("Pa"), Field(ge=0, le=1e10)] = 3170.0
     critical_pressure: _Pressure = 22.064e6
 
-    pump_pressure: _Pressure | None = None
+    pump_pressure: _Drop | None = None
     pump_runout: _Flow | None = None
     length: _Length = 0.0
     rise: Annotated[float, measured_in("m"), Field(ge=-1e4, le=1e4)] = 0.0

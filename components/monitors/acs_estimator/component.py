@@ -56,8 +56,19 @@ def declare(options: EstimatorOptions) -> Model:
         variables=[
             VOLUME,
             assumed("sample_period", "s", "Time between samples; 0 samples at every step", default=0.05),
-            bars("pressure_noise", description="Standard deviation of a pressure sample", default=5e4),
-            assumed("temperature_noise", "K", "Standard deviation of a temperature sample", default=0.3),
+            bars(
+                "pressure_noise",
+                description="Standard deviation of a pressure sample",
+                default=5e4,
+                relative=True,
+            ),
+            assumed(
+                "temperature_noise",
+                "K",
+                "Standard deviation of a temperature sample",
+                default=0.3,
+                relative=True,
+            ),
             bars("dropout_pressure", description="Tank pressure below which the flows fall", default=5.5e6),
             assumed("flow_uncertainty", "1", "Random error of the gas used in a 1 s pulse", default=0.025),
             assumed("leak_drift", "kg/s", "How far the leak rate may wander in 1 s", default=1e-5),

@@ -50,6 +50,7 @@ def _settings() -> list[Parameter]:
             default=2000.0,
             low=1.0,
             high=1e7,
+            relative=True,
         ),
         Parameter("arm_time", "s", "No leak is sought until this long after the start", default=0.0, low=0.0),
         chosen("learn_samples", "1", "Samples that pass before a leak is sought", 300, 10, kind=int),
@@ -57,7 +58,15 @@ def _settings() -> list[Parameter]:
         chosen("margin", "1", "Its lead over any other cause, in standard deviations", 3.7, 0.0),
         chosen("geometry_error", "1", "Relative error to allow for in the geometry", 0.01, 0.0, high=0.2),
         chosen("timing_error", "s", "Error to allow for in the known inputs' timing", 3e-4, 0.0, high=1.0),
-        chosen("bias_drift", "Pa", "How far a sensor's bias may wander in a second", 300.0, 0.0, high=1e7),
+        chosen(
+            "bias_drift",
+            "Pa",
+            "How far a sensor's bias may wander in a second",
+            300.0,
+            0.0,
+            high=1e7,
+            relative=True,
+        ),
     ]
 
 
@@ -74,7 +83,15 @@ def _outputs() -> list[Output]:
         Output("alarm", "1", "Whether any leak has been found", kind=bool),
         Output("score", "1", "Significance of the best event in the last search, in standard deviations"),
         *(
-            Output(name.format(line), unit, meaning.format(words), field=field, kind=kind, nominal=nominal)
+            Output(
+                name.format(line),
+                unit,
+                meaning.format(words),
+                field=field,
+                kind=kind,
+                nominal=nominal,
+                relative=unit == "Pa",
+            )
             for name, unit, meaning, field, kind, nominal in per_pipe
             for line, words in PIPE_NAMES.items()
         ),

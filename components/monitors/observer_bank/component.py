@@ -18,13 +18,13 @@ _TUNING = [
     Parameter("nominal_flow", "kg/s", "Flow of each engine at which the gains are worked out",
               default=NOMINAL_FLOW, low=1e-6, high=1e5, assumed=True),
     Parameter("pressure_noise", "Pa", "Standard deviation of the pressure sensors",
-              default=2000.0, low=1.0, high=1e7),
+              default=2000.0, low=1.0, high=1e7, relative=True),
     Parameter("temperature_noise", "K", "Standard deviation of the temperature sensors",
-              default=0.02, low=1e-5, high=100.0),
+              default=0.02, low=1e-5, high=100.0, relative=True),
     Parameter("leak_noise", "kg/s", "Process noise: standard deviation of each leak in a sample",
               default=0.01, low=1e-9, high=100.0, assumed=True),
     Parameter("temperature_drift", "K", "Process noise: standard deviation of each temperature in a sample",
-              default=0.001, low=1e-9, high=100.0, assumed=True),
+              default=0.001, low=1e-9, high=100.0, assumed=True, relative=True),
 ]
 # fmt: on
 
@@ -57,7 +57,14 @@ def _residuals() -> list[Output]:
     ]
     titles = ("Luenberger", *(f"UIO blind to leak_{line}" for line in PIPE_NAMES), "High-gain")
     return [
-        Output(f"{scheme}_r{number}", unit, f"{title}: {meaning}", field="residual", nominal=nominal)
+        Output(
+            f"{scheme}_r{number}",
+            unit,
+            f"{title}: {meaning}",
+            field="residual",
+            nominal=nominal,
+            relative=True,
+        )
         for scheme, title in zip(kernels.SCHEMES, titles, strict=True)
         for number, (unit, meaning, nominal) in enumerate(meanings, 1)
     ]

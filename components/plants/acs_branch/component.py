@@ -118,7 +118,13 @@ def _element_outputs(name: str) -> list[Variable]:
     return [
         *(
             output(
-                f"{name}_{field}", unit, f"{text} '{name}'", field=field, nominal=nominal, display_unit=shown
+                f"{name}_{field}",
+                unit,
+                f"{text} '{name}'",
+                field=field,
+                nominal=nominal,
+                display_unit=shown,
+                relative=field == "loss",
             )
             for field, unit, text, nominal, shown in _ELEMENT_OUTPUTS
         ),

@@ -27,7 +27,7 @@ Characteristic = Literal["measured", "linear", "equal-percentage", "quick-openin
 _MEASURED_LIFT = (0.0, 0.19, 0.30, 0.40, 0.72, 1.0)
 _MEASURED_OPENING = (0.0, 0.169, 0.266, 0.421, 0.876, 1.0)
 
-_PRESSURE: dict[str, Any] = {"display_unit": "bar", "nominal": BAR}
+_PRESSURE: dict[str, Any] = {"display_unit": "bar", "nominal": BAR, "relative": True}
 _ENERGY: dict[str, Any] = {"display_unit": "kWh", "nominal": 3.6e7}
 
 

@@ -42,7 +42,7 @@ _LINES = [
               default=_by_loop(7e-6, 1.5e-6), low=0.0, high=1e-3, display_unit="mm"),
     *per_line(Parameter, "{}_pump_pressure", "Pa", "pump pressure at zero flow",
               default=_by_loop(2.2 * BAR, 2.164 * BAR), low=0.0, high=10 * BAR, display_unit="bar",
-              **_ASSUMED),
+              relative=True, **_ASSUMED),
     *per_line(Parameter, "{}_pump_droop", "Pa.s2/m6", "fall of pump pressure with the flow squared",
               default=_by_loop(1.26e-4 * _DROOP, 2.3e-4 * _DROOP), low=0.0, **_ASSUMED),
     *per_line(Parameter, "{}_kvs", "m3/s", "Kv of the open control valve (Table 4.9)",
@@ -99,13 +99,13 @@ _SENSORS = [
     Parameter("agitated_level_noise", "1", "Standard deviation of an agitated tank's level reading",
               default=0.008, low=0.0, high=0.05, **PERCENT, **_ASSUMED),
     Parameter("temperature_noise", "K", "Standard deviation of a tank's temperature reading",
-              default=0.02, low=0.0, high=2.0, **_ASSUMED),
+              default=0.02, low=0.0, high=2.0, relative=True, **_ASSUMED),
     Parameter("line_resolution", "K", "Resolution of the supply lines' thermometers; 0 is exact",
-              default=1.0, low=0.0, high=10.0),
+              default=1.0, low=0.0, high=10.0, relative=True),
     Parameter("coil_resolution", "K", "Resolution of the coil and hot reservoir thermometers; 0 is exact",
-              default=0.04, low=0.0, high=10.0),
+              default=0.04, low=0.0, high=10.0, relative=True),
     Parameter("pressure_resolution", "Pa", "Resolution of the pressure sensors; 0 is exact",
-              default=0.05 * BAR, low=0.0, high=BAR, display_unit="bar"),
+              default=0.05 * BAR, low=0.0, high=BAR, display_unit="bar", relative=True),
 ]
 
 _START = [

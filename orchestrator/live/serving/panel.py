@@ -7,7 +7,6 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from coldflow.components.core import units
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
@@ -104,8 +103,8 @@ def _input_controls(plan: Plan, columns: dict[str, Any]) -> list[Control]:
         if name in ranges:
             pattern, given = ranges[name]
             with scenario.at("serve", "ranges", pattern):
-                low = low if given.min is None else max(low, units.magnitude(given.min, signal.unit))
-                high = high if given.max is None else min(high, units.magnitude(given.max, signal.unit))
+                low = low if given.min is None else max(low, signal.magnitude(given.min))
+                high = high if given.max is None else min(high, signal.magnitude(given.max))
                 if not low <= start <= high:
                     raise InputError(f"{name} starts at {start:g}, outside {low:g} to {high:g}")
         column = _unused(re.sub(r"\W", "_", name, flags=re.ASCII), columns)

@@ -109,7 +109,7 @@ def test_a_text_column_is_set_aside_with_its_line(read):
 
 def test_names_and_units(read):
     table = read(
-        "time, Flow  rate [kg/s] ,T (°C),y[1],der(h),P (in),P (out),G [barg],Q(L/min),U,V,W\n"
+        "time, Flow  rate [kg/s] ,T (°C),y[1],der(h),P (in),P (out),G [scfm],Q(L/min),U,V,W\n"
         "0,1,1,1,1,1,1,1,1,1,12%,1.5 BAR\n",
         units={"u": "mV"},
     )
@@ -118,7 +118,7 @@ def test_names_and_units(read):
         **{"G": "", "Q": "L/min", "U": "mV", "V": "%", "W": "bar"},
     }
     assert (table.columns["V"][0], table.columns["W"][0]) == (12, 1.5)
-    assert "'barg' of 'G'" in table.notes[0]
+    assert "'scfm' of 'G'" in table.notes[0]
     assert table.find(" flow_RATE (g/s)") == "Flow rate"
     assert table.find("p (OUT)") == "P (out)"
     assert [table.find(name) for name in ("P", "y[2]", "y", "time")] == [None] * 4
