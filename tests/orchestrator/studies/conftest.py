@@ -22,7 +22,7 @@ vary."faults.surge.start" = { uniform = [1, 2] }
 
 @pytest.fixture
 def tank_file(tmp_path):
-    (tmp_path / "demand.csv").write_text("time,u\n0,0\n10,0\n")
+    (tmp_path / "demand.csv").write_text("time,u [m]\n0,0\n10,0\n")
     (tmp_path / "tank.toml").write_text(TANK)
     return tmp_path / "tank.toml"
 
