@@ -1,13 +1,11 @@
-"""What the components that watch the manifold declare alike."""
+"""What the manifold's observers and its locator declare alike."""
 
-from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
 from coldflow.components import Model, Parameter
-from coldflow.components.core import sampling
 from coldflow.components.core.declaration import Variable
-from coldflow.components.monitors.inputs import GATE
+from coldflow.components.monitors.declarations import GATE, for_each, monitor_model
 from coldflow.components.plants.lox_manifold import equations
 from coldflow.components.plants.lox_manifold.shared import (
     PIPE_NAMES,
@@ -29,26 +27,26 @@ HIGH_GAIN_PARAMETERS = [
 """The defaults are those of Murata et al. (2023)."""
 
 
-def watcher_model(
+def manifold_monitor(
     kernels: ModuleType,
     tables: dict[str, Any],
-    variables: Sequence[Variable],
-    state: Mapping[str, Any],
-    messages: Mapping[int, str],
+    variables: list[Variable],
+    state: dict[str, Any],
+    messages: dict[int, str],
 ) -> Model:
     """A model with the geometry, a clock, the known inputs and the four pressures, beside what is given."""
     pressure, _ = default_inlet(tables)
-    sensors = [
-        pressure_input(f"P_{line}", f"Measured pressure of {words}", pressure, low=-1e9, field="pressure")
-        for line, words in PIPE_NAMES.items()
-    ]
+    sensor = pressure_input("P_{}", "Measured pressure of {}", pressure, low=-1e9, field="pressure")
     period = Parameter("sample_period", "s", "Time between samples", default=STEP_SIZE, low=1e-6, high=10.0)
-    return Model(
-        variables=[*pipe_parameters(), period, *known_inputs(tables), *sensors, *variables, GATE],
-        state={**equations.STATE, **sampling.STATE, **state},
-        tables=tables,
-        initialise=kernels.initialise,
-        step=kernels.step,
-        messages={**equations.MESSAGES, **sampling.MESSAGES, **messages},
-        step_size=STEP_SIZE,
+    declared = [
+        *pipe_parameters(),
+        period,
+        *known_inputs(tables),
+        *for_each(PIPE_NAMES, sensor),
+        *variables,
+        GATE,
+    ]
+    state = {**equations.STATE, "last_time interval": float, **state}
+    return monitor_model(
+        kernels, declared, state, equations.MESSAGES | messages, tables=tables, step_size=STEP_SIZE
     )

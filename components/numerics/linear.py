@@ -9,12 +9,28 @@ import math
 
 from coldflow.components.core.compiled import Record, kernel
 
-EXPONENTIAL_WORK, RICCATI_WORK = 2, 5
-"""How many scratch matrices each function needs."""
+EXPONENTIAL_WORK = 2
+"""How many scratch matrices `exponential` needs."""
 
 # With a norm of at most 1/2, the first term left out is below the rounding error.
 _TAYLOR_TERMS = 14
-_MOST_DOUBLINGS = 60
+_MOST_SWEEPS = 50
+
+
+@kernel
+def add_scaled(vector: Record, factor: float, out: Record, n: int) -> None:
+    """out += factor vector, for vectors."""
+    for i in range(n):
+        out[i] += factor * vector[i]
+
+
+@kernel
+def dot(one: Record, other: Record, n: int) -> float:
+    """The scalar product of two vectors."""
+    total = 0.0
+    for i in range(n):
+        total += one[i] * other[i]
+    return total
 
 
 @kernel
@@ -71,7 +87,7 @@ def norm(a: Record, n: int) -> float:
 
 @kernel
 def solve(a: Record, b: Record, n: int, columns: int) -> bool:
-    """Replace the first `columns` of `b` by inverse(a) b, and spoil `a`. False if `a` is singular.
+    """Replace the first `columns` of `b` by inverse(a) b, and overwrite `a`. False if `a` is singular.
 
     Gauss-Jordan elimination with row pivoting.
     """
@@ -99,7 +115,13 @@ def solve(a: Record, b: Record, n: int, columns: int) -> bool:
 
 @kernel
 def exponential(a: Record, h: float, out: Record, work: Record, n: int) -> None:
-    """out = exp(a h), by scaling, a Taylor series and squaring."""
+    """out = exp(a h), by scaling and squaring, as in the Modelica Standard Library's `Matrices.exp`.
+
+        exp(a h) = exp(a h / 2^k)^(2^k)
+
+    k brings the norm of a h / 2^k to 1/2 or less, and a Taylor series gives that exponential. Any finite
+    `a` serves, but each squaring doubles the rounding error, so scale its rows and columns alike.
+    """
     size = norm(a, n) * abs(h)
     squarings = 0
     while 0.5 < size < math.inf:
@@ -121,29 +143,33 @@ def exponential(a: Record, h: float, out: Record, work: Record, n: int) -> None:
 
 
 @kernel
-def riccati(a: Record, g: Record, x: Record, work: Record, n: int) -> bool:
-    """Solve X = A X inverse(I + G X) A' + Q by doubling. False if no stabilising X is found.
+def diagonalise(a: Record, vectors: Record, n: int) -> None:
+    """Leave the eigenvalues of `a` on its diagonal, and its eigenvectors in the columns of `vectors`.
 
-    For a Kalman filter, A is the transition matrix, G = C' inverse(R) C, and X is the steady
-    covariance of the prediction. `x` holds Q on entry and X on return; `a` and `g` are spoilt.
-    Each pass doubles the number of filter steps that `x` stands for.
+    Jacobi's method: each rotation zeroes one a[p, q], by tan(2 angle) = 2 a[p, q] / (a[q, q] - a[p, p]).
+    `a` is symmetric, with entries of the order of 1, as a correlation matrix is.
     """
-    system, inverse, turned, first, second = work[0], work[1], work[2], work[3], work[4]
-    for _ in range(_MOST_DOUBLINGS):
-        if norm(a, n) < 1e-12:
-            return True
-        set_diagonal(system, 1.0, n)
-        add_product(x, g, system, n)
-        set_diagonal(inverse, 1.0, n)
-        if not solve(system, inverse, n, n):
-            return False
-        transpose(a, turned, n)
-        multiply(g, inverse, first, n)
-        multiply(first, a, second, n)
-        add_product(turned, second, g, n)
-        multiply(a, inverse, first, n)
-        multiply(first, x, second, n)
-        add_product(second, turned, x, n)
-        multiply(first, a, second, n)
-        copy(second, a, n)
-    return False
+    set_diagonal(vectors, 1.0, n)
+    for _ in range(_MOST_SWEEPS):
+        rotated = False
+        for p in range(n):
+            for q in range(p + 1, n):
+                if abs(a[p, q]) > 1e-14:
+                    _rotate(a, vectors, p, q, n)
+                    rotated = True
+        if not rotated:
+            return
+
+
+@kernel
+def _rotate(a: Record, vectors: Record, p: int, q: int, n: int) -> None:
+    angle = 0.5 * math.atan2(2.0 * a[p, q], a[q, q] - a[p, p])
+    if abs(angle) > 0.25 * math.pi:
+        angle -= math.copysign(0.5 * math.pi, angle)
+    cosine, sine = math.cos(angle), math.sin(angle)
+    for k in range(n):
+        a[k, p], a[k, q] = cosine * a[k, p] - sine * a[k, q], sine * a[k, p] + cosine * a[k, q]
+        first, second = vectors[k, p], vectors[k, q]
+        vectors[k, p], vectors[k, q] = cosine * first - sine * second, sine * first + cosine * second
+    for k in range(n):
+        a[p, k], a[q, k] = cosine * a[p, k] - sine * a[q, k], sine * a[p, k] + cosine * a[q, k]

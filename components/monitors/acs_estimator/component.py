@@ -1,21 +1,20 @@
 """The declaration of `acs_estimator`."""
 
 from functools import partial
+from typing import Any
 
 from pydantic import Field
 
-from coldflow.components.core import sampling
 from coldflow.components.core.declaration import Component, Input, Model, Output, Variable
 from coldflow.components.media import gas_watch
 from coldflow.components.media.gases import GasOptions, real_gas_tables
-from coldflow.components.monitors.acs_estimator.kernels import FIRST_GAIN, TANK, initialise, step
-from coldflow.components.monitors.inputs import GATE
+from coldflow.components.monitors.acs_estimator import kernels
+from coldflow.components.monitors.declarations import GATE, monitor_model
 from coldflow.components.plants.acs_supply.component import BRANCHES, Branches
 from coldflow.components.plants.gas_tank.vessel import VOLUME, assumed
 
 # What `acs_branch` passes on a full tank with a roll branch's and a pitch branch's parameters.
 _ROLL_FLOW, _PITCH_FLOW = 0.0366, 0.0656
-_SCALARS = ("first_mass", "smooth_temperature", "last_pressure", "flow_variance")
 
 
 class EstimatorOptions(GasOptions):
@@ -49,27 +48,20 @@ def _branch(name: str) -> list[Variable]:
 
 def declare(options: EstimatorOptions) -> Model:
     """The filter, with one gain for each branch."""
-    size = FIRST_GAIN + len(options.branches)
+    size = kernels.FIRST_GAIN + len(options.branches)
     rate = partial(Output, unit="kg/s", nominal=1e-3, display_unit="g/s")
-    bars = partial(assumed, unit="Pa", low=1.0, display_unit="bar")
-    return Model(
+    noise = partial(assumed, relative=True)
+    bars: dict[str, Any] = {"low": 1.0, "display_unit": "bar"}
+    return monitor_model(
+        kernels,
         variables=[
             VOLUME,
             assumed("sample_period", "s", "Time between samples; 0 samples at every step", default=0.05),
-            bars(
-                "pressure_noise",
-                description="Standard deviation of a pressure sample",
-                default=5e4,
-                relative=True,
-            ),
+            noise("pressure_noise", "Pa", "Standard deviation of a pressure sample", default=5e4, **bars),
+            noise("temperature_noise", "K", "Standard deviation of a temperature sample", default=0.3),
             assumed(
-                "temperature_noise",
-                "K",
-                "Standard deviation of a temperature sample",
-                default=0.3,
-                relative=True,
+                "dropout_pressure", "Pa", "Tank pressure below which the flows fall", default=5.5e6, **bars
             ),
-            bars("dropout_pressure", description="Tank pressure below which the flows fall", default=5.5e6),
             assumed("flow_uncertainty", "1", "Random error of the gas used in a 1 s pulse", default=0.025),
             assumed("leak_drift", "kg/s", "How far the leak rate may wander in 1 s", default=1e-5),
             assumed("leak_threshold", "kg/s", "Least leak to report", default=1.8e-4, display_unit="g/s"),
@@ -83,17 +75,17 @@ def declare(options: EstimatorOptions) -> Model:
             rate("leak_rate", description="Estimated loss that no command explains"),
             rate("leak_rate_sigma", description="Standard deviation of leak_rate"),
             Output("leak", "1", "Whether there is a leak", kind=bool),
-            Output("innovation", "1", "Last reading's surprise, in standard deviations", nominal=1.0),
+            Output("innovation", "1", "Last reading's innovation, in standard deviations", nominal=1.0),
         ],
-        state={"x": (float, (size,)), "sensitivity": (float, (size,)), "covariance": (float, (size, size))}
-        | {"started": bool}
-        | dict.fromkeys(_SCALARS, float)
-        | sampling.STATE
-        | gas_watch.STATE,
+        state={
+            **gas_watch.STATE,
+            "x sensitivity cross_covariance kalman_gain": (size,),
+            "covariance": (size, size),
+            "started": bool,
+            "first_mass smooth_temperature last_pressure flow_variance": float,
+        },
+        messages=gas_watch.messages(kernels.TANK, "the tank"),
         tables=real_gas_tables(options),
-        initialise=initialise,
-        step=step,
-        messages=sampling.MESSAGES | gas_watch.messages(TANK, "the tank"),
         step_size=0.05,
     )
 

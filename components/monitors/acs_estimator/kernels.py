@@ -1,10 +1,14 @@
 """A Kalman filter on the tank's gas balance.
 
-Pressure and temperature give a reading of the mass. Between samples the mass falls by the leak rate,
-and by each branch's nominal flow, times its command, times a gain that is estimated too.
+Pressure and temperature give a reading of the mass m, in kg, through the equation of state. Between samples:
+
+    dm/dt = -leak - sum(gain nominal_flow command) feed + drift m dT/dt
+
+The leak (kg/s), each branch's gain and the drift (1/K) are states too, and wander at random.
+feed = min(1, pressure / dropout_pressure) lets the flows fall once the regulator drops out.
 
 An error in the equation of state, or a slow thermometer, makes the reading drift while the tank warms
-after a pulse, just as a leak would. One more state, that drift per kelvin, tells the two apart.
+after a pulse, just as a leak would. The drift per kelvin tells the two apart. It holds within the gas's table.
 """
 
 import math
@@ -13,6 +17,8 @@ from coldflow.components.core.compiled import OK, Record, kernel
 from coldflow.components.core.sampling import pace_status, start_clock, take_gated_tick
 from coldflow.components.media.gas_watch import take_warning, watch_state
 from coldflow.components.media.real_gas import density_at, gas_state
+from coldflow.components.numerics.kalman import update
+from coldflow.components.numerics.linear import dot
 
 MASS, LEAK, DRIFT, FIRST_GAIN = range(4)
 TANK = 0
@@ -32,9 +38,10 @@ def _read_mass(s: Record, gas: Record) -> tuple[float, float, int]:
     # Noise can take an empty tank's reading below zero; the tangent carries on through it.
     pressure, temperature = max(s.tank_pressure, 1.0), s.tank_temperature
     density = density_at(gas, pressure, temperature)
-    stiffness = (gas_state(gas, density * (1.0 + _DIFFERENCE), temperature)[0] - pressure) / density
-    per_pascal = s.volume * _DIFFERENCE / stiffness
-    heating = (gas_state(gas, density, temperature * (1.0 + _DIFFERENCE))[0] - pressure) / temperature
+    when_denser, _, _ = gas_state(gas, density * (1.0 + _DIFFERENCE), temperature)
+    when_warmer, _, _ = gas_state(gas, density, temperature * (1.0 + _DIFFERENCE))
+    per_pascal = s.volume * _DIFFERENCE * density / (when_denser - pressure)
+    heating = (when_warmer - pressure) / temperature
     variance = per_pascal**2 * (s.pressure_noise**2 + (heating / _DIFFERENCE * s.temperature_noise) ** 2)
     mass = s.volume * density + per_pascal * (s.tank_pressure - pressure)
     return mass, variance, watch_state(s, gas, TANK, density, pressure, temperature)
@@ -55,19 +62,13 @@ def _restart(s: Record, mass: float, variance: float) -> None:
 
 
 @kernel
-def _change(s: Record) -> float:
-    """The mass gained since the last sample. `s.sensitivity` is its derivative by each state."""
-    change = 0.0
-    for i in range(len(s.x)):
-        change += s.sensitivity[i] * s.x[i]
-    return change
-
-
-@kernel
 def _predict(s: Record) -> None:
-    """Only the mass has dynamics, so F P F' changes one row and one column of P."""
+    """Only the mass has dynamics, so F P F' changes one row and one column of P.
+
+    `s.sensitivity` is the derivative, by each state, of the mass gained since the last sample.
+    """
     p = s.covariance
-    s.x[MASS] += _change(s)
+    s.x[MASS] += dot(s.sensitivity, s.x, len(s.x))
     for j in range(len(s.x)):
         for i in range(LEAK, len(s.x)):
             p[MASS, j] += s.sensitivity[i] * p[i, j]
@@ -88,15 +89,12 @@ def _predict(s: Record) -> None:
 
 @kernel
 def _correct(s: Record, mass: float, variance: float) -> None:
-    p = s.covariance
-    spread, surprise = p[MASS, MASS] + variance, mass - s.x[MASS]
-    s.innovation = surprise / math.sqrt(spread)
-    # Backwards, so that the mass's row and column are read before they change.
-    for i in range(len(s.x) - 1, -1, -1):
-        s.x[i] += p[i, MASS] / spread * surprise
-        for j in range(i, -1, -1):
-            p[i, j] -= p[i, MASS] * p[j, MASS] / spread
-            p[j, i] = p[i, j]
+    innovation = mass - s.x[MASS]
+    variance += s.covariance[MASS, MASS]
+    s.innovation = innovation / math.sqrt(variance)
+    for i in range(len(s.x)):
+        s.cross_covariance[i] = s.covariance[MASS, i]
+    update(s.x, s.covariance, s.cross_covariance, innovation, variance, s.kalman_gain, len(s.x))
 
 
 @kernel
@@ -121,7 +119,7 @@ def _sample(s: Record, gas: Record) -> int:
 
 @kernel
 def _publish(s: Record) -> None:
-    s.gas_left = s.x[MASS] + _change(s)
+    s.gas_left = s.x[MASS] + dot(s.sensitivity, s.x, len(s.x))
     s.gas_left_sigma = math.sqrt(s.covariance[MASS, MASS] + s.flow_variance)
     s.leak_rate, s.leak_rate_sigma = s.x[LEAK], math.sqrt(s.covariance[LEAK, LEAK])
     for i in range(len(s.gain)):

@@ -5,29 +5,33 @@ filter's state; a spike is one wrong sample. An event of unit size leaves a sign
 innovations v, whose weights are w. With match = sum(g w v) and information = sum(g w g), its likeliest
 size is match / information, and twice its log-likelihood ratio, the score, is match^2 / information.
 One pass backwards through the filter gives these sums for every cause and every onset at once.
+The signatures are those of the linearised plant, so they hold for leaks that are small beside the flow.
 """
 
 import math
 
 from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.monitors.leak_locator.kalman_filter import row_at
 from coldflow.components.monitors.leak_locator.modes import (
     BIAS,
+    MODES,
     STATES,
-    add_sensed,
-    dot,
-    sensed,
+    add_sensor_row,
+    measure,
+    modal_dot,
+    rotate,
+    rotate_matrix,
     set_rotation,
-    turn,
-    turn_matrix,
 )
-from coldflow.components.monitors.leak_locator.tracking import row_at
+from coldflow.components.numerics.kalman import correct
+from coldflow.components.numerics.linear import add_scaled
 from coldflow.components.plants.lox_manifold.equations import FLOW, MAIN, PIPES, propagate
 
 BIAS_STEP, SPIKE, CAUSES = PIPES, 2 * PIPES, 3 * PIPES
 """The first cause of each kind; the leaks come before these."""
 
-LESS_FLOW, VERDICTS = CAUSES, CAUSES + PIPES
-"""A leak of negative size is a verdict of its own, so that it competes with the positive one."""
+LESS_FLOW, HYPOTHESES = CAUSES, CAUSES + PIPES
+"""A leak of negative size is a hypothesis of its own, so that it competes with the positive one."""
 
 
 @kernel
@@ -45,13 +49,17 @@ def set_jumps(s: Record) -> None:
             if i >= BIAS:
                 jump[i] = -s.departure[i - BIAS]
             s.midway_jump[line, i] = jump[i]
-        turn(s.midway_jump[line], s.half_turn, 1.0)
+        rotate(s.midway_jump[line], s.half_rotation, 1.0)
 
 
 @kernel
-def weigh(s: Record, depth: int) -> None:
-    """Set `information` for each cause and each of the last `depth` ticks. A leak begins mid-tick."""
-    matrix, pull = s.adjoint_matrix, s.vector
+def set_information(s: Record, depth: int) -> None:
+    """Set `information` for each cause and each of the last `depth` ticks. A leak begins mid-tick.
+
+    Backwards in time, each measurement with row H, gain K and weight w turns the information matrix M into
+    (I - K H)' M (I - K H) + w H' H. A jump j of the state then has the information j' M j.
+    """
+    matrix, product = s.information_matrix, s.vector
     matrix[:] = 0.0
     for age in range(depth):
         row = row_at(s, age)
@@ -61,38 +69,35 @@ def weigh(s: Record, depth: int) -> None:
                 continue
             gain = s.gain[row, sensor]
             for i in range(STATES):
-                pull[i] = dot(matrix[i], gain)
-            own = s.weight[row, sensor] + dot(pull, gain)
+                product[i] = modal_dot(matrix[i], gain)
+            own = s.weight[row, sensor] + modal_dot(product, gain)
             s.information[age, SPIKE + sensor] = own
-            add_sensed(s, pull, sensor, -0.5 * own)
+            add_sensor_row(s, product, sensor, -0.5 * own)
             for i in range(STATES):
-                add_sensed(s, matrix[i], sensor, -pull[i])
-            for i in range(STATES):
-                matrix[BIAS + sensor, i] -= pull[i]
-            for mode in range(PIPES):
-                share = s.from_modes[mode, sensor]
-                for i in range(STATES):
-                    matrix[mode, i] -= share * pull[i]
+                add_sensor_row(s, matrix[i], sensor, -product[i])
+            add_scaled(product, -1.0, matrix[BIAS + sensor], STATES)
+            for mode in range(MODES):
+                add_scaled(product, -s.from_modes[mode, sensor], matrix[mode], STATES)
         for pipe in range(PIPES):
             jump, total = s.midway_jump[pipe], 0.0
             for i in range(STATES):
-                total += jump[i] * dot(matrix[i], jump)
+                total += jump[i] * modal_dot(matrix[i], jump)
             s.information[age, pipe] = total
             s.information[age, BIAS_STEP + pipe] = matrix[BIAS + pipe, BIAS + pipe]
-        turn_matrix(matrix, s.rotation[row], -1.0)
+        rotate_matrix(matrix, s.rotation[row], -1.0)
 
 
 @kernel
-def _offer(s: Record, cause: int, age: int, match: float) -> None:
+def _keep_best(s: Record, cause: int, age: int, match: float) -> None:
     information = s.information[age, cause]
-    verdict = LESS_FLOW + cause if cause < PIPES and match < 0.0 else cause
-    if information > 0.0 and match * match > s.best_score[verdict] * information:
-        s.best_score[verdict], s.best_age[verdict] = match * match / information, age
+    hypothesis = LESS_FLOW + cause if cause < PIPES and match < 0.0 else cause
+    if information > 0.0 and match * match > s.best_score[hypothesis] * information:
+        s.best_score[hypothesis], s.best_age[hypothesis] = match * match / information, age
 
 
 @kernel
-def scan(s: Record, depth: int) -> int:
-    """Set `best_score` and `best_age` of each verdict, and return the best verdict."""
+def score_hypotheses(s: Record, depth: int) -> int:
+    """Set `best_score` and `best_age` of each hypothesis, and return the best hypothesis."""
     adjoint = s.vector
     adjoint[:] = 0.0
     s.best_score[:] = 0.0
@@ -100,17 +105,19 @@ def scan(s: Record, depth: int) -> int:
         row = row_at(s, age)
         for sensor in range(PIPES - 1, -1, -1):
             if s.weight[row, sensor] != 0.0:
-                match = s.weight[row, sensor] * s.innovation[row, sensor] - dot(s.gain[row, sensor], adjoint)
-                add_sensed(s, adjoint, sensor, match)
-                _offer(s, SPIKE + sensor, age, match)
+                match = s.weight[row, sensor] * s.innovation[row, sensor] - modal_dot(
+                    s.gain[row, sensor], adjoint
+                )
+                add_sensor_row(s, adjoint, sensor, match)
+                _keep_best(s, SPIKE + sensor, age, match)
         for pipe in range(PIPES):
-            _offer(s, pipe, age, dot(s.midway_jump[pipe], adjoint))
-            _offer(s, BIAS_STEP + pipe, age, adjoint[BIAS + pipe])
-        turn(adjoint, s.rotation[row], -1.0)
+            _keep_best(s, pipe, age, modal_dot(s.midway_jump[pipe], adjoint))
+            _keep_best(s, BIAS_STEP + pipe, age, adjoint[BIAS + pipe])
+        rotate(adjoint, s.rotation[row], -1.0)
     best = 0
-    for verdict in range(VERDICTS):
-        if s.best_score[verdict] > s.best_score[best]:
-            best = verdict
+    for hypothesis in range(HYPOTHESES):
+        if s.best_score[hypothesis] > s.best_score[best]:
+            best = hypothesis
     return best
 
 
@@ -124,7 +131,7 @@ def age_of(s: Record, onset: float) -> int:
 
 
 @kernel
-def explain(s: Record, cause: int, onset: float, size: float) -> tuple[float, float]:
+def apply_event(s: Record, cause: int, onset: float, size: float) -> tuple[float, float]:
     """Put the filter where it would be had it known of this event. A negative size undoes that.
 
     Returns the event's match and information as they were before, so a size of zero only measures.
@@ -134,7 +141,7 @@ def explain(s: Record, cause: int, onset: float, size: float) -> tuple[float, fl
         error[i] = s.jump[cause, i] if cause < BIAS_STEP else 0.0
     if cause < BIAS_STEP:
         set_rotation(s, s.times[row_at(s, first)] - onset, s.departure)
-        turn(error, s.departure, 1.0)
+        rotate(error, s.departure, 1.0)
     elif cause < SPIKE:
         error[BIAS + cause - BIAS_STEP] = 1.0
     match = information = 0.0
@@ -142,19 +149,23 @@ def explain(s: Record, cause: int, onset: float, size: float) -> tuple[float, fl
     for age in range(first, -1, -1):
         row = row_at(s, age)
         if age < first:
-            turn(error, s.rotation[row], 1.0)
+            rotate(error, s.rotation[row], 1.0)
         for sensor in range(PIPES):
             if s.weight[row, sensor] == 0.0:
                 continue
-            signature = sensed(s, error, sensor) + (1.0 if age == first and cause == SPIKE + sensor else 0.0)
+            signature = measure(s, error, sensor) + (1.0 if age == first and cause == SPIKE + sensor else 0.0)
             match += signature * s.weight[row, sensor] * s.innovation[row, sensor]
             information += signature * s.weight[row, sensor] * signature
             s.innovation[row, sensor] -= size * signature
-            for i in range(STATES):
-                error[i] -= s.gain[row, sensor, i] * signature
-    for i in range(STATES):
-        s.estimate[i] += size * error[i]
+            correct(error, s.gain[row, sensor], -signature, STATES)
+    add_scaled(error, size, s.estimate, STATES)
     return match, information
+
+
+@kernel
+def _significance(s: Record, cause: int, onset: float) -> float:
+    match, information = apply_event(s, cause, onset, 0.0)
+    return abs(match) / math.sqrt(information) if information > 0.0 else 0.0
 
 
 @kernel
@@ -162,18 +173,17 @@ def refine_onset(s: Record, cause: int, onset: float) -> float:
     """Move a leak's onset by a fraction of a tick, to the top of a parabola through three trials."""
     if cause >= BIAS_STEP or onset > s.times[row_at(s, 2)]:
         return onset
-    reach, fits = 0.49 * s.interval, s.fits
-    for side in range(3):
-        match, information = explain(s, cause, onset + (side - 1) * reach, 0.0)
-        fits[side] = abs(match) / math.sqrt(information) if information > 0.0 else 0.0
-    bend = 2.0 * fits[1] - fits[0] - fits[2]
-    if bend > 0.0:
-        onset += reach * max(-1.5, min(1.5, 0.5 * (fits[2] - fits[0]) / bend))
+    reach = 0.49 * s.interval
+    early = _significance(s, cause, onset - reach)
+    late = _significance(s, cause, onset + reach)
+    curvature = 2.0 * _significance(s, cause, onset) - early - late
+    if curvature > 0.0:
+        onset += reach * max(-1.5, min(1.5, 0.5 * (late - early) / curvature))
     return onset
 
 
 @kernel
-def misfit(s: Record, depth: int) -> float:
+def mean_square_innovation(s: Record, depth: int) -> float:
     """The mean square of the last `depth` ticks' innovations over what the filter expects of them."""
     total = count = 0.0
     for age in range(depth):

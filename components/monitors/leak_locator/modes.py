@@ -11,25 +11,32 @@ from coldflow.components.numerics.linear import multiply, set_diagonal, solve, t
 from coldflow.components.plants.lox_manifold.equations import FLOW, MAIN, PIPES, SIZE, lossless_matrix
 
 MODES, BIAS, STATES = PIPES, SIZE, SIZE + PIPES
+FASTEST_MODE = 2
 
 
 @kernel
 def find_modes(s: Record) -> None:
-    """Set `frequency`, and the matrices `from_modes` and `to_modes`, which are stored by columns."""
+    """Set `frequency` (rad/s), and the matrices `from_modes` and `to_modes`, which are stored by columns.
+
+    Without friction the pressures obey d2P/dt2 = M P. The engine lines are alike, so two modes have
+    w^2 = e, and the two in which those lines move together have
+
+        w^2 = (e + m) / 2 +- sqrt((e - m)^2 / 4 + 3 M[s, main] M[main, s]),  e = -M[s, s],  m = -M[main, main]
+    """
     system, square, basis = s.work[0], s.work[1], s.work[2]
     lossless_matrix(s, system)
     multiply(system, system, square, SIZE)
-    own, main = -square[0, 0], -square[MAIN, MAIN]
-    spread = math.sqrt(0.25 * (own - main) ** 2 + MAIN * square[0, MAIN] * square[MAIN, 0])
+    engine, main = -square[0, 0], -square[MAIN, MAIN]
+    half_gap = math.sqrt(0.25 * (engine - main) ** 2 + MAIN * square[0, MAIN] * square[MAIN, 0])
     basis[:] = 0.0
     # In two modes the engine lines swing against each other, and the junction is at rest.
     basis[0, 0], basis[1, 0] = math.sqrt(0.5), -math.sqrt(0.5)
     basis[0, 1] = basis[1, 1] = math.sqrt(1.0 / 6.0)
     basis[2, 1] = -2.0 * basis[0, 1]
-    s.frequency[0] = s.frequency[1] = math.sqrt(own)
-    for mode in range(2, MODES):
-        root = 0.5 * (own + main) + (spread if mode == 2 else -spread)
-        junction = (own - root) / square[0, MAIN]
+    s.frequency[0] = s.frequency[1] = math.sqrt(engine)
+    for mode in range(FASTEST_MODE, MODES):
+        root = 0.5 * (engine + main) + (half_gap if mode == FASTEST_MODE else -half_gap)
+        junction = (engine - root) / square[0, MAIN]
         s.frequency[mode] = math.sqrt(root)
         for pipe in range(PIPES):
             basis[pipe, mode] = (junction if pipe == MAIN else 1.0) / math.sqrt(MAIN + junction * junction)
@@ -45,14 +52,14 @@ def find_modes(s: Record) -> None:
 
 @kernel
 def set_rotation(s: Record, time: float, out: Record) -> None:
-    """Fill `out` with the cosine of each mode's turn in `time`, then the sines."""
+    """Fill `out` with the cosine of each mode's angle after `time`, then the sines."""
     for mode in range(MODES):
         out[mode] = math.cos(s.frequency[mode] * time)
         out[FLOW + mode] = math.sin(s.frequency[mode] * time)
 
 
 @kernel
-def turn(vector: Record, rotation: Record, sense: float) -> None:
+def rotate(vector: Record, rotation: Record, sense: float) -> None:
     """Rotate each mode: forwards if `sense` is 1, and by the transpose if it is -1."""
     for mode in range(MODES):
         cosine, sine = rotation[mode], sense * rotation[FLOW + mode]
@@ -62,7 +69,7 @@ def turn(vector: Record, rotation: Record, sense: float) -> None:
 
 
 @kernel
-def turn_matrix(matrix: Record, rotation: Record, sense: float) -> None:
+def rotate_matrix(matrix: Record, rotation: Record, sense: float) -> None:
     """The same, from both sides."""
     for mode in range(MODES):
         cosine, sine = rotation[mode], sense * rotation[FLOW + mode]
@@ -71,11 +78,11 @@ def turn_matrix(matrix: Record, rotation: Record, sense: float) -> None:
             matrix[mode, j] = cosine * pressure + sine * flow
             matrix[FLOW + mode, j] = cosine * flow - sine * pressure
     for i in range(STATES):
-        turn(matrix[i], rotation, sense)
+        rotate(matrix[i], rotation, sense)
 
 
 @kernel
-def sensed(s: Record, vector: Record, sensor: int) -> float:
+def measure(s: Record, vector: Record, sensor: int) -> float:
     """What a modal vector adds to one sensor's reading."""
     total = vector[BIAS + sensor]
     for mode in range(MODES):
@@ -84,16 +91,16 @@ def sensed(s: Record, vector: Record, sensor: int) -> float:
 
 
 @kernel
-def add_sensed(s: Record, vector: Record, sensor: int, amount: float) -> None:
-    """The transpose of `sensed`: add `amount` times the sensor's row to `vector`."""
+def add_sensor_row(s: Record, vector: Record, sensor: int, amount: float) -> None:
+    """The transpose of `measure`: add `amount` times the sensor's row to `vector`."""
     vector[BIAS + sensor] += amount
     for mode in range(MODES):
         vector[mode] += s.from_modes[mode, sensor] * amount
 
 
 @kernel
-def dot(one: Record, other: Record) -> float:
-    """The product of two modal vectors."""
+def modal_dot(one: Record, other: Record) -> float:
+    """The product of two modal vectors, in three short sums that the processor overlaps."""
     total = 0.0
     for i in range(PIPES):
         total += one[i] * other[i] + one[FLOW + i] * other[FLOW + i] + one[BIAS + i] * other[BIAS + i]

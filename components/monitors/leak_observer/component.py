@@ -1,10 +1,11 @@
 """Declares `leak_observer`."""
 
 from coldflow.components import Component, Model, Output
+from coldflow.components.monitors.declarations import for_each
 from coldflow.components.monitors.leak_observer import kernels
-from coldflow.components.monitors.manifold_variables import HIGH_GAIN_PARAMETERS, watcher_model
+from coldflow.components.monitors.manifold_variables import HIGH_GAIN_PARAMETERS, manifold_monitor
 from coldflow.components.numerics.linear import EXPONENTIAL_WORK
-from coldflow.components.plants.lox_manifold.equations import PIPES
+from coldflow.components.plants.lox_manifold.equations import PIPES, SIZE
 from coldflow.components.plants.lox_manifold.shared import (
     NOMINAL_FLOW,
     PIPE_NAMES,
@@ -15,18 +16,17 @@ from coldflow.components.plants.lox_manifold.shared import (
 
 def declare(options: ManifoldOptions) -> Model:
     """The observer of a manifold that is filled with `options.fluid`."""
-    outputs = [
-        Output(f"{symbol}_{line}", "kg/s", f"Estimated {field} in {words}", field=field, nominal=NOMINAL_FLOW)
-        for symbol, field in (("leak", "leak"), ("q", "flow"))
-        for line, words in PIPE_NAMES.items()
-    ]
+    leak = Output("leak_{}", "kg/s", "Estimated leak in {}", nominal=NOMINAL_FLOW)
+    flow = Output("q_{}", "kg/s", "Estimated flow in {}", field="flow", nominal=NOMINAL_FLOW)
+    variables = [*HIGH_GAIN_PARAMETERS, *for_each(PIPE_NAMES, leak, flow)]
     state = {
-        **dict.fromkeys(("started", "interval", "last_time", "last_inlet"), float),
-        **dict.fromkeys(("last_pressure", "mean_flow", "error"), (float, (PIPES,))),
-        "carry": (float, (2, 2)),
-        "work": (float, (1 + EXPONENTIAL_WORK, 2, 2)),
+        "last_inlet": float,
+        "steady_change": (SIZE,),
+        "last_pressure mean_flow error": (PIPES,),
+        "transition": (2, 2),
+        "work": (1 + EXPONENTIAL_WORK, 2, 2),
     }
-    return watcher_model(kernels, fluid_tables(options.fluid), [*HIGH_GAIN_PARAMETERS, *outputs], state, {})
+    return manifold_monitor(kernels, fluid_tables(options.fluid), variables, state, {})
 
 
 COMPONENT = Component(

@@ -7,36 +7,35 @@ through friction. The mass balance then drives a high-gain observer of the press
     dq/dt = (S/L) (P_up - P - friction_drop(q))
     dp/dt = (a^2/V) (q - q_out - leak) + (a1/epsilon) (P - p)
     dleak/dt = -(V/a^2) (a2/epsilon^2) (P - p)
+
+P is the measured pressure and p its estimate. The other symbols are the plant's, and the gains are those of
+Murata et al. (2023). The flows converge at the rate of the friction, and so only while liquid flows.
 """
+
+import math
 
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.core.sampling import pace_status, take_gated_tick
-from coldflow.components.monitors.manifold_sampling import (
-    carry_high_gain,
+from coldflow.components.monitors.manifold_kernels import (
+    discretise_high_gain,
     is_new_interval,
-    set_high_gain_carry,
-    start_watching,
+    move_steady_state,
+    start_monitor,
+    step_high_gain,
+    time_sample,
 )
-from coldflow.components.plants.lox_manifold.equations import (
-    BAR,
-    FLOW,
-    MAIN,
-    PIPES,
-    resistance,
-    set_healthy_steady,
-)
+from coldflow.components.plants.lox_manifold.equations import BAR, FLOW, MAIN, PIPES, resistance
 
 # An interval this many times the usual one is a gap. Its two ends say little of the pressure in between,
-# and integrating their noise across it would give a false flow, and so a false leak.
+# and integrating their noise across it would give a false flow, and so a false leak. So the leaks
+# are held, and the flows move by as much as the engines' have moved.
 _GAP = 4.5
 
 
 @kernel
 def initialise(s: Record, tables: Record, t: float) -> int:
     """Size the pipes. The estimates start at the first sample."""
-    s.leak[:] = 0.0
-    s.flow[:] = 0.0
-    return start_watching(s, tables, t)
+    return start_monitor(s, tables, t)
 
 
 @kernel
@@ -61,17 +60,7 @@ def _advance_leaks(s: Record, h: float) -> None:
             outflow = s.steady[FLOW + pipe]
         stored = (s.pressure[pipe] - s.last_pressure[pipe]) / (BAR * s.pressure_gain[pipe] * h)
         missing = s.mean_flow[pipe] - outflow - stored
-        s.error[pipe], s.leak[pipe] = carry_high_gain(s.carry, s.error[pipe], s.leak[pipe], missing)
-
-
-@kernel
-def _bridge(s: Record) -> None:
-    """Keep the leaks as they are, and move the flows by as much as the engines' have moved."""
-    for pipe in range(PIPES):
-        s.flow[pipe] -= s.steady[FLOW + pipe]
-    set_healthy_steady(s)
-    for pipe in range(PIPES):
-        s.flow[pipe] += s.steady[FLOW + pipe]
+        s.error[pipe], s.leak[pipe] = step_high_gain(s.transition, s.error[pipe], s.leak[pipe], missing)
 
 
 @kernel
@@ -79,18 +68,18 @@ def step(s: Record, tables: Record, t: float, h: float) -> int:
     """Take one sample, if one is due."""
     if not take_gated_tick(s, t):
         return pace_status(s, h)
-    interval = t - s.last_time if s.started != 0.0 else 0.0
-    is_followed = 0.0 < interval <= _GAP * max(s.sample_period, s.interval)
-    if is_new_interval(s, interval):
+    interval = time_sample(s, t)
+    is_gap = interval > _GAP * max(s.sample_period, s.interval)
+    if interval < math.inf and is_new_interval(s, interval):
         s.interval = interval
-        set_high_gain_carry(s, interval, s.carry[:])
-    if is_followed:
+        discretise_high_gain(s, interval, s.transition[:])
+    if not is_gap:
         _advance_flows(s, interval)
         _advance_leaks(s, interval)
-        set_healthy_steady(s)
-    else:
-        _bridge(s)
+    move_steady_state(s, s.steady_change)
     for pipe in range(PIPES):
         s.last_pressure[pipe] = s.pressure[pipe]
-    s.started, s.last_time, s.last_inlet = 1.0, t, s.P_in
+        if is_gap:
+            s.flow[pipe] += s.steady_change[FLOW + pipe]
+    s.last_inlet = s.P_in
     return pace_status(s, h)

@@ -1,17 +1,36 @@
 """Declares `margin_monitor`."""
 
+from functools import partial
 from typing import Any
 
 from pydantic import Field
 
 from coldflow.components import Component, Input, Model, Options, Output, Parameter
-from coldflow.components.core import sampling
 from coldflow.components.core.declaration import Variable
-from coldflow.components.monitors.inputs import GATE, SAMPLE_PERIOD, Name, refuse_clashes, signals_among
+from coldflow.components.monitors.declarations import (
+    GATE,
+    SAMPLE_PERIOD,
+    Name,
+    for_each,
+    monitor_model,
+    signals_among,
+)
 from coldflow.components.monitors.margin_monitor import kernels
 
 _NOMINAL = "nominal_"
-_NARROWEST_BAND = 1e-30
+
+_width = partial(Parameter, default=1.0, low=1e-30, assumed=True)
+_SHARE = "Width of both bands of {} as a share of the nominal value, where that is wider"
+_PER_SIGNAL = (
+    _width("upper_{}", "", "Least width of the upper band of {}, in its unit"),
+    _width("lower_{}", "", "Least width of the lower band of {}, in its unit"),
+    Parameter("relative_{}", "1", _SHARE, default=0.0, low=0.0),
+    Input("{}", "", "Measured value", default=0.0, field="measured"),
+    Input(_NOMINAL + "{}", "", "What {} should be", default=0.0),
+    Output("high_{}", "1", "Whether {} is found above its band", kind=bool),
+    Output("low_{}", "1", "Whether {} is found below its band", kind=bool),
+    Output("used_{}", "1", "Deviation of {} over its band's width", nominal=1.0),
+)
 
 
 class MarginOptions(Options):
@@ -30,36 +49,6 @@ def options_for_inputs(wired: list[str], options: dict[str, Any]) -> dict[str, A
     return {**options, "signals": signals_among(measured, f"inputs NAME and {_NOMINAL}NAME")}
 
 
-def _channel(name: str) -> list[Variable]:
-    return [
-        *(
-            Parameter(
-                f"{side}_{name}",
-                "",
-                f"Least width of the {side} band of {name}, in its unit",
-                default=1.0,
-                low=_NARROWEST_BAND,
-                field=side,
-                assumed=True,
-            )
-            for side in ("upper", "lower")
-        ),
-        Parameter(
-            f"relative_{name}",
-            "1",
-            f"Width of both bands of {name} as a share of the nominal value, where that is wider",
-            default=0.0,
-            low=0.0,
-            field="relative",
-        ),
-        Input(name, "", "Measured value", default=0.0, field="measured"),
-        Input(f"{_NOMINAL}{name}", "", f"What {name} should be", default=0.0, field="nominal"),
-        Output(f"high_{name}", "1", f"Whether {name} is found above its band", kind=bool, field="high"),
-        Output(f"low_{name}", "1", f"Whether {name} is found below its band", kind=bool, field="low"),
-        Output(f"used_{name}", "1", f"Deviation of {name} over its band's width", field="used", nominal=1.0),
-    ]
-
-
 def declare(options: MarginOptions) -> Model:
     """A monitor with two bands and two flags for each signal."""
     variables: list[Variable] = [
@@ -71,16 +60,9 @@ def declare(options: MarginOptions) -> Model:
         Parameter("latch", "1", "Whether a raised flag stays up", default=True, kind=bool),
         GATE,
         Output("alarm", "1", "Whether any flag is up", kind=bool),
-        *(variable for name in options.signals for variable in _channel(name)),
+        *for_each(options.signals, *_PER_SIGNAL),
     ]
-    refuse_clashes(variables)
-    return Model(
-        variables=variables,
-        state={**sampling.STATE, **dict.fromkeys(("side", "since"), (float, (len(options.signals),)))},
-        initialise=kernels.initialise,
-        step=kernels.step,
-        messages=sampling.MESSAGES,
-    )
+    return monitor_model(kernels, variables, {"side since": (len(options.signals),)}, {})
 
 
 COMPONENT = Component(

@@ -9,10 +9,6 @@ from coldflow.components.monitors.margin_monitor.rule import band_side, band_wid
 def initialise(s: Record, tables: Record, t: float) -> int:
     """Start with every flag down."""
     start_clock(s, t)
-    s.high[:] = 0.0
-    s.low[:] = 0.0
-    s.used[:] = 0.0
-    s.alarm = 0.0
     return OK
 
 

@@ -1,7 +1,10 @@
 """Declares `observer_bank`."""
 
+from functools import partial
+
 from coldflow.components import Component, Input, Model, Output, Parameter
-from coldflow.components.monitors.manifold_variables import HIGH_GAIN_PARAMETERS, watcher_model
+from coldflow.components.monitors.declarations import for_each
+from coldflow.components.monitors.manifold_variables import HIGH_GAIN_PARAMETERS, manifold_monitor
 from coldflow.components.monitors.observer_bank import kernels
 from coldflow.components.monitors.observer_bank.gains import LINEAR_OBSERVERS, WORK_MATRICES, WORK_SIZE
 from coldflow.components.plants.lox_manifold.equations import PIPES, SIZE
@@ -28,19 +31,18 @@ _TUNING = [
 ]
 # fmt: on
 
-_SHAPES = {
-    "transition": (SIZE, SIZE),
+_STATE = {
+    "last_inlet_temperature tuned_interval": float,
+    "last_pressure last_temperature measured innovation": (PIPES,),
+    "leak_weight sensor_variance thermal_estimate hgo_warming": (PIPES,),
+    "transition covariance": (SIZE, SIZE),
     "leak_effect": (PIPES, SIZE),
     "gain": (LINEAR_OBSERVERS, PIPES, SIZE),
-    "thermal_transition": (PIPES, PIPES),
-    "thermal_gain": (PIPES, PIPES),
+    "thermal_transition thermal_gain": (PIPES, PIPES),
     "hgo_transition": (WORK_SIZE, SIZE),
     "hgo_thermal_transition": (2, 2),
     "estimate": (len(kernels.SCHEMES), SIZE),
     "scratch": (SIZE,),
-    **dict.fromkeys(("leak_weight", "thermal_estimate", "hgo_warming", "measured", "innovation"), (PIPES,)),
-    **dict.fromkeys(("last_pressure", "last_temperature"), (PIPES,)),
-    **dict.fromkeys(("last_inlet_temperature", "last_time", "started", "interval", "tuned_interval"), ()),
     "work": (WORK_MATRICES, WORK_SIZE, WORK_SIZE),
 }
 
@@ -56,15 +58,9 @@ def _residuals() -> list[Output]:
         ("kg/s", "estimated flow of the main line minus the engine lines", NOMINAL_FLOW),
     ]
     titles = ("Luenberger", *(f"UIO blind to leak_{line}" for line in PIPE_NAMES), "High-gain")
+    residual = partial(Output, field="residual", relative=True)
     return [
-        Output(
-            f"{scheme}_r{number}",
-            unit,
-            f"{title}: {meaning}",
-            field="residual",
-            nominal=nominal,
-            relative=True,
-        )
+        residual(f"{scheme}_r{number}", unit, f"{title}: {meaning}", nominal=nominal)
         for scheme, title in zip(kernels.SCHEMES, titles, strict=True)
         for number, (unit, meaning, nominal) in enumerate(meanings, 1)
     ]
@@ -74,23 +70,20 @@ def declare(options: ManifoldOptions) -> Model:
     """The observers of a manifold that is filled with `options.fluid`."""
     tables = fluid_tables(options.fluid)
     _, temperature = default_inlet(tables)
-    thermometers = [
-        Input(
-            f"T_{line}",
-            "K",
-            f"Measured temperature of {words}",
-            default=temperature,
-            low=-1e4,
-            high=1e4,
-            field="temperature",
-        )
-        for line, words in PIPE_NAMES.items()
-    ]
-    return watcher_model(
+    thermometer = Input(
+        "T_{}",
+        "K",
+        "Measured temperature of {}",
+        default=temperature,
+        low=-1e4,
+        high=1e4,
+        field="temperature",
+    )
+    return manifold_monitor(
         kernels,
         tables,
-        variables=[*_TUNING, *HIGH_GAIN_PARAMETERS, *thermometers, *_residuals()],
-        state={name: (float, shape) for name, shape in _SHAPES.items()},
+        variables=[*_TUNING, *HIGH_GAIN_PARAMETERS, *for_each(PIPE_NAMES, thermometer), *_residuals()],
+        state=_STATE,
         messages={
             kernels.NO_GAIN: "no stable observer gain was found for samples {interval} s apart. "
             "Check the geometry, nominal_flow and the noise parameters",

@@ -5,14 +5,30 @@ from typing import Any
 from pydantic import Field
 
 from coldflow.components import Component, Input, Model, Options, Output, Parameter
-from coldflow.components.core import sampling
-from coldflow.components.core.declaration import Variable
 from coldflow.components.core.errors import InputError
-from coldflow.components.monitors.inputs import GATE, SAMPLE_PERIOD, Name, refuse_clashes, signals_among
+from coldflow.components.monitors.declarations import (
+    GATE,
+    SAMPLE_PERIOD,
+    Name,
+    for_each,
+    monitor_model,
+    signals_among,
+)
 from coldflow.components.monitors.pca_monitor import kernels
 from coldflow.components.monitors.pca_monitor.whitening import HIGHEST_ORDER
 
 MOST_SIGNALS, MOST_VALUES = 200, 4_000_000
+
+_DRIFTS = "Whether {} drifts when healthy, so that only its changes are watched"
+_PER_SIGNAL = (
+    Input("{}", "", "Signal to watch", default=0.0, field="signal"),
+    Parameter("drifts_{}", "1", _DRIFTS, default=False, kind=bool),
+    Parameter(
+        "min_sigma_{}", "", "The least standard deviation to assume in predicting {}", default=0.0, low=0.0
+    ),
+    Output("white_{}", "1", "Error in predicting {}, in healthy sigmas"),
+    Output("contribution_{}", "1", "Part due to {} of T2 and Q, each over its limit"),
+)
 
 
 class PcaOptions(Options):
@@ -52,35 +68,6 @@ def _settings(capacity: int) -> list[Parameter]:
     ]
 
 
-def _own_variables(name: str) -> list[Variable]:
-    return [
-        Input(name, "", "Signal to watch", default=0.0, field="signal"),
-        Parameter(
-            f"drifts_{name}",
-            "1",
-            f"Whether {name} drifts when healthy, so that only its changes are watched",
-            default=False,
-            kind=bool,
-            field="drifts",
-        ),
-        Parameter(
-            f"min_sigma_{name}",
-            "",
-            f"The least spread to assume in predicting {name}",
-            default=0.0,
-            low=0.0,
-            field="min_sigma",
-        ),
-        Output(f"white_{name}", "1", f"Error in predicting {name}, in healthy sigmas", field="white"),
-        Output(
-            f"contribution_{name}",
-            "1",
-            f"Part due to {name} of T2 and Q, each over its limit",
-            field="contribution",
-        ),
-    ]
-
-
 def declare(options: PcaOptions) -> Model:
     """A monitor of the named signals, or else of one input, `signal_1`."""
     signals = options.signals or ("signal_1",)
@@ -98,31 +85,24 @@ def declare(options: PcaOptions) -> Model:
         Output("t_squared_limit", "1", "Limit of T2"),
         Output("q_limit", "1", "Limit of Q; 0 if every component is principal"),
         Output("components", "1", "Number of principal components", kind=int),
-        *(variable for name in signals for variable in _own_variables(name)),
+        *for_each(signals, *_PER_SIGNAL),
     ]
-    refuse_clashes(variables)
-    shapes = {
-        **dict.fromkeys(("gathered", "needed", "oldest", "held", "still_signal"), ()),
-        **dict.fromkeys(("previous", "centre", "sigma", "averaged", "scores", "retained"), (count,)),
-        **dict.fromkeys(("variances", "loadings"), (count, count)),
-        **dict.fromkeys(("coefficients", "history"), (count, terms)),
+    state = {
+        "gathered needed oldest held constant_signal": float,
+        "previous centre sigma averaged scores retained": (count,),
+        "correlation loadings": (count, count),
+        "coefficients history": (count, terms),
         "samples": (options.capacity, count),
         "normal_matrix": (terms, terms),
         "right_side": (terms, 1),
     }
-    return Model(
-        variables=variables,
-        state={**sampling.STATE, **{name: (float, shape) for name, shape in shapes.items()}},
-        initialise=kernels.initialise,
-        step=kernels.step,
-        messages={
-            **sampling.MESSAGES,
-            kernels.TOO_FEW_SAMPLES: "learn_samples is {learn_samples}, but these signals, window and "
-            "whitening_order take at least {needed}",
-            kernels.NEVER_VARIED: "signal number {still_signal} had no noise in the healthy window, so any "
-            "surprise in it raises the alarm. To allow some, give its min_sigma",
-        },
-    )
+    messages = {
+        kernels.TOO_FEW_SAMPLES: "learn_samples is {learn_samples}, but these signals, window and "
+        "whitening_order take at least {needed}",
+        kernels.NEVER_VARIED: "signal number {constant_signal} had no noise in the healthy window, so any "
+        "unpredicted change in it raises the alarm. To allow some, give its min_sigma",
+    }
+    return monitor_model(kernels, variables, state, messages)
 
 
 COMPONENT = Component(

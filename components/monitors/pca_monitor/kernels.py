@@ -20,10 +20,6 @@ def _first_whitened_row(s: Record) -> int:
 def initialise(s: Record, tables: Record, t: float) -> int:
     """Start gathering."""
     start_clock(s, t)
-    s.armed = s.alarm = s.fresh = s.components = 0.0
-    s.t_squared = s.q_statistic = s.t_squared_limit = s.q_limit = 0.0
-    s.white[:] = 0.0
-    s.contribution[:] = 0.0
     s.needed = _first_whitened_row(s) + max(s.window, len(s.white) + s.whitening_order + 2.0)
     return TOO_FEW_SAMPLES if s.learn_samples < s.needed else OK
 
@@ -46,7 +42,7 @@ def _gather(s: Record) -> int:
     first, end, status = _first_whitened_row(s), int(s.gathered), OK
     for i in range(len(s.white) - 1, -1, -1):
         if not learn_whitening(s, i, first, end):
-            s.still_signal, status = i + 1.0, NEVER_VARIED
+            s.constant_signal, status = i + 1.0, NEVER_VARIED
     learn_components(s, first, end)
     s.armed = 1.0
     return status

@@ -1,58 +1,22 @@
-"""Principal components of the whitened signals, with Hotelling's T², the residual Q, and their limits."""
+"""Principal components of the whitened signals, with Hotelling's T², the residual Q, and their limits.
+
+With x the averaged errors, and p and l the eigenvectors and eigenvalues of the errors' correlation matrix:
+
+    T² = sum((p.x)^2 / l)  over the k components that are kept,  limit = margin chi2(k)
+    Q  = sum((p.x)^2)      over the others,                      limit = margin (b/a) chi2(a^2/b)
+
+chi2(n) is the quantile at `confidence`. The limit of Q is Box's approximation, a scaled chi-square of the
+same mean and variance: a and b are the sums of the others' l and l^2. Both limits take x to be Gaussian.
+"""
 
 import math
 
 from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.numerics.linear import add_scaled, diagonalise
+from coldflow.components.numerics.statistics import chi_square_quantile
 
-_MOST_SWEEPS = 50
 # Signals that repeat one another give variances of zero, up to rounding.
 _LEAST_VARIANCE = 1e-9
-
-
-@kernel
-def _rotate(a: Record, vectors: Record, p: int, q: int) -> None:
-    """One of Jacobi's rotations, which zeroes a[p, q]."""
-    angle = 0.5 * math.atan2(2.0 * a[p, q], a[q, q] - a[p, p])
-    if abs(angle) > 0.25 * math.pi:
-        angle -= math.copysign(0.5 * math.pi, angle)
-    cosine, sine = math.cos(angle), math.sin(angle)
-    for k in range(len(a)):
-        a[k, p], a[k, q] = cosine * a[k, p] - sine * a[k, q], sine * a[k, p] + cosine * a[k, q]
-        first, second = vectors[k, p], vectors[k, q]
-        vectors[k, p], vectors[k, q] = cosine * first - sine * second, sine * first + cosine * second
-    for k in range(len(a)):
-        a[p, k], a[q, k] = cosine * a[p, k] - sine * a[q, k], sine * a[p, k] + cosine * a[q, k]
-
-
-@kernel
-def diagonalise(a: Record, vectors: Record) -> None:
-    """Leave the eigenvalues of the correlation matrix `a` on its diagonal, and the vectors in columns."""
-    for p in range(len(a)):
-        for q in range(len(a)):
-            vectors[p, q] = 1.0 if p == q else 0.0
-    for _ in range(_MOST_SWEEPS):
-        turned = False
-        for p in range(len(a)):
-            for q in range(p + 1, len(a)):
-                if abs(a[p, q]) > 1e-14:
-                    _rotate(a, vectors, p, q)
-                    turned = True
-        if not turned:
-            return
-
-
-@kernel
-def chi_square_quantile(confidence: float, freedom: float) -> float:
-    """Wilson and Hilferty's cube of a normal deviate, which is found by bisection."""
-    low, high = 0.0, 10.0
-    for _ in range(50):
-        middle = 0.5 * (low + high)
-        if 0.5 * math.erfc(middle / math.sqrt(2.0)) > 1.0 - confidence:
-            low = middle
-        else:
-            high = middle
-    variance = 2.0 / (9.0 * freedom)
-    return freedom * (1.0 - variance + low * math.sqrt(variance)) ** 3
 
 
 @kernel
@@ -62,13 +26,15 @@ def _retain(s: Record) -> None:
     while explained < s.explained_variance * count and s.components < count:
         largest = -1
         for j in range(count):
-            if s.retained[j] == 0.0 and (largest < 0 or s.variances[j, j] > s.variances[largest, largest]):
+            if s.retained[j] == 0.0 and (
+                largest < 0 or s.correlation[j, j] > s.correlation[largest, largest]
+            ):
                 largest = j
-        if s.variances[largest, largest] < _LEAST_VARIANCE:
+        if s.correlation[largest, largest] < _LEAST_VARIANCE:
             return
         s.retained[largest] = 1.0
         s.components += 1.0
-        explained += s.variances[largest, largest]
+        explained += s.correlation[largest, largest]
 
 
 @kernel
@@ -77,20 +43,19 @@ def learn_components(s: Record, first: int, end: int) -> None:
     count = len(s.white)
     for i in range(count):
         # A signal that varied less than its floor counts as having noise of its own up to it.
-        s.variances[i, i] = 1.0
+        s.correlation[i, i] = 1.0
         for j in range(i):
             total = 0.0
             for row in range(first, end):
                 total += s.samples[row, i] * s.samples[row, j]
-            s.variances[i, j] = s.variances[j, i] = total / (end - first)
-    diagonalise(s.variances[:], s.loadings[:])
+            s.correlation[i, j] = s.correlation[j, i] = total / (end - first)
+    diagonalise(s.correlation[:], s.loadings[:], count)
     _retain(s)
     s.t_squared_limit = s.margin * chi_square_quantile(s.confidence, s.components)
-    # Box's approximation: Q is a scaled chi-square with the same mean and variance.
     total, squares = 0.0, 0.0
     for j in range(count):
         if s.retained[j] == 0.0:
-            variance = max(s.variances[j, j], _LEAST_VARIANCE)
+            variance = max(s.correlation[j, j], _LEAST_VARIANCE)
             total += variance
             squares += variance * variance
     if total > 0.0:
@@ -101,16 +66,15 @@ def learn_components(s: Record, first: int, end: int) -> None:
 def score(s: Record) -> bool:
     """Work out T², Q and the contributions from `s.averaged`. True if either is past its limit."""
     count = len(s.white)
-    for j in range(count):
-        s.scores[j] = 0.0
-        for i in range(count):
-            s.scores[j] += s.loadings[i, j] * s.averaged[i]
+    s.scores[:] = 0.0
+    for i in range(count):
+        add_scaled(s.loadings[i], s.averaged[i], s.scores, count)
     s.t_squared = s.q_statistic = 0.0
     for i in range(count):
         inside, outside = 0.0, 0.0
         for j in range(count):
             if s.retained[j] != 0.0:
-                inside += s.loadings[i, j] * s.scores[j] / math.sqrt(s.variances[j, j])
+                inside += s.loadings[i, j] * s.scores[j] / math.sqrt(s.correlation[j, j])
             else:
                 outside += s.loadings[i, j] * s.scores[j]
         s.t_squared += inside * inside

@@ -1,14 +1,19 @@
-"""An autoregression for each signal, whose prediction errors are nearly uncorrelated in time."""
+"""An autoregression for each signal, whose prediction errors are nearly uncorrelated in time.
+
+    e[k] = (x[k] - a0 - a1 x[k-1] - ... - ap x[k-p]) / sigma
+
+x is the signal less its healthy mean, and p is `whitening_order`. The coefficients come from least squares on
+the healthy window, and sigma is the errors' standard deviation there. The samples should be evenly spaced.
+"""
 
 import math
 
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.numerics.linear import solve
+from coldflow.components.numerics.statistics import least_sigma
 
 HIGHEST_ORDER = 8
 
-# The least spread of a prediction error: a share of the signal's size, or an absolute one at zero.
-_STILL_SHARE, _STILL_SIGMA = 1e-9, 1e-12
 # Keeps the fit solvable where lags repeat one another, as those of a ramp do.
 _RIDGE = 1e-12
 
@@ -45,10 +50,9 @@ def learn_whitening(s: Record, i: int, first: int, end: int) -> bool:
     False if the signal left nothing to predict.
     """
     order = int(s.whitening_order)
-    total = 0.0
     for row in range(first, end):
-        total += s.samples[row, i]
-    s.centre[i] = total / (end - first)
+        s.centre[i] += s.samples[row, i]
+    s.centre[i] /= end - first
     for row in range(end):
         s.samples[row, i] -= s.centre[i]
     _fit(s, i, first, end)
@@ -61,7 +65,7 @@ def learn_whitening(s: Record, i: int, first: int, end: int) -> bool:
             s.samples[row, i] -= s.coefficients[i, lag] * _regressor(s, row, i, lag)
         squares += s.samples[row, i] ** 2
     sigma = math.sqrt(squares / (end - first))
-    least = max(_STILL_SHARE * abs(s.previous[i]), _STILL_SIGMA)
+    least = least_sigma(s.previous[i])
     s.sigma[i] = max(sigma, least, s.min_sigma[i])
     for row in range(first, end):
         s.samples[row, i] /= s.sigma[i]

@@ -6,15 +6,29 @@ import numpy as np
 from pydantic import Field
 
 from coldflow.components import Component, Input, Model, Options, Output, Parameter
-from coldflow.components.core import sampling
 from coldflow.components.core.declaration import Variable
 from coldflow.components.core.errors import InputError, nearest
-from coldflow.components.monitors.inputs import GATE, SAMPLE_PERIOD, Name, refuse_clashes, signals_among
+from coldflow.components.monitors.declarations import (
+    GATE,
+    SAMPLE_PERIOD,
+    Name,
+    for_each,
+    monitor_model,
+    signals_among,
+)
 from coldflow.components.monitors.sprt import kernels
 from coldflow.components.monitors.sprt.signatures import ALWAYS, MAYBE, NEVER
 
 _ENTRIES = {0: NEVER, 1: ALWAYS, "any": MAYBE}
 _SIDES = ("measured", "expected")
+_PER_RESIDUAL = (
+    Parameter("mean_{}", "", "Healthy mean of {}, unless learnt", default=0.0),
+    Parameter("sigma_{}", "", "Healthy sigma of {}; 0 learns it", default=0.0, low=0.0),
+    Output("flag_{}", "1", "Whether {} is found faulty", kind=bool),
+    Output("score_{}", "1", "Log-likelihood ratio of {}, shown up to the thresholds", nominal=57.0),
+    Output("used_mean_{}", "", "Mean of {}, as given or learnt"),
+    Output("used_sigma_{}", "", "Sigma of {}, as given or learnt"),
+)
 
 
 class SprtOptions(Options):
@@ -101,9 +115,9 @@ def _settings() -> list[Parameter]:
 
 
 def _variables(options: SprtOptions, residuals: tuple[str, ...]) -> list[Variable]:
-    variables: list[Variable] = [
+    return [
         *_settings(),
-        *(Input(name, "", "Residual to watch", default=0.0, field="signal") for name in residuals),
+        *for_each(residuals, Input("{}", "", "Residual to watch", default=0.0, field="signal")),
         *(
             Input(f"{pair}_{side}", "", f"The {side} value of {pair}", default=0.0, field="signal")
             for side in _SIDES
@@ -113,66 +127,34 @@ def _variables(options: SprtOptions, residuals: tuple[str, ...]) -> list[Variabl
         Output("armed", "1", "Whether samples are being tested", kind=bool),
         Output("alarm", "1", "Whether any flag is up", kind=bool),
         Output("located", "1", "Whether any fault is named", kind=bool, field="verdict"),
-        *(
-            Output(fault, "1", f"Whether {fault} is named", kind=bool, field="verdict")
-            for fault in options.signatures
+        *for_each(
+            list(options.signatures), Output("{}", "1", "Whether {} is named", kind=bool, field="verdict")
         ),
+        *for_each(residuals + options.pairs, *_PER_RESIDUAL),
     ]
-    for name in residuals + options.pairs:
-        variables += [
-            Parameter(
-                f"mean_{name}", "", f"Healthy mean of {name}, unless learnt", default=0.0, field="mean"
-            ),
-            Parameter(
-                f"sigma_{name}",
-                "",
-                f"Healthy sigma of {name}; 0 learns it",
-                default=0.0,
-                low=0.0,
-                field="sigma",
-            ),
-            Output(f"flag_{name}", "1", f"Whether {name} is found faulty", kind=bool, field="flag"),
-            Output(
-                f"score_{name}",
-                "1",
-                f"Log-likelihood ratio of {name}, shown up to the thresholds",
-                field="score",
-                nominal=57.0,
-            ),
-            Output(f"used_mean_{name}", "", f"Mean of {name}, as given or learnt", field="used_mean"),
-            Output(f"used_sigma_{name}", "", f"Sigma of {name}, as given or learnt", field="used_sigma"),
-        ]
-    refuse_clashes(variables)
-    return variables
 
 
 def declare(options: SprtOptions) -> Model:
     """A monitor of the named residuals and pairs, or else of one input, `residual`."""
     residuals = options.residuals or (() if options.pairs else ("residual",))
     watched = residuals + options.pairs
-    variables = _variables(options, residuals)
-    signature = _signature_matrix(options, watched)
-    return Model(
-        variables=variables,
+    return monitor_model(
+        kernels,
+        _variables(options, residuals),
         state={
-            **sampling.STATE,
-            **dict.fromkeys(("learning", "learnt", "weight", "toll", "locate_at", "still_residual"), float),
-            **dict.fromkeys(("running_mean", "squares", "ratio", "count"), (float, (len(watched),))),
-            "named": (float, (len(signature),)),
+            "learning learnt locate_at constant_residual weight log_sigma_ratio": float,
+            "running_mean squares log_ratio count": (len(watched),),
         },
         tables={
-            "signature": signature,
+            "signature": _signature_matrix(options, watched),
             "fault_count": len(options.signatures),
             "pair_count": len(options.pairs),
         },
-        initialise=kernels.initialise,
-        step=kernels.step,
         messages={
-            **sampling.MESSAGES,
             kernels.EMPTY_WINDOW: "the healthy window from {learn_start} to {learn_end} s held {learnt} "
             "samples, and learning takes at least 2. Widen it, or check the gate",
             kernels.REVERSED_WINDOW: "learn_end, {learn_end} s, must be after learn_start, {learn_start} s",
-            kernels.NEVER_VARIED: "residual number {still_residual} never varied in the healthy window, so "
+            kernels.NEVER_VARIED: "residual number {constant_residual} never varied in the healthy window, so "
             "any change in it raises its flag. To allow some, give its sigma or min_sigma",
         },
     )

@@ -1,15 +1,21 @@
-"""Wald's sequential test for a rise in variance, run on each residual."""
+"""Wald's sequential test for a rise in variance, run on each residual (Murata et al., 2023, equation 31).
+
+Each sample adds to a log-likelihood ratio:
+
+    z^2 (1 - 1/rho^2) / 2 - ln(rho),  z = (residual - mean) / sigma
+
+rho is `sigma_ratio`. Once it holds `min_samples`, a sum beyond `log_threshold` on either side decides, and
+the sum restarts. The test takes the samples to be independent and Gaussian.
+"""
 
 import math
 
 from coldflow.components.core.compiled import OK, Record, kernel
 from coldflow.components.core.sampling import has_come, pace_status, start_clock, take_gated_tick
 from coldflow.components.monitors.sprt.signatures import locate
+from coldflow.components.numerics.statistics import least_sigma
 
 EMPTY_WINDOW, REVERSED_WINDOW, NEVER_VARIED = 1, 2, -1
-
-# The sigma of a residual that never varied: a share of its value, or an absolute one at zero.
-_STILL_SHARE, _STILL_SIGMA = 1e-9, 1e-12
 
 
 @kernel
@@ -17,17 +23,14 @@ def initialise(s: Record, tables: Record, t: float) -> int:
     """Start learning, unless every sigma is given."""
     start_clock(s, t)
     for i in range(len(s.flag)):
-        s.flag[i] = s.score[i] = 0.0
         s.used_mean[i], s.used_sigma[i] = s.mean[i], s.sigma[i]
         if s.sigma[i] == 0.0:
             s.learning = 1.0
     if s.learning != 0.0 and 0.0 < s.learn_end <= s.learn_start:
         return REVERSED_WINDOW
-    s.verdict[:] = 0.0
-    s.alarm = 0.0
     s.armed = s.learning == 0.0 and s.arm_time == 0.0
     s.weight = 0.5 * (1.0 - 1.0 / s.sigma_ratio**2)
-    s.toll = math.log(s.sigma_ratio)
+    s.log_sigma_ratio = math.log(s.sigma_ratio)
     s.locate_at = math.inf
     return OK
 
@@ -42,7 +45,7 @@ def _residual(s: Record, tables: Record, i: int) -> float:
 
 @kernel
 def _learn(s: Record, tables: Record) -> None:
-    """Welford's update, which stays accurate when the mean is far larger than the spread."""
+    """Welford's update, which stays accurate when the mean is far larger than the standard deviation."""
     s.learnt += 1.0
     for i in range(len(s.flag)):
         value = _residual(s, tables, i)
@@ -67,9 +70,9 @@ def _finish_learning(s: Record) -> int:
             variance = s.squares[i] / s.learnt + (s.running_mean[i] - s.mean[i]) ** 2
         s.used_sigma[i] = max(math.sqrt(variance), s.min_sigma)
         if s.used_sigma[i] == 0.0:
-            s.used_sigma[i] = max(_STILL_SHARE * abs(s.used_mean[i]), _STILL_SIGMA)
+            s.used_sigma[i] = least_sigma(s.used_mean[i])
             if status == OK:
-                s.still_residual = i + 1.0
+                s.constant_residual = i + 1.0
             status = NEVER_VARIED
     return status
 
@@ -81,26 +84,16 @@ def _test(s: Record, tables: Record) -> bool:
     s.alarm = 0.0
     for i in range(len(s.flag)):
         deviation = (_residual(s, tables, i) - s.used_mean[i]) / s.used_sigma[i]
-        s.ratio[i] += s.weight * deviation * deviation - s.toll
+        s.log_ratio[i] += s.weight * deviation * deviation - s.log_sigma_ratio
         s.count[i] += 1.0
-        s.score[i] = max(-s.log_threshold, min(s.log_threshold, s.ratio[i]))
-        if s.count[i] >= s.min_samples and abs(s.ratio[i]) >= s.log_threshold:
-            raised = s.ratio[i] > 0.0 or (s.latch != 0.0 and s.flag[i] != 0.0)
+        s.score[i] = max(-s.log_threshold, min(s.log_threshold, s.log_ratio[i]))
+        if s.count[i] >= s.min_samples and abs(s.log_ratio[i]) >= s.log_threshold:
+            raised = s.log_ratio[i] > 0.0 or (s.latch != 0.0 and s.flag[i] != 0.0)
             changed = changed or raised != (s.flag[i] != 0.0)
             s.flag[i] = raised
-            s.ratio[i] = s.count[i] = 0.0
+            s.log_ratio[i] = s.count[i] = 0.0
         s.alarm = max(s.alarm, s.flag[i])
     return changed
-
-
-@kernel
-def _name_faults(s: Record, tables: Record) -> None:
-    locate(s, tables)
-    s.verdict[0] = 0.0
-    for fault in range(tables.fault_count):
-        s.verdict[1 + fault] = s.named[fault]
-        s.verdict[0] = max(s.verdict[0], s.named[fault])
-    s.locate_at = math.inf
 
 
 @kernel
@@ -120,5 +113,6 @@ def step(s: Record, tables: Record, t: float, h: float) -> int:
         elif s.learning != 0.0 and has_come(s, t, s.learn_start):
             _learn(s, tables)
     if has_come(s, t, s.locate_at) or (s.alarm == 0.0 and s.locate_at < math.inf):
-        _name_faults(s, tables)
+        locate(s, tables)
+        s.locate_at = math.inf
     return status if status != OK else pace_status(s, h)

@@ -5,6 +5,9 @@ from coldflow.components.core.compiled import Record, kernel
 NEVER, ALWAYS, MAYBE = 0, 1, 2
 """What a fault does to a residual's flag."""
 
+_LOCATED, _FIRST_FAULT = 0, 1
+"""Places in `s.verdict`, which starts with the output `located` so that it exists even with no fault."""
+
 
 @kernel
 def _explains(s: Record, tables: Record, one: int, other: int) -> bool:
@@ -21,21 +24,23 @@ def _explains(s: Record, tables: Record, one: int, other: int) -> bool:
 
 @kernel
 def locate(s: Record, tables: Record) -> None:
-    """Set `s.named` to the faults that are part of every smallest explanation."""
-    s.named[:] = 0.0
+    """Name the faults that are part of every smallest explanation."""
+    s.verdict[:] = 0.0
     if s.alarm == 0.0:
         return
+    named = s.verdict[_FIRST_FAULT:]
     count, explanations = tables.fault_count, 0
     for one in range(count):
         if _explains(s, tables, one, one):
             explanations += 1
-            s.named[one] += 1.0
+            named[one] += 1.0
     if explanations == 0 and s.max_faults > 1.0:
         for one in range(count):
             for other in range(one):
                 if _explains(s, tables, one, other):
                     explanations += 1
-                    s.named[one] += 1.0
-                    s.named[other] += 1.0
+                    named[one] += 1.0
+                    named[other] += 1.0
     for one in range(count):
-        s.named[one] = explanations > 0 and s.named[one] == explanations
+        named[one] = explanations > 0 and named[one] == explanations
+        s.verdict[_LOCATED] = max(s.verdict[_LOCATED], named[one])

@@ -6,10 +6,10 @@ import pytest
 from coldflow.components.monitors.leak_locator.likelihood import (
     BIAS_STEP,
     SPIKE,
-    explain,
-    scan,
+    apply_event,
+    score_hypotheses,
+    set_information,
     set_jumps,
-    weigh,
 )
 from coldflow.fmus.runtime.instance import ModelError
 from tests.components.manifold_reference import LINES, TICK, Reference, feed, read
@@ -132,12 +132,12 @@ def test_a_leak_before_arming_is_not_reported():
 def test_the_backward_pass_agrees_with_each_signature_run_forwards():
     s = watch(noisy(PLANT.ringing(TIMES, {"s1": (0.2, ONSET)})), np.r_[:1180, 1183:1200]).record
     set_jumps(s)
-    weigh(s, 40)
-    scan(s, 40)
+    set_information(s, 40)
+    score_hypotheses(s, 40)
     for cause in (1, 3, BIAS_STEP + 2, SPIKE, SPIKE + 3):
-        sums = np.array([explain(s, cause, TIMES[-1 - age] - TICK / 2, 0.0) for age in range(40)])
+        sums = np.array([apply_event(s, cause, TIMES[-1 - age] - TICK / 2, 0.0) for age in range(40)])
         assert s.information[:40, cause] == pytest.approx(sums[:, 1], rel=1e-8)
-        match, information = sums[int(s.best_age[cause])]
+        match, information = sums[s.best_age[cause]]
         assert s.best_score[cause] == pytest.approx(match**2 / information, rel=1e-8)
 
 

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import signal
 
 from coldflow.components.core.errors import InputError
 from coldflow.components.monitors.pca_monitor.component import PcaOptions, declare, options_for_inputs
-from coldflow.components.monitors.pca_monitor.principal import chi_square_quantile, diagonalise
 from coldflow.fmus.runtime.instance import ModelError
 from tests.support import start
 
@@ -41,23 +40,6 @@ def test_statistics_equal_those_of_numpy():
     assert set(kept) == {2}
     assert t_squared == pytest.approx((scores[:, 2:] ** 2 / variances[2:]).sum(1))
     assert q == pytest.approx((scores[:, :2] ** 2).sum(1))
-
-
-@pytest.mark.parametrize("size", [1, 2, 7])
-def test_eigenvectors(size):
-    matrix = np.atleast_2d(np.corrcoef(np.random.default_rng(size).standard_normal((size, 9))))
-    worked, vectors = matrix.copy(), np.empty_like(matrix)
-    diagonalise(worked, vectors)
-    assert np.sort(np.diag(worked)) == pytest.approx(np.linalg.eigvalsh(matrix))
-    assert vectors * np.diag(worked) @ vectors.T == pytest.approx(matrix)
-
-
-@pytest.mark.parametrize("freedom", [1, 1.7, 5, 60])
-@pytest.mark.parametrize("confidence", [0.95, 0.99, 0.999])
-def test_limits_follow_chi_square(confidence, freedom):
-    assert chi_square_quantile(confidence, freedom) == pytest.approx(
-        stats.chi2.ppf(confidence, freedom), rel=0.035
-    )
 
 
 def test_whitening_restores_the_false_alarm_rate_of_autocorrelated_signals():
@@ -116,7 +98,7 @@ def test_closed_gates_and_early_samples_do_not_count():
 
 
 @pytest.mark.parametrize("still", [lambda t: 0 * t, lambda t: 5 + 0 * t, lambda t: 0.5 * t])
-def test_a_signal_without_noise_warns_and_alarms_only_on_a_surprise(still):
+def test_a_signal_without_noise_warns_and_alarms_only_on_an_unpredicted_change(still):
     data = correlated(500)
     data[:, 2] = still(np.arange(500.0))
     data[480:, 2] += 0.01

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from coldflow.components.numerics.linear import EXPONENTIAL_WORK, RICCATI_WORK, exponential, riccati, solve
+from coldflow.components.numerics.linear import EXPONENTIAL_WORK, diagonalise, exponential, solve
 
 
 def random_matrix(seed, n=4):
@@ -26,14 +26,10 @@ def test_solve_pivots_and_reports_a_singular_matrix():
     assert not solve(np.ones((2, 2)), b, 2, 1)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_riccati_matches_scipy_for_an_unstable_plant(seed):
-    a, c, root = random_matrix(seed), random_matrix(seed + 10)[:2], random_matrix(seed + 20)
-    x = root @ root.T
-    expected = linalg.solve_discrete_are(a.T, c.T, x, np.eye(2))
-    assert riccati(a, c.T @ c, x, np.empty((RICCATI_WORK, 4, 4)), 4)
-    assert x == pytest.approx(expected, rel=1e-8)
-
-
-def test_riccati_fails_for_a_drift_that_no_sensor_sees():
-    assert not riccati(np.eye(1), np.zeros((1, 1)), np.eye(1), np.empty((RICCATI_WORK, 1, 1)), 1)
+@pytest.mark.parametrize("size", [1, 2, 7])
+def test_eigenvectors(size):
+    matrix = np.atleast_2d(np.corrcoef(np.random.default_rng(size).standard_normal((size, 9))))
+    worked, vectors = matrix.copy(), np.empty_like(matrix)
+    diagonalise(worked, vectors, size)
+    assert np.sort(np.diag(worked)) == pytest.approx(np.linalg.eigvalsh(matrix))
+    assert vectors * np.diag(worked) @ vectors.T == pytest.approx(matrix)
