@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import TypeAlias
 
 from coldflow.components.core.errors import InputError
-from coldflow.components.signals.ticks import NEVER, PER_SECOND, next_tick, period_fraction
+from coldflow.components.signals.ticks import NEVER, next_tick, period_fraction
 from coldflow.fmus.compiler.cache import digest
 from coldflow.orchestrator import interruption
 from coldflow.orchestrator.live.recorder import BackgroundRecorder
-from coldflow.orchestrator.master import checkpoint
+from coldflow.orchestrator.master.checkpoint import Checkpoint
 from coldflow.orchestrator.master.failures import Failure
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.simulation import Simulation
@@ -50,22 +50,16 @@ class Interrupted(Failure):
 class Run:
     """One simulation, and where its results go. `saved` is a checkpoint to go on from."""
 
-    def __init__(
-        self, simulation: Simulation, folder: Path | None, saved: checkpoint.Checkpoint | None = None
-    ) -> None:
+    def __init__(self, simulation: Simulation, folder: Path | None, saved: Checkpoint | None = None) -> None:
         self.simulation, self.folder, self._saved = simulation, folder and folder.absolute(), saved
         self.plan = simulation.plan
         self._recorder: signals.Recorder | None = None
 
-    @functools.cached_property
-    def _tables_hash(self) -> str:
-        return digest(*(self.simulation.system[name].tobytes() for name in ("lookup_times", "lookup_values")))
-
-    def _restore(self, saved: checkpoint.Checkpoint) -> None:
-        if saved.notes["inputs"][_TABLES] != self._tables_hash:
+    def _restore(self, saved: Checkpoint) -> None:
+        if saved.notes["inputs"][_TABLES] != self.simulation.tables_hash:
             raise InputError(f"{self.folder}: a log or a table has changed since the checkpoint was made")
         self.simulation.start()
-        checkpoint.restore(self.simulation, saved)
+        self.simulation.restore(saved)
 
     def _open_files(self) -> signals.Recorder:
         summary = summarise(self.simulation, _UNFINISHED)
@@ -80,14 +74,13 @@ class Run:
 
     def _save_checkpoint(self, recorder: signals.Recorder) -> None:
         """Our own FMUs are kept with it, since a later release would build them otherwise."""
-        blocks = self.simulation.assembly.blocks
-        if self.folder is None or not all(block.can_serialise for block in blocks):
+        if self.folder is None or not self.simulation.can_snapshot:
             return
-        saved = checkpoint.capture(self.simulation)
+        saved = self.simulation.snapshot()
         recorder.flush()
-        inputs = {_SCENARIO: _scenario_hash(self.plan.scenario), _TABLES: self._tables_hash}
+        inputs = {_SCENARIO: _scenario_hash(self.plan.scenario), _TABLES: self.simulation.tables_hash}
         saved.notes.update(signals_bytes=recorder.size, inputs=inputs)
-        for block in blocks:
+        for block in self.simulation.blocks:
             kept = self.folder / files.CHECKPOINT_FMUS / f"{block.name}.fmu"
             if "flavour" in block.provenance and not kept.exists():
                 kept.parent.mkdir(exist_ok=True)
@@ -97,7 +90,7 @@ class Run:
         files.write_summary(self.folder, summarise(self.simulation, _UNFINISHED))
 
     def _next_checkpoint(self) -> int:
-        interval, now = self.plan.master.checkpoint, int(self.simulation.system.clock["now"])
+        interval, now = self.plan.master.checkpoint, self.simulation.now
         return (
             next_tick(now, self.plan.timing.start, *period_fraction(interval))
             if interval and self.folder
@@ -105,28 +98,28 @@ class Run:
         )
 
     def _step(self, recorder: signals.Recorder, progress: Progress | None, received: list[str]) -> None:
-        simulation, timing, texts = self.simulation, self.plan.timing, self.simulation.assembly.slots.texts
+        simulation, timing = self.simulation, self.plan.timing
         due = self._next_checkpoint()
         while True:
             try:
                 over = simulation.advance(due)
             finally:
-                recorder.write(simulation.take_rows(), texts.known)
+                recorder.write(simulation.take_rows(), simulation.texts)
             if over:
                 return
-            if simulation.system.clock["now"] >= due or received:
+            if simulation.now >= due or received:
                 self._save_checkpoint(recorder)
                 due = self._next_checkpoint()
             if received:
                 raise Interrupted(f"stopped by {received[0]}", simulation.time)
             if progress:
-                progress((simulation.time * PER_SECOND - timing.start) / (timing.stop - timing.start))
+                progress((simulation.now - timing.start) / (timing.stop - timing.start))
 
     def _last_words(self, cause: str) -> None:
         """Keep what can be kept when a block in this process has crashed or hangs."""
         failure, kept = self.simulation.abandon(cause), "the results are lost"
         if self.folder and self._recorder:
-            self._recorder.write(self.simulation.take_rows(), self.simulation.assembly.slots.texts.known)
+            self._recorder.write(self.simulation.take_rows(), self.simulation.texts)
             self._recorder.flush()
             files.write_summary(self.folder, summarise(self.simulation, failure.described()))
             kept = f"the results in {self.folder} are partial"
@@ -272,7 +265,7 @@ def reopen_run(folder: Path, given: Scenario | None = None) -> Run:
         raise InputError(f"{folder}: the run is complete, so there is nothing to resume")
     if not (folder / files.CHECKPOINT).is_file():
         raise InputError(f"{folder}: there is no checkpoint; run with --checkpoint SECONDS to make them")
-    saved = checkpoint.Checkpoint.read(folder / files.CHECKPOINT)
+    saved = Checkpoint.read(folder / files.CHECKPOINT)
     rows = folder / files.SIGNALS
     if not rows.is_file() or rows.stat().st_size < saved.notes["signals_bytes"]:
         raise InputError(f"{rows}: it holds fewer rows than when the checkpoint was made")

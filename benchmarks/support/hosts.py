@@ -60,7 +60,7 @@ def coldflow(case: Case, folder: Path | None) -> tuple[float, float]:
         recorder.close()
 
     seconds = _timed(steps)
-    value = simulation.system["values"][simulation.assembly.slots[simulation.plan.wiring.number(case.probe)]]
+    (value,) = simulation.signals([simulation.plan.wiring.number(case.probe)]).get()
     simulation.close()
     return seconds, float(value)
 

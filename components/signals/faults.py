@@ -1,7 +1,7 @@
 """The signal faults.
 
-A fault on one signal is a record with the fields of `SETTINGS` and `STATE`. `latch` updates it once
-for each instant that a run keeps. `distort` changes nothing, so a trial step may call it freely.
+A fault on one signal is a record with the fields of `SETTINGS` and `STATE`. `update` updates it once
+for each instant that a run keeps. `apply` changes nothing, so a trial step may call it freely.
 """
 
 import math
@@ -61,7 +61,7 @@ def compare(left: float, relation: int, right: float) -> bool:
 
 
 @kernel
-def forget(f: Record) -> None:
+def reset(f: Record) -> None:
     """Return to before the first instant."""
     f.seen = f.begun = f.active = f.oldest = f.stored = 0
     f.weight = 0.0
@@ -86,7 +86,7 @@ def _delayed(f: Record, now: int) -> int:
 
 
 @kernel
-def _remember(f: Record, times: Any, samples: Any, x: float, now: int) -> bool:
+def _store_sample(f: Record, times: Any, samples: Any, x: float, now: int) -> bool:
     """Add `x` to the ring of past samples, and put the delayed one in `held`. False if it is full."""
     size = len(times)
     while f.stored > 1 and times[(f.oldest + 1) % size] <= _delayed(f, now):
@@ -111,7 +111,7 @@ def _spike(f: Record, elapsed: int) -> bool:
 
 
 @kernel
-def latch(f: Record, times: Any, samples: Any, x: float, value: float, triggered: bool, now: int) -> bool:
+def update(f: Record, times: Any, samples: Any, x: float, value: float, triggered: bool, now: int) -> bool:
     """Fix what the fault does from `now` until the next instant. False if a delay has no room left."""
     if not f.seen or (f.kind == STUCK and not f.active):
         f.seen, f.held = 1, x
@@ -120,7 +120,7 @@ def latch(f: Record, times: Any, samples: Any, x: float, value: float, triggered
     _schedule(f, triggered, now)
     f.amount = value
     if f.kind == DELAY:
-        return _remember(f, times, samples, x, now)
+        return _store_sample(f, times, samples, x, now)
     if f.active:
         elapsed = now - f.onset
         draw = now // f.period if f.period else now
@@ -140,7 +140,7 @@ def latch(f: Record, times: Any, samples: Any, x: float, value: float, triggered
 
 
 @kernel
-def _in_full(f: Record, x: float) -> float:
+def _full_effect(f: Record, x: float) -> float:
     amount: float = f.amount
     about: float = f.about
     if f.kind == SET:
@@ -161,19 +161,19 @@ def _in_full(f: Record, x: float) -> float:
 
 
 @kernel
-def distort(f: Record, x: float) -> float:
+def apply(f: Record, x: float) -> float:
     """What a reader sees of `x`."""
     if f.weight == 0.0:
         return x
-    faulty = _in_full(f, x)
+    faulty = _full_effect(f, x)
     return faulty if f.weight == 1.0 else float(x + f.weight * (faulty - x))
 
 
 @kernel
-def distort_ahead(f: Record, times: Any, samples: Any, x: float, until: int) -> float:
+def apply_ahead(f: Record, times: Any, samples: Any, x: float, until: int) -> float:
     """What a reader sees of `x`, if it takes its inputs at `until`, the end of the step.
 
-    Such a reader is a step ahead of `distort`, so a delay and a dropout hold later samples for it.
+    Such a reader is a step ahead of `apply`, so a delay and a dropout hold later samples for it.
     """
     held = f.held
     if f.kind == DROPOUT:
@@ -185,7 +185,7 @@ def distort_ahead(f: Record, times: Any, samples: Any, x: float, until: int) -> 
                 break
             f.held = samples[place]
         f.held = f.held if f.period else x
-    seen = distort(f, x)
+    seen = apply(f, x)
     f.held = held
     return seen
 
@@ -234,7 +234,7 @@ def own_rate(f: Record, x: float, value: float) -> float:
     """How fast the fault itself moves the signal, per second, noise aside."""
     if not f.active or f.kind == NOISE or f.kind == DROPOUT:
         return 0.0
-    rate = abs(_in_full(f, x) - x) * PER_SECOND / f.ramp if f.ramp and f.weight < 1.0 else 0.0
+    rate = abs(_full_effect(f, x) - x) * PER_SECOND / f.ramp if f.ramp and f.weight < 1.0 else 0.0
     if f.kind == DRIFT:
         rate += abs(value)
     elif f.kind == OSCILLATION:

@@ -100,9 +100,9 @@ def _evaluate(s: Record, tables: Record, instant: int) -> int:
             op.result = _read_column(op, tables, now)
         elif op.code == FAULT:
             times, samples = s.times[op.first : op.first + op.size], s.samples[op.first : op.first + op.size]
-            if not faults.latch(op, times, samples, x, other, program[op.trigger].result != 0.0, now):
+            if not faults.update(op, times, samples, x, other, program[op.trigger].result != 0.0, now):
                 return DELAY_FULL
-            op.result = faults.distort(op, x)
+            op.result = faults.apply(op, x)
         else:
             op.result = _combine(op, x, other, instant >= s.began)
     for index in range(len(s.outputs)):

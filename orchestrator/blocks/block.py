@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from coldflow.components.core import units
 from coldflow.components.core.constants import ATMOSPHERE
 from coldflow.components.core.errors import InputError, nearest
-from coldflow.orchestrator.blocks import statuses
+from coldflow.fmus.runtime import standard
 
 TEXT_TYPES = ("String", "Binary")
 
@@ -71,7 +71,7 @@ class Signal:
 class BlockError(RuntimeError):
     """A call to a block failed. `status` is FMI's."""
 
-    def __init__(self, cause: str, status: int = statuses.ERROR) -> None:
+    def __init__(self, cause: str, status: int = standard.ERROR) -> None:
         super().__init__(cause)
         self.status = status
 

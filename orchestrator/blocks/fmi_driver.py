@@ -17,7 +17,7 @@ import fmpy.fmi2
 import numpy as np
 from fmpy.logging import addLoggerProxy
 
-from coldflow.orchestrator.blocks import statuses
+from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, BlockError, Driver, EntryPoints, Signal
 from coldflow.orchestrator.blocks.library import Library
 
@@ -83,13 +83,13 @@ class FmiDriver(Driver):
         try:
             return getattr(self._dll, name)
         except AttributeError:
-            raise BlockError(f"its binary lacks the function {name}", statuses.WARNING) from None
+            raise BlockError(f"its binary lacks the function {name}", standard.WARNING) from None
 
     def _call(self, name: str, *arguments: Any) -> None:
         function = self._function(name)
         status = function(self._handle, *arguments)
-        if status not in (statuses.OK, statuses.WARNING):
-            raise BlockError(f"{function.__name__} returned {statuses.name_of(status)}", status)
+        if status not in (standard.OK, standard.WARNING):
+            raise BlockError(f"{function.__name__} returned {standard.name_of(status)}", status)
 
     def _instantiate(self) -> None:
         library, number = self._library, next(_numbers)
@@ -198,7 +198,7 @@ class FmiDriver(Driver):
         try:
             self._call("DoStep", *arguments)
         except BlockError as error:
-            if error.status != statuses.DISCARD or not self._wants_to_end():
+            if error.status != standard.DISCARD or not self._wants_to_end():
                 raise
             return True
         return False
@@ -206,7 +206,7 @@ class FmiDriver(Driver):
     def _wants_to_end(self) -> bool:
         ends = c_int()
         try:
-            self._call("GetBooleanStatus", statuses.FMI2_TERMINATED, byref(ends))
+            self._call("GetBooleanStatus", standard.FMI2_TERMINATED, byref(ends))
         except BlockError:
             return False
         return bool(ends)
@@ -247,20 +247,20 @@ class FmiDriver(Driver):
 
     def close(self, status: int) -> None:
         """After an error FMI allows freeing but not terminating, and after a fatal one no call at all."""
-        if self._dll is None or status == statuses.FATAL:
+        if self._dll is None or status == standard.FATAL:
             return
         try:
             if self._handle:
                 self._forget()
                 self._state = self._state_of_loop
                 self._forget()
-                if self._stepping and status < statuses.ERROR:
+                if self._stepping and status < standard.ERROR:
                     self._call("Terminate")
         except BlockError as error:
             status = error.status
             raise
         finally:
-            if status != statuses.FATAL:
+            if status != standard.FATAL:
                 if self._handle:
                     self._function("FreeInstance")(self._handle)
                 self._library.unload(self._dll)

@@ -11,7 +11,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from coldflow.orchestrator.blocks import statuses
+from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import BlockError, Driver, Signal
 from coldflow.orchestrator.blocks.library import Library
 
@@ -68,9 +68,9 @@ class IsolatedDriver(Driver):
             else:
                 code = self._process.wait()
                 how = f"signal {signal.Signals(-code).name}" if code < 0 else f"exit status {code}"
-                raise BlockError(f"its process crashed with {how}", statuses.FATAL)
+                raise BlockError(f"its process crashed with {how}", standard.FATAL)
         self._process.kill()
-        raise BlockError(f"it hung: no answer within its timeout of {limit:g} s", statuses.FATAL)
+        raise BlockError(f"it hung: no answer within its timeout of {limit:g} s", standard.FATAL)
 
     def _short(self, signals: Sequence[Signal]) -> tuple[int, Sequence[Signal] | None]:
         """A list of signals is sent once, and by number afterwards."""
@@ -107,7 +107,7 @@ class IsolatedDriver(Driver):
 
     def close(self, status: int) -> None:
         try:
-            if status != statuses.FATAL:
+            if status != standard.FATAL:
                 self._ask("close", status)
         finally:
             self._process.kill()

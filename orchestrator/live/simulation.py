@@ -28,22 +28,19 @@ class _Attachment:
     """A live block, and its slots in the loop. `complaint` and `stale` are as last told to the user."""
 
     def __init__(self, simulation: Simulation, index: int, driver: LiveDriver) -> None:
-        block, slots = driver.block, simulation.assembly.slots
+        block, plan = driver.block, simulation.plan
         self.index, self.driver, self.name = index, driver, block.name
         self.link = driver if isinstance(driver, Link) else None
-        self.row = simulation.system["blocks"][index] if block in simulation.plan.timing.periods else None
-        needed = [signal for run in slots.outputs[block] for signal in run]
-        self.output_slots = [slots[Pin(block, signal)] for signal in needed]
-        self.output_places = [driver.places[signal.name] for signal in needed]
-        driven = {signal for run in slots.inputs[block] for signal in run}
-        inputs = [block.signals[name] for name in block.names("input")] if block.commands_hardware else []
+        needed = [pin for name in driver.places if (pin := Pin(block, block.signals[name])) in plan.needed]
+        self.outputs = simulation.signals(needed)
+        self.output_places = [driver.places[pin.signal.name] for pin in needed]
+        self.qualities = [
+            (Pin(block, block.signals[name]), driver.places[f"quality.{name}"]) for name in block.keys.read
+        ]
+        inputs = [Pin(block, block.signals[name]) for name in block.names("input")]
         self.inputs = [
-            (
-                signal,
-                slots[Pin(block, signal)] if signal in driven else None,
-                float(start_value(block, signal)),
-            )
-            for signal in inputs
+            (pin.signal, simulation.signals([pin]) if pin in plan.driven else None, float(start_value(*pin)))
+            for pin in (inputs if block.commands_hardware else [])
         ]
         self.log: Log | None = None
         self.limited: dict[str, int] = {}
@@ -68,7 +65,6 @@ class PacedSimulation(Simulation):
         self._links = [(each, each.link) for each in self._attached if each.link]
         speed = plan.master.realtime or (1.0 if self._links else None)
         self.pacer = Pacer(speed) if speed else None
-        self._values = self.system["values"]
         self._notices: list[dict[str, Any]] = []
         self._safe = False
         self._last_instant = plan.timing.start
@@ -129,8 +125,8 @@ class PacedSimulation(Simulation):
 
     def _within_limits(self, each: _Attachment) -> list[float]:
         values = []
-        for signal, slot, constant in each.inputs:
-            value = constant if slot is None else float(self._values[slot])
+        for signal, view, constant in each.inputs:
+            value = constant if view is None else view.get()[0]
             if not math.isfinite(value):
                 raise self._failure(each, f"its input {signal.name} became {value}")
             if not signal.low <= value <= signal.high:
@@ -143,12 +139,14 @@ class PacedSimulation(Simulation):
         return values
 
     def _take_instant(self, now: int) -> bool:
-        due = [each for each in self._attached if each.row is None or each.row["end"] == now]
+        due = [each for each in self._attached if self.begins_step(each.driver.block)]
         for each in due:
             with self.calling(each.index):
                 each.driver.take(now)
             outputs = each.driver.outputs
-            self._values[each.output_slots] = [outputs[place] for place in each.output_places]
+            each.outputs.set([outputs[place] for place in each.output_places])
+            for pin, place in each.qualities:
+                self.set_quality(pin, int(outputs[place]))
         self._last_instant = now
         try:
             over = super().advance(now + 1)
@@ -162,9 +160,9 @@ class PacedSimulation(Simulation):
         return over
 
     def _stretch_of_instants(self, pause: int) -> bool:
-        clock, pacer, limit = self.system.clock, self.pacer, time.perf_counter() + _STRETCH_SECONDS
+        pacer, limit = self.pacer, time.perf_counter() + _STRETCH_SECONDS
         for _ in range(_STRETCH_STEPS):
-            now = int(clock["now"])
+            now = self.now
             if now >= pause:
                 break
             if pacer:
@@ -180,7 +178,7 @@ class PacedSimulation(Simulation):
                 return True
             done = time.perf_counter()
             if pacer:
-                pacer.overruns += done > pacer.deadline(int(clock["now"]))
+                pacer.overruns += done > pacer.deadline(self.now)
             if done > limit:
                 break
         return False

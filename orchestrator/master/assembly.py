@@ -1,23 +1,25 @@
 """Writes a plan into the tables of `memory.py`. The FMUs' addresses are filled in by `ports.py`."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from coldflow.components.signals.ticks import NEVER, period_fraction
+from coldflow.components.signals.ticks import NEVER, nanoseconds, period_fraction
 from coldflow.orchestrator.blocks.block import Block, Column
 from coldflow.orchestrator.master import memory
 from coldflow.orchestrator.master.injection import Channel, Operand
 from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.redlines import Redline
 from coldflow.orchestrator.master.slots import Slots
-from coldflow.orchestrator.master.system import System
+from coldflow.orchestrator.master.tables import Tables
 from coldflow.orchestrator.master.wiring import Pin, is_input
+from coldflow.orchestrator.scenario.schema import ANY_REDLINE, REDLINES
 
 _BUFFERED_VALUES = 1 << 18
 _BUFFERED_EVENTS = 1024
 _PARTS_OF_A_RUN = 2000
-_MOST_LANES = 255
 
 
 def _period(seconds: float | None) -> dict[str, int]:
@@ -25,12 +27,13 @@ def _period(seconds: float | None) -> dict[str, int]:
 
 
 class Assembly:
-    """`blocks` and `channels` are in the order of the tables `blocks` and `faults`."""
+    """`blocks`, `channels` and `redlines` are in the order of the tables `blocks`, `faults` and `redlines`."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.slots = plan, Slots(plan)
-        self.blocks = [*plan.order.followers, *plan.order.own_step]
+        self.blocks = [*plan.order.base_rate, *plan.order.own_step]
         self.channels: list[Channel] = []
+        self.redlines: list[Redline] = []
         self._rows: dict[str, Any] = defaultdict(list)
         self._index = {block: index for index, block in enumerate(self.blocks)}
         self._samples = 0
@@ -41,7 +44,7 @@ class Assembly:
         faulted = (pin for pins in self._faults_on.values() for pin in pins if not is_input(pin.signal))
         self._seen = {pin: self.slots.new() for pin in faulted}
         self._couplings = self._find_couplings()
-        links = (plan.wiring.connections[pin] for pin in plan.order.renewed)
+        links = (plan.wiring.connections[pin] for pin in plan.order.same_step)
         self._eager = {pin.block for link in links for pin in (link.source, link.target)}
         self._first_time: dict[int, int] = {}
         for block in plan.blocks.values():
@@ -54,7 +57,8 @@ class Assembly:
         self._add_groups()
         self._add_observers()
         self._add_clock()
-        self.system = self._finish()
+        self._add_redlines()
+        self.tables = self._finish()
 
     def slot_for_readers(self, pin: Pin) -> int:
         """Where a signal lies as its readers see it, faults included."""
@@ -63,11 +67,15 @@ class Assembly:
     def _find_couplings(self) -> dict[Pin, float]:
         """The nominal of each output or input whose change makes a held input wrong."""
         plan, found = self.plan, {}
-        held = {block for block in plan.order.followers if block.sample_period is None}
+        held = {block for block in plan.order.base_rate if block.sample_period is None}
         for link in plan.wiring.connections.values():
             if link.target.block in held and link.target.signal.is_float:
                 found[link.source] = plan.nominal(link.source, link.target)
                 found[link.target] = found[link.source] * abs(link.scale)
+        for line in plan.redlines if plan.master.tolerance else ():
+            # Resolved to the tolerance at its limits, a signal cannot pass one by much within a step.
+            limits = [abs(limit) for limit in (line.low, line.high) if limit]
+            found[line.pin] = min([found.get(line.pin) or plan.nominal(line.pin), *limits])
         for channel in plan.channels:
             if is_input(channel.pin.signal) and channel.pin.block in held:
                 found.setdefault(channel.pin, plan.nominal(channel.pin))
@@ -146,7 +154,7 @@ class Assembly:
                 first_sample=self._samples,
                 last_sample=self._samples + self.plan.history[channel],
                 first_onset=NEVER,
-                ahead=channel.pin in self._seen or channel.pin in self.plan.order.renewed,
+                ahead=channel.pin in self._seen or channel.pin in self.plan.order.same_step,
                 nominal=self._couplings.get(channel.pin, 0.0),
                 **channel.settings,
             )
@@ -172,15 +180,15 @@ class Assembly:
         }
         pins = [Pin(block, signal) for run in slots.inputs[block] for signal in run]
         links = [link for pin in pins if (link := self.plan.wiring.connections.get(pin))]
-        first_gate = len(rows["lookups"])
-        for link in sorted(links, key=lambda link: link.target not in order.renewed):
+        first_fresh = len(rows["lookups"])
+        for link in sorted(links, key=lambda link: link.target not in order.same_step):
             source, target = self._wire_source(link.source, block), clean.get(link.target, slots[link.target])
             self._append("wires", source=source, target=target, scale=link.scale, offset=link.offset)
-        if len(rows["lookups"]) > first_gate:
-            row |= {"first_gate": first_gate, "last_gate": len(rows["lookups"])}
+        if len(rows["lookups"]) > first_fresh:
+            row |= {"first_fresh": first_fresh, "last_fresh": len(rows["lookups"])}
         for pin, slot in clean.items():
             self._add_faults(self._faults_on[block][pin], slot, slots[pin])
-        row["last_renewed"] = row["first_wire"] + sum(link.target in order.renewed for link in links)
+        row["last_same_step"] = row["first_wire"] + sum(link.target in order.same_step for link in links)
         row["last_wire"] = len(rows["wires"])
         row["last_input_fault"] = row["first_output_fault"] = len(self.channels)
         self._add_output_faults(block)
@@ -207,9 +215,13 @@ class Assembly:
 
     def _add_groups(self) -> None:
         order = self.plan.order
-        self._rows["settling_order"] = [self._index[block] for block in order.settling]
-        self._add_group(0, len(self.blocks), list(dict.fromkeys(link.source for link in order.unsettled)))
-        for link in order.unsettled:  # until its source has been asked, an input keeps its own start value
+        self._rows["initialisation_order"] = [self._index[block] for block in order.initialisation]
+        self._add_group(
+            0, len(self.blocks), list(dict.fromkeys(link.source for link in order.initial_feedback))
+        )
+        for (
+            link
+        ) in order.initial_feedback:  # until its source has been asked, an input keeps its own start value
             if link.source.signal.start is None and link.scale:
                 own = self.slots.values[self.slots[link.target]]
                 self.slots.values[self.slots[link.source]] = (own - link.offset) / link.scale
@@ -225,18 +237,18 @@ class Assembly:
         late = {
             pin
             for pin in plan.needed
-            if pin in plan.order.renewed or (is_input(pin.signal) and not pin.signal.is_float)
+            if pin in plan.order.same_step or (is_input(pin.signal) and not pin.signal.is_float)
         }
-        self._rows["renewed_columns"] = [index for index, pin in enumerate(plan.recorded) if pin in late]
+        self._rows["late_columns"] = [index for index, pin in enumerate(plan.recorded) if pin in late]
         self._rows["alarms"] = [{"slot": slots[pin], "late": pin in late} for pin in plan.alarms.values()]
         self._rows["events"] = [{}] * (_BUFFERED_EVENTS + len(plan.alarms))
-        for watch in plan.watches:
-            span = {"first": watch.first, "last": watch.last, "latest": watch.latest}
-            self._append("watches", slot=slots[watch.pin], late=watch.pin in late, **span)
+        for each in plan.expected_ranges:
+            span = {"first": each.first, "last": each.last, "latest": each.latest}
+            self._append("extremes", slot=slots[each.pin], late=each.pin in late, held_at=NEVER, **span)
         for pin in plan.order.feedback if plan.master.divergence_check else ():
             if pin.signal.is_float:
                 self._append(
-                    "feedback", slot=slots[pin], mark=0.5 * (self._couplings.get(pin) or plan.nominal(pin))
+                    "feedback", slot=slots[pin], change=0.5 * (self._couplings.get(pin) or plan.nominal(pin))
                 )
         for pin, nominal in self._couplings.items():
             moves = (
@@ -245,19 +257,52 @@ class Assembly:
             if moves and pin.signal.continuous and not is_input(pin.signal):
                 self._append("couplings", slot=slots[pin], nominal=nominal)
 
+    def _add_redlines(self) -> None:
+        plan, rows = self.plan, self._rows
+        for line in plan.redlines:
+            # Like any reader it sees a sensor's faults, but none may hide what a device has measured.
+            true = [self.slots[line.pin]] if plan.is_device(line.pin.block) else []
+            for slot in dict.fromkeys([*true, self.slot_for_readers(line.pin)]):
+                self.redlines.append(line)
+                self._append(
+                    "redlines",
+                    slot=slot,
+                    target=self.slots[line.output],
+                    persistence=nanoseconds(line.spec.persistence),
+                    since=NEVER,
+                    tripped_at=NEVER,
+                    lowest=math.inf,
+                    highest=-math.inf,
+                    **{key: getattr(line, key) for key in ("low", "high", "first", "last", "stale_at")},
+                )
+        if plan.redlines:
+            read, settings = {line.pin for line in plan.redlines}, rows["settings"][0]
+            rows["output_faults"].sort(key=lambda index: self.channels[index].pin not in read)
+            settings["redline_faults"] = sum(channel.pin in read for channel in self.channels)
+            settings["any_redline"] = self.slots[plan.wiring.number(f"{REDLINES}.{ANY_REDLINE}")]
+
     def _add_clock(self) -> None:
         plan, timing, master = self.plan, self.plan.timing, self.plan.master
         interval = _period(plan.scenario.spec.record.interval)
-        landings: list[Any] = [[NEVER]]
+        breakpoints: list[Any] = [[NEVER]]
         if master.tolerance:
-            landings += [*self._rows["lookup_times"], [watch.last for watch in plan.watches if watch.latest]]
+            breakpoints += [
+                *self._rows["lookup_times"],
+                [each.last for each in plan.expected_ranges if each.latest],
+            ]
+            breakpoints += [
+                [max(line.first, timing.start), line.last, line.stale_at] for line in plan.redlines
+            ]
             periods = [plan.scenario.spec.record.interval]
-            periods += [block.sample_period for block in plan.order.followers]
+            periods += [block.sample_period for block in plan.order.base_rate]
             periods += [block.step for block in plan.blocks.values() if not block.driver]
             self._rows["ticks"] = [_period(period) for period in set(periods) if period]
         elif not timing.step[0]:
-            landings += [block.rows for block in plan.blocks.values() if block.rows is not None]
-        self._rows["landings"] = np.unique(np.concatenate([np.asarray(part, np.int64) for part in landings]))
+            breakpoints += [block.rows for block in plan.blocks.values() if block.rows is not None]
+            breakpoints += [[line.stale_at] for line in plan.redlines]
+        self._rows["breakpoints"] = np.unique(
+            np.concatenate([np.asarray(part, np.int64) for part in breakpoints])
+        )
         self._append(
             "settings",
             start=timing.start,
@@ -270,9 +315,9 @@ class Assembly:
             adaptive=bool(master.tolerance),
             rollback=plan.rollback,
             iterative=any(unknowns for _, unknowns in plan.order.groups),
-            renews=bool(plan.order.renewed),
+            has_same_step=bool(plan.order.same_step),
             max_iterations=master.max_iterations,
-            followers=len(plan.order.followers),
+            base_rate=len(plan.order.base_rate),
             shared_lookups=self._shared_lookups,
             interval=interval["period"],
             interval_parts=interval["period_parts"],
@@ -280,10 +325,14 @@ class Assembly:
             iteration_tolerance=master.iteration_tolerance,
         )
         self._append(
-            "clock", now=timing.start, point=timing.start, next_row=timing.start, proposal=timing.first_step
+            "clock",
+            now=timing.start,
+            point=timing.start,
+            next_row=timing.start,
+            proposed_step=timing.first_step,
         )
 
-    def _finish(self) -> System:
+    def _finish(self) -> Tables:
         rows, width = self._rows, len(self.plan.recorded) + 1
         for table in ("lookup_times", "lookup_values"):
             rows[table] = np.concatenate(rows[table]) if rows[table] else []
@@ -291,5 +340,4 @@ class Assembly:
         rows["sample_times"], rows["samples"] = np.zeros(self._samples, np.int64), np.zeros(self._samples)
         rows["rows"] = np.zeros(width * max(_BUFFERED_VALUES // width, 256))
         rows["step_sizes"] = [{}] * (_PARTS_OF_A_RUN if self.plan.master.tolerance else 0)
-        rows["lanes"], rows["counter"] = [{}] * _MOST_LANES, [{}]
-        return System(rows)
+        return Tables(rows)

@@ -7,6 +7,7 @@ from coldflow.fmus.packaging.build import check_flavour
 from coldflow.orchestrator.blocks import fmu, table
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.blocks.inputs import wired_names
+from coldflow.orchestrator.master.redlines import redline_blocks
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.scenario.schema import LIVE_SOURCES
 
@@ -86,7 +87,7 @@ def make_blocks(
             elif name in built:
                 blocks[name] = fmu.built_block(scenario, name, built[name])
             else:
-                wired = wired_names(scenario, name, blocks) if shaped[name] else []
+                wired = wired_names(scenario, name, blocks | redline_blocks(scenario)) if shaped[name] else []
                 blocks[name] = fmu.component_block(scenario, name, wired, flavour)
     _check_single_instances(scenario, blocks)
     return {name: blocks[name] for name in specs}

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from coldflow.components.signals.ticks import PER_SECOND
-from coldflow.orchestrator.blocks import statuses
+from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.master import memory
 from coldflow.orchestrator.master.assembly import Assembly
 
@@ -39,8 +39,8 @@ class Message:
     text: str
 
 
-class Log:
-    """What the blocks have said: their first warnings and errors, and each one's last words."""
+class MessageLog:
+    """What the blocks have said: their first warnings and errors, and each one's latest messages."""
 
     def __init__(self) -> None:
         self.messages: dict[tuple[str, str], Message] = {}
@@ -53,20 +53,20 @@ class Log:
         message = Message(time, block, status, (wrapped[2] or wrapped[3] if wrapped else text).strip()[:2000])
         self._latest[block] = [*self._latest.get(block, [])[-3:], message]
         # A step that is taken again repeats its warning, with slightly different figures.
-        key = block, _DECIMAL.sub("#", message.text) if status == statuses.WARNING else message.text
-        if status >= statuses.WARNING and key not in self.messages:
+        key = block, _DECIMAL.sub("#", message.text) if status == standard.WARNING else message.text
+        if status >= standard.WARNING and key not in self.messages:
             if len(self.messages) < _MOST_MESSAGES:
                 self.messages[key] = message
             else:
                 self.dropped += 1
 
-    def last_words(self, block: str, time: float) -> str:
+    def last_message(self, block: str, time: float) -> str:
         """What a block that has failed at `time` said of it, to add to a sentence."""
         latest = self._latest.get(block, [])
         serious = [
             message
             for message in latest
-            if message.status > statuses.WARNING and message.time == latest[-1].time
+            if message.status > standard.WARNING and message.time == latest[-1].time
         ]
         said = "; ".join(dict.fromkeys(message.text for message in serious or latest[-1:]))
         if not said:
@@ -77,12 +77,12 @@ class Log:
 
 def block_problem(assembly: Assembly, index: int) -> str:
     """What the loop noted in a block's row."""
-    row = assembly.system["blocks"][index]
+    row = assembly.tables["blocks"][index]
     if row["problem"] == memory.CALL_FAILED:
-        return f"it returned {statuses.name_of(row['status'])} from {memory.CALLS[row['call']]}"
+        return f"it returned {standard.name_of(row['status'])} from {memory.CALLS[row['call']]}"
     if row["problem"] == memory.ENDED_BY_FMU:
         return "it asked to end the simulation"
-    signal, value = assembly.slots.pins()[row["culprit"]].signal, assembly.system["values"][row["culprit"]]
+    signal, value = assembly.slots.pins()[row["culprit"]].signal, assembly.tables["values"][row["culprit"]]
     if row["problem"] == memory.NOT_FINITE:
         return f"its output {signal.name} became {'NaN' if value != value else value}"
     limit = "; integers are carried exactly up to 2^53 - 1" if signal.type.endswith("Int64") else ""
@@ -91,20 +91,20 @@ def block_problem(assembly: Assembly, index: int) -> str:
 
 def loop_failure(assembly: Assembly, status: int) -> Failure:
     """The failure for a status that is no single block's fault."""
-    system, master = assembly.system, assembly.plan.master
-    time, culprit = system.clock["now"] / PER_SECOND, system.clock["culprit"]
+    tables, master = assembly.tables, assembly.plan.master
+    time, culprit = tables.clock["now"] / PER_SECOND, tables.clock["culprit"]
     if status == memory.DELAY_FULL:
         channel = assembly.channels[culprit]
         return Failure(
             f"the delay '{channel.name}' spans more than {assembly.plan.history[channel]} steps", time
         )
     pin = assembly.slots.pins()[culprit]
-    if status == memory.NO_AGREEMENT:
+    if status == memory.NOT_CONVERGED:
         cause = f"the loop through {pin.name} did not converge in {master.max_iterations} iterations; try a shorter step"
         return Failure(cause, time, pin.block.name)
     cure = "a shorter step" if master.method == "iterative" else 'method = "iterative", or a shorter step'
     return Failure(
-        f"the coupling diverges: {pin.name} has grown exponentially, to {system['values'][culprit]:.3g}. "
+        f"the coupling diverges: {pin.name} has grown exponentially, to {tables['values'][culprit]:.3g}. "
         f"Try {cure}. If the growth is real, set master.divergence_check = false",
         time,
         pin.block.name,

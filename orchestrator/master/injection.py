@@ -39,7 +39,7 @@ class Operand:
 
 
 @dataclass(frozen=True)
-class Test:
+class Comparison:
     """One comparison of a condition."""
 
     left: Pin
@@ -57,7 +57,13 @@ class Channel:
     pin: Pin
     settings: dict[str, Any]
     value: Operand
-    tests: list[Test]
+    tests: list[Comparison]
+
+    @property
+    def reads(self) -> list[Pin]:
+        """The signals in its value and its condition."""
+        pins = [self.value.pin, *(pin for test in self.tests for pin in (test.left, test.right.pin))]
+        return [pin for pin in pins if pin]
 
 
 def _a(kind: str) -> str:
@@ -97,12 +103,12 @@ def _value(wiring: Wiring, spec: Fault, pin: Pin) -> Operand:
     return value
 
 
-def _tests(wiring: Wiring, condition: str) -> list[Test]:
+def _tests(wiring: Wiring, condition: str) -> list[Comparison]:
     tests = []
     for comparison in parse_condition(condition):
         left = _read(wiring, comparison.left)
         right = _operand(wiring, comparison.right, left.signal.unit, left.name, left.signal.relative)
-        tests.append(Test(left, comparison.relation, right, comparison.starts_clause))
+        tests.append(Comparison(left, comparison.relation, right, comparison.starts_clause))
     return tests
 
 

@@ -11,8 +11,10 @@ import numpy as np
 from coldflow.components.signals import faults
 
 # What the loop is asked to do, and what it answers.
-SETTLE, FETCH, ADVANCE, WORK = range(4)
-DONE, PAUSED, CALL_FAILED, DIVERGED, NO_AGREEMENT, DELAY_FULL = range(6)
+INITIALISE, READ_OUTPUTS, ADVANCE, SHARE_STEP = range(4)
+DONE, PAUSED, CALL_FAILED, DIVERGED, NOT_CONVERGED, DELAY_FULL = range(6)
+# Why the loop calls `settings.callback`.
+REDLINE_TRIPPED, STEP_IN_THREADS = range(2)
 # After CALL_FAILED, a block's `problem` is that or one of these.
 NOT_FINITE, DOES_NOT_FIT, ENDED_BY_FMU = range(6, 9)
 
@@ -38,14 +40,16 @@ def _table(integers: str, floats: str = "", **others: Any) -> np.dtype[Any]:
 
 TABLES: dict[str, np.dtype[Any]] = {
     "settings": _table(
-        "start stop step step_parts first_step min_step max_step adaptive rollback iterative renews "
-        "max_iterations followers shared_lookups interval interval_parts lanes take_lock release_lock",
+        "start stop step step_parts first_step min_step max_step adaptive rollback iterative has_same_step "
+        "max_iterations base_rate shared_lookups interval interval_parts threaded next_block_address "
+        "callback redline_faults any_redline",
         "tolerance iteration_tolerance",
     ),
-    # Followers are the blocks with no step of their own; their present step is `began` to `point`.
+    # The first `settings.base_rate` blocks take the master's step, from `began` to the communication
+    # `point`. `edge` is the next time at which a fault or a redline is due to switch.
     "clock": _table(
-        "now began point edge proposal next_row landing steps rejected forced fmu_steps "
-        "rows events budget pause culprit retire"
+        "now began point edge proposed_step next_row next_breakpoint steps rejected over_tolerance fmu_steps "
+        "rows events steps_left pause culprit next_block"
     ),
     "values": np.dtype(np.float64),
     "before": np.dtype(np.float64),
@@ -53,8 +57,8 @@ TABLES: dict[str, np.dtype[Any]] = {
     "pending": np.dtype(np.float64),
     # An `eager` block passes or takes values within a step. `flags` is room for a step's answers.
     "blocks": _table(
-        "handle do_step fmi3 first_input last_input first_output last_output first_wire last_renewed last_wire "
-        "first_input_fault last_input_fault first_output_fault last_output_fault first_gate last_gate eager "
+        "handle do_step fmi3 first_input last_input first_output last_output first_wire last_same_step last_wire "
+        "first_input_fault last_input_fault first_output_fault last_output_fault first_fresh last_fresh eager "
         "period period_parts began end saves get_state set_state free_state state state_address "
         "get_status flags busy problem call status culprit"
     ),
@@ -77,34 +81,42 @@ TABLES: dict[str, np.dtype[Any]] = {
     "comparisons": _table("left relation right starts_clause", "scale offset"),
     "sample_times": np.dtype(np.int64),
     "samples": np.dtype(np.float64),
-    "landings": np.dtype(np.int64),
+    "breakpoints": np.dtype(np.int64),
     "ticks": _table("period period_parts"),
     "couplings": _table("slot", "nominal"),
-    "feedback": _table("slot doublings stage_began last_stage growing", "last peak mark"),
-    # The first group is the whole system at initialisation; the rest split up the followers.
+    "feedback": _table("slot doublings stage_began last_stage growing", "last peak change"),
+    # The first group is the whole system at initialisation; the rest split up the base_rate.
     "groups": _table("first_block last_block first_unknown last_unknown"),
     "unknowns": _table(
         "slot block discrete",
         "nominal scale guess result residual",
-        directions=(np.float64, (SECANTS,)),
-        effects=(np.float64, (SECANTS,)),
+        residual_changes=(np.float64, (SECANTS,)),
+        result_changes=(np.float64, (SECANTS,)),
     ),
-    "settling_order": np.dtype(np.int64),
+    "initialisation_order": np.dtype(np.int64),
     "columns": np.dtype(np.int64),
-    "renewed_columns": np.dtype(np.int64),
+    "late_columns": np.dtype(np.int64),
     "rows": np.dtype(np.float64),
     "alarms": _table("slot on late"),
     "events": _table("time alarm"),
-    "watches": _table("slot late first last latest count lowest_at highest_at", "lowest highest"),
+    # For each expectation on a signal. `held` is set while a device's value is not a new reading.
+    "extremes": _table(
+        "slot late first last latest count lowest_at highest_at held held_at", "lowest highest"
+    ),
+    # The first `settings.redline_faults` of `output_faults` act on the signals that these read.
+    "redlines": _table(
+        "slot target first last persistence stale_at since tripped_at stale", "low high value lowest highest"
+    ),
     # The shortest and longest adaptive step that began in each equal part of the run.
     "step_sizes": _table("shortest longest"),
-    "lanes": _table("go done"),
-    "counter": _table("address next"),
 }
 
 # What a run changes, and so what a checkpoint holds. None stands for the whole of a plain array.
 CHANGING: dict[str, tuple[str, ...] | None] = {
-    "clock": tuple("now began point proposal next_row landing steps rejected forced fmu_steps".split()),  # noqa: SIM905
+    "clock": (
+        *("now", "began", "point", "proposed_step", "next_row", "next_breakpoint"),
+        *("steps", "rejected", "over_tolerance", "fmu_steps"),
+    ),
     "values": None,
     "pending": None,
     "blocks": ("began", "end"),
@@ -112,8 +124,9 @@ CHANGING: dict[str, tuple[str, ...] | None] = {
     "faults": ("first_onset", "idle_since", *faults.STATE),
     "sample_times": None,
     "samples": None,
-    "feedback": ("doublings", "stage_began", "last_stage", "growing", "last", "peak", "mark"),
+    "feedback": ("doublings", "stage_began", "last_stage", "growing", "last", "peak", "change"),
     "step_sizes": ("shortest", "longest"),
     "alarms": ("on",),
-    "watches": ("count", "lowest_at", "highest_at", "lowest", "highest"),
+    "extremes": ("count", "lowest_at", "highest_at", "lowest", "highest"),
+    "redlines": ("since", "tripped_at", "stale", "value", "lowest", "highest"),
 }

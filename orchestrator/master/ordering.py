@@ -10,24 +10,24 @@ from coldflow.orchestrator.master.wiring import Connection, Pin, Wiring
 
 
 @dataclass(frozen=True)
-class Order:
-    """`groups` splits the followers, in stepping order; each has the pins that iteration must settle.
+class StepOrder:
+    """`groups` splits the base-rate blocks, in stepping order; each has the pins that iteration solves for.
 
-    `renewed` holds the inputs that take a value produced within the step. `feedback` holds the
-    outputs that lie on any loop. `settling` and `unsettled` are the order at initialisation, and
-    the connections that run against it.
+    `same_step` holds the inputs that take a value produced within the step. `feedback` holds the
+    outputs that lie on any loop. `initialisation` is the order of the blocks before the first step,
+    and `initial_feedback` holds the connections that run against it.
     """
 
     groups: list[tuple[list[Block], list[Pin]]]
     own_step: list[Block]
-    renewed: set[Pin]
+    same_step: set[Pin]
     feedback: list[Pin]
-    settling: list[Block]
-    unsettled: list[Connection]
+    initialisation: list[Block]
+    initial_feedback: list[Connection]
     warnings: list[str]
 
     @property
-    def followers(self) -> list[Block]:
+    def base_rate(self) -> list[Block]:
         """The blocks that take the master's step."""
         return [block for members, _ in self.groups for block in members]
 
@@ -68,7 +68,7 @@ def _loop_warning(loop: list[Pin], method: str) -> str:
     return f"{doubt}algebraic loop {names}{why}: {method} does not solve it, but delays it by a step; {cure}"
 
 
-def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> Order:
+def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> StepOrder:
     """`periods` holds the blocks that have a step of their own."""
     method = wiring.scenario.spec.master.method
     by_name = sorted(
@@ -89,15 +89,15 @@ def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> Order:
     unknowns: dict[Block, list[Pin]] = {}
     for pin in _sources(iterated.values()):
         unknowns.setdefault(pin.block, []).append(pin)
-    follower_groups: list[tuple[list[Block], list[Pin]]] = []
+    base_rate_groups: list[tuple[list[Block], list[Pin]]] = []
     for group in (group for group in groups if group[0] not in periods):
         pins = [pin for block in group for pin in unknowns.get(block, ())]
-        if pins or not follower_groups or follower_groups[-1][1]:
-            follower_groups.append(([], pins))
-        follower_groups[-1][0].extend(group)
+        if pins or not base_rate_groups or base_rate_groups[-1][1]:
+            base_rate_groups.append(([], pins))
+        base_rate_groups[-1][0].extend(group)
     whole = graph.components(nodes, _edges(links))
     group_of = {block: index for index, group in enumerate(whole) for block in group}
-    settling = [block for group in whole for block in group]
+    initialisation = [block for group in whole for block in group]
     unsolved = [
         loop
         for loop in _algebraic_loops(continuous)
@@ -109,16 +109,16 @@ def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> Order:
             warnings.append(
                 f"the loop through {', '.join(own)} is not iterated there: a step of a block's own is never repeated"
             )
-    return Order(
-        groups=follower_groups,
+    return StepOrder(
+        groups=base_rate_groups,
         own_step=[block for block in stepping if block in periods],
-        renewed=set()
+        same_step=set()
         if method == "jacobi"
         else {link.target for link in within} - (backward.keys() - iterated.keys()),
         feedback=_sources(
             link for link in links if group_of[link.source.block] == group_of[link.target.block]
         ),
-        settling=settling,
-        unsettled=_against(settling, links),
+        initialisation=initialisation,
+        initial_feedback=_against(initialisation, links),
         warnings=warnings,
     )

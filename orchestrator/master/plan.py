@@ -10,20 +10,20 @@ from coldflow.components.core import units
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import NEVER, PER_SECOND, nanoseconds
-from coldflow.orchestrator.blocks.block import TEXT_TYPES
+from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block
 from coldflow.orchestrator.blocks.scenario_units import apply_scenario_units
 from coldflow.orchestrator.master.factory import make_blocks
 from coldflow.orchestrator.master.injection import Channel, resolve_faults
 from coldflow.orchestrator.master.ordering import find_order
+from coldflow.orchestrator.master.redlines import redline_blocks, resolve_redlines
 from coldflow.orchestrator.master.timing import find_timing
 from coldflow.orchestrator.master.wiring import Pin, Wiring
 from coldflow.orchestrator.scenario import patterns
 from coldflow.orchestrator.scenario.scenario import Scenario
-from coldflow.orchestrator.scenario.schema import LIVE_SOURCES
 
 
 @dataclass(frozen=True)
-class Watch:
+class ExpectedRange:
     """An expectation on one signal. With `latest`, only the last value up to `last` counts."""
 
     name: str
@@ -45,7 +45,7 @@ class Plan:
         self, scenario: Scenario, flavour: str | None = None, built: Mapping[str, Path] | None = None
     ) -> None:
         self.scenario, self.master = scenario, scenario.spec.master
-        self.blocks = make_blocks(scenario, flavour, built)
+        self.blocks = make_blocks(scenario, flavour, built) | redline_blocks(scenario)
         apply_scenario_units(scenario, self.blocks)
         self.timing = find_timing(scenario, self.blocks)
         self.wiring = Wiring(scenario, self.blocks)
@@ -53,17 +53,18 @@ class Plan:
         # The pins that a connection or a fault acts on.
         self.driven = {*self.wiring.connections, *(channel.pin for channel in self.channels)}
         self.order = find_order(self.wiring, self.timing.periods)
+        self.redlines, redline_warnings = resolve_redlines(self.wiring, self.timing)
         self.recorded = self._recorded()
         self.alarms = {name: self._alarm(name) for name in scenario.spec.alarms}
-        self.watches = [watch for name in scenario.spec.expect for watch in self._watches(name)]
+        self.expected_ranges = [each for name in scenario.spec.expect for each in self._expected_ranges(name)]
         self.plots = {name: self._plot(name) for name in scenario.spec.plots}
         self._nominals = self._given_nominals()
         self.rollback = bool(self.master.tolerance and self.master.rollback)
-        self.rollback &= all(block.can_restore for block in self.order.followers)
-        self.is_live = any(spec.source in LIVE_SOURCES for spec in scenario.spec.blocks.values())
+        self.rollback &= all(block.can_restore for block in self.order.base_rate)
+        self.is_live = any(spec.is_live for spec in scenario.spec.blocks.values())
         self._check_capabilities()
         self.history = {channel: self._history(channel) for channel in self.channels}
-        self.warnings = list(dict.fromkeys(self._warnings()))
+        self.warnings = list(dict.fromkeys([*self._warnings(), *redline_warnings]))
 
     def nominal(self, pin: Pin, reader: Pin | None = None) -> float:
         """A signal's usual size: as the scenario gives it, else as its FMU or its reader's does, else 1."""
@@ -74,19 +75,27 @@ class Plan:
     @functools.cached_property
     def needed(self) -> set[Pin]:
         """The pins that anything reads."""
-        pins: list[Pin | None] = [
+        return {
             *self.recorded,
             *self.alarms.values(),
-            *(watch.pin for watch in self.watches),
-        ]
-        pins += [link.source for link in self.wiring.connections.values()]
-        for channel in self.channels:
-            pins += [
-                channel.pin,
-                channel.value.pin,
-                *(pin for test in channel.tests for pin in (test.left, test.right.pin)),
-            ]
-        return {pin for pin in pins if pin}
+            *(each.pin for each in self.expected_ranges),
+            *(line.pin for line in self.redlines),
+            *(link.source for link in self.wiring.connections.values()),
+            *(pin for channel in self.channels for pin in (channel.pin, *channel.reads)),
+        }
+
+    def is_device(self, block: Block) -> bool:
+        """Whether a block's outputs are measured, now or in the run that it replays."""
+        return block.driver is not None and self.scenario.spec.blocks[block.name].is_live
+
+    def computed_from(self, pins: set[Pin]) -> set[Block]:
+        """The blocks that `pins` feed, directly or through others. A device's readings are its own."""
+        links, found = self.wiring.connections.values(), set[Block]()
+        while True:
+            fed = {link.target.block for link in links if link.source in pins or link.source.block in found}
+            if not (more := {block for block in fed - found if not self.is_device(block)}):
+                return found
+            found |= more
 
     def _recorded(self) -> list[Pin]:
         chosen = self.scenario.spec.record.signals
@@ -107,8 +116,14 @@ class Plan:
         with self.scenario.at("alarms", name, "signal"):
             return self.wiring.number(self.scenario.spec.alarms[name].signal)
 
-    def _watches(self, name: str) -> list[Watch]:
+    def _expected_ranges(self, name: str) -> list[ExpectedRange]:
         spec, alarms = self.scenario.spec.expect[name], self.scenario.spec.alarms
+        if spec.redline is not None:
+            known = list(self.scenario.spec.redlines)
+            if not known or (isinstance(spec.redline, str) and spec.redline not in known):
+                cause = f"there is no such redline. {nearest(str(spec.redline), known)}"
+                raise self.scenario.error(("expect", name, "redline"), cause)
+            return []
         if spec.signal is None:
             known = [*dict.fromkeys(alarm.fault for alarm in alarms.values() if alarm.fault), *alarms]
             if not alarms or (isinstance(spec.alarm, str) and spec.alarm not in known):
@@ -141,7 +156,8 @@ class Plan:
                 return None if getattr(spec, key) is None else pin.signal.magnitude(getattr(spec, key))
 
         return [
-            Watch(name, pin, limit("min", pin), limit("max", pin), *span, spec.at is not None) for pin in pins
+            ExpectedRange(name, pin, limit("min", pin), limit("max", pin), *span, spec.at is not None)
+            for pin in pins
         ]
 
     def _plot(self, name: str) -> list[Pin]:
@@ -233,7 +249,7 @@ class Plan:
                 f'threads = {self.master.threads} has no effect, since only method = "jacobi" uses threads'
             )
         if self.master.tolerance and self.master.rollback and not self.rollback:
-            unable = ", ".join(block.name for block in self.order.followers if not block.can_restore)
+            unable = ", ".join(block.name for block in self.order.base_rate if not block.can_restore)
             found.append(
                 f"steps over the tolerance cannot be taken again, since {unable} cannot restore a state"
             )

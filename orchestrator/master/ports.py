@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.orchestrator.blocks import statuses
+from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, BlockError, Driver, Signal
 from coldflow.orchestrator.blocks.fmi_driver import references
 from coldflow.orchestrator.master import memory
@@ -32,12 +32,12 @@ class Ports:
 
     def __init__(self, assembly: Assembly, index: int, driver: Driver) -> None:
         self.error: BaseException | None = None
-        self._system, self._texts, self._driver = assembly.system, assembly.slots.texts, driver
+        self._tables, self._texts, self._driver = assembly.tables, assembly.slots.texts, driver
         self._owned: list[Any] = []
         self._direct = driver.entry_points()
-        block, row = assembly.blocks[index], assembly.system["blocks"][index]
+        block, row = assembly.blocks[index], assembly.tables["blocks"][index]
         row["flags"] = self._keep(np.zeros(2))
-        row["state_address"] = self._system.address("blocks", index, "state")
+        row["state_address"] = self._tables.address("blocks", index, "state")
         self._attach_calls(row)
         self._attach_ports(row["first_input"], assembly.slots.inputs[block], "Set")
         self._attach_ports(row["first_output"], assembly.slots.outputs[block], "Get")
@@ -54,9 +54,9 @@ class Ports:
                 action(*arguments)
             except BaseException as error:  # nothing may unwind through the compiled loop
                 self.error = error
-                status = error.status if isinstance(error, BlockError) else statuses.ERROR
-                return max(status, statuses.DISCARD)
-            return statuses.OK
+                status = error.status if isinstance(error, BlockError) else standard.ERROR
+                return max(status, standard.DISCARD)
+            return standard.OK
 
         return self._keep(prototype(guarded))
 
@@ -81,11 +81,11 @@ class Ports:
 
     def _attach_ports(self, first: int, runs: list[list[Signal]], verb: str) -> None:
         for index, signals in enumerate(runs, start=first):
-            port, kind = self._system["ports"][index], signals[0].type
+            port, kind = self._tables["ports"][index], signals[0].type
             wide_boolean = self._direct is not None and not self._direct.fmi3
             wire = ("Boolean32" if wide_boolean else "Boolean8") if kind == "Boolean" else kind
             wire = "Float64" if kind in TEXT_TYPES else wire
-            data = self._system["values"][port["slot"] : port["slot"] + port["size"]]
+            data = self._tables["values"][port["slot"] : port["slot"] + port["size"]]
             if wire != "Float64":
                 data = np.zeros(len(signals), wire.lower().replace("boolean", "int"))
             port["type"], port["data"] = memory.WIRE_TYPES.index(wire), self._keep(data)

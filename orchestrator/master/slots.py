@@ -2,8 +2,11 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block, Signal
 from coldflow.orchestrator.master.plan import Plan
@@ -27,6 +30,21 @@ class Texts:
             self._indices[text] = len(self.known)
             self.known.append(text)
         return self._indices[text]
+
+
+class SignalView:
+    """Reads and sets the present values of some signals, between two calls of the loop."""
+
+    def __init__(self, values: NDArray[np.float64], slots: Sequence[int]) -> None:
+        self._values, self._slots = values, np.array(slots, np.int64)
+
+    def get(self) -> list[float]:
+        """The values, in the order of the signals."""
+        return list(self._values[self._slots].tolist())
+
+    def set(self, values: Sequence[float]) -> None:
+        """Replace the values, until their blocks next give others."""
+        self._values[self._slots] = values
 
 
 def whole_arrays(block: Block, chosen: Iterable[Signal]) -> list[Signal]:
@@ -58,7 +76,7 @@ class Slots:
         for block, signal in plan.needed:
             if not is_input(signal):
                 outputs[block].append(signal)
-        for block in (*plan.order.followers, *plan.order.own_step):
+        for block in (*plan.order.base_rate, *plan.order.own_step):
             self.inputs[block] = self._runs(block, inputs[block])
             self.outputs[block] = self._runs(block, outputs[block])
 
@@ -79,6 +97,10 @@ class Slots:
             value = start_value(pin.block, pin.signal)
             self._slots[pin] = self.new(self.texts.index(value) if isinstance(value, str) else float(value))
         return self._slots[pin]
+
+    def existing(self, pins: Iterable[Pin]) -> list[int]:
+        """The slots of signals that have one already."""
+        return [self._slots[pin] for pin in pins]
 
     def pins(self) -> dict[int, Pin]:
         """The signal in each slot that has one."""

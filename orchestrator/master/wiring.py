@@ -12,9 +12,9 @@ from coldflow.orchestrator.blocks.inputs import input_table, split_signal
 from coldflow.orchestrator.logs.table import assumed_unit_warning
 from coldflow.orchestrator.scenario import patterns
 from coldflow.orchestrator.scenario.scenario import Scenario
-from coldflow.orchestrator.scenario.schema import Link
+from coldflow.orchestrator.scenario.schema import ConnectionKeys
 
-_PLAIN_LINK = Link.model_validate({"from": ""})
+_PLAIN_LINK = ConnectionKeys.model_validate({"from": ""})
 
 
 class Pin(NamedTuple):
@@ -60,8 +60,8 @@ class Wiring:
         self.connections: dict[Pin, Connection] = {}
         self._assumed: dict[str, dict[str, dict[str, None]]] = {}
         self._named: dict[tuple[Block, tuple[str, ...]], dict[str, Pin]] = {}
-        for block in blocks.values():
-            self._wire_block(block)
+        for name in scenario.spec.blocks:
+            self._wire_block(blocks[name])
 
     @property
     def warnings(self) -> list[str]:
@@ -133,8 +133,8 @@ class Wiring:
             source, path = table[key]
             with self.scenario.at(*path):
                 if isinstance(source, dict):
-                    with self.scenario.validating(Link, *path):
-                        source = Link.model_validate(source)
+                    with self.scenario.validating(ConnectionKeys, *path):
+                        source = ConnectionKeys.model_validate(source)
                 for name, parts in self._targets(block, key):
                     signals = block.require(name, "an input", is_input)
                     earlier = {wired_by.setdefault(signal.name, key) for signal in signals} - {key}
@@ -157,7 +157,9 @@ class Wiring:
 
     def _wire(self, block: Block, signals: list[Signal], source: Any, parts: tuple[str, ...]) -> None:
         is_text = signals[0].type in TEXT_TYPES
-        link, source = (source, source.source) if isinstance(source, Link) else (_PLAIN_LINK, source)
+        link, source = (
+            (source, source.source) if isinstance(source, ConnectionKeys) else (_PLAIN_LINK, source)
+        )
         if link is _PLAIN_LINK and (
             not self.is_signal(source) or (is_text and source.partition(".")[0] not in self.blocks)
         ):

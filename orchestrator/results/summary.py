@@ -5,8 +5,8 @@ import platform
 from importlib import metadata
 from typing import Any
 
-from coldflow.components.signals.ticks import NEVER, PER_SECOND
-from coldflow.orchestrator.blocks import statuses
+from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import TEXT_TYPES
 from coldflow.orchestrator.master.simulation import Simulation
 from coldflow.orchestrator.results.expectations import judge
@@ -26,24 +26,12 @@ def versions() -> dict[str, str]:
 
 
 def _faults(simulation: Simulation) -> list[dict[str, Any]]:
-    """`start` is when each fault first acted, and `end` when it was due to stop, or its condition last let go."""
-    rows = dict(zip(simulation.assembly.channels, simulation.system["faults"], strict=True))
+    spans = simulation.statistics.fault_spans()
     faults: dict[str, dict[str, Any]] = {}
     for channel in simulation.plan.channels:
-        onset, spec, row = int(rows[channel]["first_onset"]), channel.spec, rows[channel]
-        end = (
-            int(row["end"])
-            if onset == NEVER or not spec.latch
-            else min(int(row["end"]), onset + int(row["duration"]))
-        )
-        if onset != NEVER and not spec.latch:
-            end = min(end, int(row["idle_since"]))
-        entry: dict[str, Any] = {"name": channel.name, "kind": spec.kind, "on": [], "value": spec.value}
-        times = {
-            "start": None if onset == NEVER else onset / PER_SECOND,
-            "end": None if end > NEVER // 2 else end / PER_SECOND,
-        }
-        faults.setdefault(channel.name, entry | times)["on"].append(channel.pin.name)
+        entry: dict[str, Any] = {"name": channel.name, "kind": channel.spec.kind, "on": []}
+        entry |= {"value": channel.spec.value, "start": spans[channel][0], "end": spans[channel][1]}
+        faults.setdefault(channel.name, entry)["on"].append(channel.pin.name)
     return list(faults.values())
 
 
@@ -70,34 +58,42 @@ def _alarms(simulation: Simulation, faults: list[dict[str, Any]]) -> list[dict[s
     return alarms
 
 
+def _redlines(simulation: Simulation) -> list[dict[str, Any]]:
+    """`margin` is the closest that a signal came to a limit, in its own unit; below zero it passed it."""
+    trips, found = {trip.redline.name: trip for trip in simulation.trips()}, []
+    for name, spec in simulation.plan.scenario.spec.redlines.items():
+        entry: dict[str, Any] = {"name": name, "signal": spec.signal, "tripped": name in trips}
+        entry |= dict.fromkeys(("time", "cause", "value", "margin")) | {"detail": "it was never armed"}
+        margins = [
+            (min(lowest - line.low, line.high - highest), line, lowest, highest)
+            for line, lowest, highest in simulation.statistics.redline_ranges(name)
+        ]
+        if margins:
+            margin, line, lowest, highest = min(margins, key=lambda each: each[0])
+            stayed = f"{line.pin.name} stayed from {line.shown(lowest)} to {line.shown(highest)}"
+            brief = ", and was never outside the limits for long enough" if margin < 0 else ""
+            entry |= {"signal": line.pin.name, "margin": margin, "detail": stayed + brief}
+        if trip := trips.get(name):
+            entry |= {"signal": trip.redline.pin.name, "time": trip.time / PER_SECOND, "cause": trip.cause}
+            entry |= {"value": trip.value, "detail": trip.detail}
+        found.append(entry)
+    return found
+
+
 def _warnings(simulation: Simulation) -> list[str]:
-    warnings, log, forced = list(simulation.warnings), simulation.log, int(simulation.system.clock["forced"])
-    warnings += [
+    log = simulation.log
+    logged = [
         f"{item.block}, at {item.time:.9g} s: {item.text}"
         for item in log.messages.values()
-        if item.status == statuses.WARNING
+        if item.status == standard.WARNING
     ]
-    pins = simulation.assembly.slots.pins() if simulation.system["feedback"]["growing"].any() else {}
-    for row in simulation.system["feedback"][simulation.system["feedback"]["growing"] != 0][:3]:
-        warnings.append(
-            f"{pins[row['slot']].name} grows exponentially; unless the system is unstable, the step is too long"
-        )
-    for channel, row in zip(simulation.assembly.channels, simulation.system["faults"], strict=True):
-        if row["first_onset"] == NEVER and not channel.tests and row["end"] <= simulation.system.clock["now"]:
-            warnings.append(
-                f"the fault '{channel.name}' never acted on {channel.pin.name}: no step of that block began in its span"
-            )
-    if log.dropped:
-        warnings.append(f"{log.dropped} further messages from the blocks are left out")
-    if forced:
-        why = "were at min_step" if simulation.plan.rollback else "could not be taken again"
-        warnings.append(f"{forced} step(s) erred by more than the tolerance, but {why}")
-    return warnings
+    dropped = [f"{log.dropped} further messages from the blocks are left out"] if log.dropped else []
+    return [*simulation.warnings, *logged, *simulation.statistics.warnings(), *dropped]
 
 
 def summarise(simulation: Simulation, failure: dict[str, Any] | None) -> dict[str, Any]:
     """The summary as things stand. With a `failure` the run is partial."""
-    plan, clock, spec = simulation.plan, simulation.system.clock, simulation.plan.scenario.spec
+    plan, spec = simulation.plan, simulation.plan.scenario.spec
     faults = _faults(simulation)
     alarms = _alarms(simulation, faults)
     return {
@@ -110,13 +106,12 @@ def summarise(simulation: Simulation, failure: dict[str, Any] | None) -> dict[st
         "start": plan.timing.start / PER_SECOND,
         "stop": plan.timing.stop / PER_SECOND,
         "reached": simulation.time,
-        "steps": int(clock["steps"]),
-        "rejected_steps": int(clock["rejected"]),
-        "fmu_steps": int(clock["fmu_steps"]),
+        **simulation.statistics.steps(),
         "stepping_seconds": simulation.stepping_seconds,
         "threads": simulation.threads,
         "realtime": simulation.real_time(),
         "alarms": alarms,
+        "redlines": _redlines(simulation),
         "faults": faults,
         "expectations": judge(simulation, alarms, complete=not failure),
         "warnings": _warnings(simulation),

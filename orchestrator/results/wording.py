@@ -10,6 +10,12 @@ def alarm_sentence(alarm: dict[str, Any]) -> str:
     return f"{what} at {alarm['time']:.9g} s by {alarm['block']} (alarm {alarm['name']}){delay}"
 
 
+def redline_sentence(redline: dict[str, Any]) -> str:
+    """Whether a redline tripped, when and why."""
+    state = f"TRIPPED at {redline['time']:.9g} s" if redline["tripped"] else "not tripped"
+    return f"redline {redline['name']}: {state}: {redline['detail']}"
+
+
 def _pace(summary: dict[str, Any], span: float) -> str:
     if paced := summary.get("realtime"):
         late = {key: f"{1000 * seconds:.3g} ms" for key, seconds in paced["lateness"].items()}

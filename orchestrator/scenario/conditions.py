@@ -17,7 +17,7 @@ _RELATIONS = {
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ParsedComparison:
     """`right` is a signal or a quantity. `starts_clause` is set after an `or`."""
 
     left: str
@@ -26,7 +26,7 @@ class Comparison:
     starts_clause: bool
 
 
-def parse_condition(text: str) -> list[Comparison]:
+def parse_condition(text: str) -> list[ParsedComparison]:
     """Comparisons joined by `and` and `or`; `and` binds closer. A bare signal means "is not zero"."""
     comparisons = []
     parts = ["and", *re.split(r"\s(and|or)\s", text)]
@@ -38,5 +38,5 @@ def parse_condition(text: str) -> list[Comparison]:
         if len(sides) != 3 or "" in sides or "=" in sides[0] + sides[2]:
             raise InputError(f"'{part.strip()}' is not a comparison such as \"manifold.P_m < 5.5 bar\"")
         right = {"true": "1", "false": "0"}.get(sides[2], sides[2])
-        comparisons.append(Comparison(sides[0], _RELATIONS[sides[1]], right, joint == "or"))
+        comparisons.append(ParsedComparison(sides[0], _RELATIONS[sides[1]], right, joint == "or"))
     return comparisons

@@ -23,8 +23,8 @@ def _as_written(node: Any) -> Any:
 def _add_live_blocks(schema: dict[str, Any]) -> None:
     """A live block's keys have models of their own, and a point may be just its node or channel."""
     models = schema["$defs"]
-    plain = models["Block"]["properties"]
-    kinds = [{"$ref": "#/$defs/Block"}]
+    plain = models["BlockKeys"]["properties"]
+    kinds = [{"$ref": "#/$defs/BlockKeys"}]
     del plain["live"]
     for source, model in MODELS.items():
         own = _as_written(model.model_json_schema())
@@ -44,5 +44,5 @@ def json_schema() -> dict[str, Any]:
         model.pop("required", None)
     schema["properties"] |= {"base": _TEXT, "drop": {"type": "array", "items": _TEXT}}
     schema["properties"]["include"] = {"type": ["string", "array"], "items": _TEXT}
-    schema["$defs"]["Block"]["properties"]["like"] = _TEXT
+    schema["$defs"]["BlockKeys"]["properties"]["like"] = _TEXT
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

@@ -61,7 +61,13 @@ class Scenario:
 
     def _check_overridden_names(self) -> None:
         """An override of a misspelt name makes a new, incomplete table; say what was meant."""
-        needs = {"blocks": SOURCES, "faults": ("on",), "alarms": ("signal",), "expect": ("alarm", "signal")}
+        needs: dict[str, tuple[str, ...]] = {
+            "blocks": SOURCES,
+            "faults": ("on",),
+            "alarms": ("signal",),
+            "redlines": ("signal",),
+        }
+        needs["expect"] = ("alarm", "redline", "signal")
         for section, name, *_ in (path for path in self.overridden if len(path) > 2 and path[0] in needs):
             tables = self.data.get(str(section))
             table = tables.get(name) if isinstance(tables, dict) else None

@@ -31,6 +31,8 @@ LIVE_SOURCES = ("opcua", "modbus", "driver")
 SOURCES = ("component", "fmu", "table", "csv", "sequence", *LIVE_SOURCES)
 """The keys that say what a block is. Each has a maker in `master/factory.py`."""
 KEYS_OF_ANY_LIVE_BLOCK = ("inputs", "step", "nominal")
+REDLINES, ANY_REDLINE = "redlines", "any"
+"""The block whose outputs are the redlines' own signals, and the output that is true once any has tripped."""
 FILE_KEYS = ("fmu", "csv", "sequence", "replay", "certificate", "private_key", "server_certificate")
 
 
@@ -57,6 +59,16 @@ def _block_name(name: str) -> str:
     return name
 
 
+def _redline_name(name: str) -> str:
+    if name == ANY_REDLINE:
+        raise ValueError(
+            f"{REDLINES}.{name} is the signal for all the redlines; call this one something else"
+        )
+    if not is_block_name(name):
+        raise ValueError("a redline's name holds letters, digits and _, with - or spaces inside")
+    return name
+
+
 class Master(Options):
     """How the blocks are stepped."""
 
@@ -76,7 +88,7 @@ class Master(Options):
     realtime: float | None = Field(default=None, ge=1e-6, le=1e9)
 
 
-class Record(Options):
+class RecordKeys(Options):
     """What is written to `signals.csv`."""
 
     interval: Span | None = None
@@ -84,7 +96,7 @@ class Record(Options):
     format: Annotated[str, _one_of("csv", "parquet")] = "csv"
 
 
-class Link(Options):
+class ConnectionKeys(Options):
     """A connection with a linear transformation, applied after any change of unit."""
 
     source: str = Field(alias="from")
@@ -93,7 +105,7 @@ class Link(Options):
     convert: bool = True
 
 
-class Block(Options):
+class BlockKeys(Options):
     """Anything with inputs, outputs and a step."""
 
     component: str | None = None
@@ -124,6 +136,11 @@ class Block(Options):
         """Which of `SOURCES` the block has."""
         return next(key for key in SOURCES if getattr(self, key) is not None)
 
+    @property
+    def is_live(self) -> bool:
+        """Whether it stands for a device."""
+        return self.source in LIVE_SOURCES
+
     @model_validator(mode="before")
     @classmethod
     def _set_live_keys_aside(cls, keys: Any) -> Any:
@@ -134,7 +151,7 @@ class Block(Options):
         return common | {"live": {key: value for key, value in keys.items() if key not in common}}
 
     @model_validator(mode="after")
-    def _has_one_source(self) -> "Block":
+    def _has_one_source(self) -> "BlockKeys":
         if sum(getattr(self, key) is not None for key in SOURCES) != 1:
             raise ValueError(f"a block needs exactly one of: {', '.join(SOURCES)}")
         return self
@@ -171,14 +188,37 @@ class Alarm(Options):
     fault: str | None = None
 
 
+class RedlineKeys(Options):
+    """Limits on a signal. Once it has been outside them for the time `for`, or is stale, the redline trips."""
+
+    signal: str
+    min: Quantity | None = None
+    max: Quantity | None = None
+    persistence: Annotated[Time, Field(ge=0)] = Field(default=0.0, alias="for")
+    after: Time | None = None
+    before: Time | None = None
+    timeout: Span | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> "RedlineKeys":
+        if self.min is None and self.max is None:
+            raise ValueError("a redline needs 'min' or 'max'")
+        if self.after is not None and self.before is not None and self.before - self.after < self.persistence:
+            raise ValueError(
+                "it could never trip: 'before' must come at least the time 'for' later than 'after'"
+            )
+        return self
+
+
 def _or_end(value: Any, as_time: Callable[[Any], float | None]) -> float | None:
     return math.inf if value == "end" else as_time(value)
 
 
 class Expectation(Options):
-    """Something that must be true of the run: of an `alarm`, or of a `signal`."""
+    """Something that must be true of the run: of an `alarm`, a `redline` or a `signal`."""
 
     alarm: bool | str | None = None
+    redline: bool | str | None = None
     never: bool = False
     signal: str | None = None
     min: Quantity | None = None
@@ -190,10 +230,12 @@ class Expectation(Options):
     @model_validator(mode="after")
     def _is_whole(self) -> "Expectation":
         limited = self.min is not None or self.max is not None
-        if (self.alarm is None) == (self.signal is None):
-            raise ValueError("an expectation needs either 'alarm' or 'signal'")
+        if [self.alarm, self.redline, self.signal].count(None) != 2:
+            raise ValueError("an expectation needs either 'alarm' or 'signal', or else 'redline'")
         if self.signal is None and (limited or self.at is not None):
-            raise ValueError("'min', 'max' and 'at' go with 'signal'; an alarm has 'after' and 'before'")
+            raise ValueError(
+                "'min', 'max' and 'at' go with 'signal'; an alarm or a redline has 'after' and 'before'"
+            )
         if self.signal is not None and (self.never or not limited):
             raise ValueError("an expectation on a signal needs 'min' or 'max', and takes no 'never'")
         if self.at is not None and (self.after, self.before) != (None, None):
@@ -240,12 +282,13 @@ class Spec(Options):
     ambient_pressure: Annotated[float, Field(ge=0, le=1e9), measured_in("Pa")] = ATMOSPHERE
     report_units: Names = Field(default_factory=list)
     master: Master = Field(default_factory=Master)
-    record: Record = Field(default_factory=Record)
-    blocks: dict[Annotated[str, AfterValidator(_block_name)], Block] = Field(
+    record: RecordKeys = Field(default_factory=RecordKeys)
+    blocks: dict[Annotated[str, AfterValidator(_block_name)], BlockKeys] = Field(
         min_length=1, max_length=MOST_BLOCKS
     )
     faults: dict[str, Fault] = Field(default_factory=dict)
     alarms: dict[str, Alarm] = Field(default_factory=dict)
+    redlines: dict[Annotated[str, AfterValidator(_redline_name)], RedlineKeys] = Field(default_factory=dict)
     expect: dict[str, Expectation] = Field(default_factory=dict)
     plots: dict[str, Plot] = Field(default_factory=dict)
     calibration: Calibration = Field(default_factory=Calibration)

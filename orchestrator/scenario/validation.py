@@ -13,7 +13,7 @@ from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.paths import KeyPath
 from coldflow.orchestrator.scenario.plain import plain
 
-Model = TypeVar("Model", bound=BaseModel)
+_Keys = TypeVar("_Keys", bound=BaseModel)
 
 _WANTED = {
     "string_type": "text",
@@ -115,7 +115,7 @@ def problems(model: type[BaseModel], error: ValidationError) -> Iterator[tuple[K
             yield path, _cause(item)
 
 
-def require(model: type[Model], keys: Any) -> Model:
+def require(model: type[_Keys], keys: Any) -> _Keys:
     """`keys` as `model`, or else an `InputError` with the first problem."""
     try:
         return model.model_validate(plain(keys))

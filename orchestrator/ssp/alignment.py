@@ -43,22 +43,21 @@ class Alignment:
         for group in graph.components(list(self.lags), edges):
             self._align(group)
 
-    def _reads(self, pin: Pin) -> Iterator[Pin | None]:
+    def _reads(self, pin: Pin) -> Iterator[Pin]:
         """What an input's value is worked out from."""
         channels = list(self.faults.get(pin, ()))
         if link := self._links.get(pin):
             yield link.source
             channels += self.faults.get(link.source, ())
         for channel in channels:
-            yield channel.value.pin
-            yield from (read for test in channel.tests for read in (test.left, test.right.pin))
+            yield from channel.reads
 
     def _upstream(self, pin: Pin) -> set[Block]:
         """The FMUs whose outputs an input needs. Tables need only the time, so they are left out."""
         found, waiting = {pin}, [pin]
         while waiting:
             for read in self._reads(waiting.pop()):
-                if read and read not in found:
+                if read not in found:
                     found.add(read)
                     waiting += [read] * is_input(read.signal)
         return {read.block for read in found if read.block.driver and not is_input(read.signal)}

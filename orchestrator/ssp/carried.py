@@ -10,7 +10,7 @@ from coldflow.orchestrator.scenario.plain import plain
 if TYPE_CHECKING:
     from coldflow.orchestrator.master.plan import Plan
 
-TOP_KEYS = ("title", "description", "seed", "record", "alarms", "expect", "plots")
+TOP_KEYS = ("title", "description", "seed", "record", "alarms", "redlines", "expect", "plots")
 MASTER_KEYS = ("iteration_tolerance", "max_iterations", "divergence_check", "threads")
 BLOCK_KEYS = ("nominal", "isolated", "timeout")
 
@@ -32,9 +32,12 @@ def carried_keys(plan: "Plan") -> dict[str, Any]:
         carried["alarms"][name]["signal"] = pin.name
     for name, pins in plan.plots.items():
         carried["plots"][name]["signals"] = [pin.name for pin in pins]
+    for name, redline in carried.get("redlines", {}).items():
+        if len(names := [line.pin.name for line in plan.redlines if line.name == name]) == 1:
+            redline["signal"] = names[0]
     for name, expectation in carried.get("expect", {}).items():
-        watched = [watch.pin.name for watch in plan.watches if watch.name == name]
-        if len(watched) == 1:
+        watched = [each.pin.name for each in plan.expected_ranges if each.name == name]
+        if len(watched) == 1 and "signal" in expectation:
             expectation["signal"] = watched[0]
     return carried
 

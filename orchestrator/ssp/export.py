@@ -24,6 +24,7 @@ from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin
 from coldflow.orchestrator.results.folder import replace
 from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.scenario.schema import REDLINES
 from coldflow.orchestrator.ssp import host_step
 from coldflow.orchestrator.ssp.alignment import Alignment, connector_type
 from coldflow.orchestrator.ssp.carried import carried_keys
@@ -74,7 +75,7 @@ class _Exporter:
         for block in plan.blocks.values():
             if block.driver:
                 self._add_fmu(block)
-            else:
+            elif block.name in self.scenario.spec.blocks:
                 self._add_table(block)
         staged = {pin for block in self.alignment.staged for pin in self._add_stage(block)}
         for link in plan.wiring.connections.values():
@@ -193,6 +194,16 @@ def _write(structure: Structure, destination: Path) -> None:
             raise InputError(f"{destination}: cannot be written: {error.strerror}") from error
 
 
+def _refuse_redlines_in_use(plan: Plan) -> None:
+    """Redlines travel in the annotation, where no FMU can read them."""
+    used = [link.source for link in plan.wiring.connections.values()]
+    used += [pin for channel in plan.channels for pin in (channel.pin, *channel.reads)]
+    for pin in used if plan.redlines else ():
+        if pin.block.name == REDLINES:
+            cause = f"an SSP has no FMU for redlines, but a connection or a fault uses {pin.name}"
+            raise plan.scenario.error((REDLINES,), cause)
+
+
 def export_ssp(
     scenario: Scenario,
     destination: Path,
@@ -211,6 +222,7 @@ def export_ssp(
             cause = f"an SSP holds only FMUs, and none can stand for a {spec.source} block; put a table in its place"
             raise scenario.error(("blocks", name, spec.source), cause)
     plan = Plan(scenario, flavour)
+    _refuse_redlines_in_use(plan)
     try:
         exporter = _Exporter(plan, flavour or "native", targets)
     except InputError as error:

@@ -45,10 +45,14 @@ def losses(plan: Plan, step: tuple[int, int]) -> list[str]:
     found, timing = [], plan.timing
     if plan.master.method == "iterative":
         found.append("an SSP cannot carry the method 'iterative'; under Jacobi, its loops may diverge")
-    elif plan.order.renewed:
+    elif plan.order.same_step:
         found.append(
-            f"an SSP runs under Jacobi, so {len(plan.order.renewed)} input(s), such as "
-            f"{min(pin.name for pin in plan.order.renewed)}, come a step later than under gauss-seidel"
+            f"an SSP runs under Jacobi, so {len(plan.order.same_step)} input(s), such as "
+            f"{min(pin.name for pin in plan.order.same_step)}, come a step later than under gauss-seidel"
+        )
+    if plan.redlines:
+        found.append(
+            "other hosts ignore redlines, and in the package they do not see the faults on their signals"
         )
     for block in plan.blocks.values():
         if block.driver and block.step and period_fraction(block.step) != step:

@@ -104,14 +104,14 @@ class Stage:
         if link := self._plan.wiring.connections.get(pin):
             if link.source not in self._seen:
                 self._seen[link.source] = self._value(link.source)
-                self._seen[link.source] = self._distorted(link.source, self._seen[link.source])
+                self._seen[link.source] = self._with_faults(link.source, self._seen[link.source])
             clean = self._add(
                 program.WIRE, source=self._seen[link.source], scale=link.scale, offset=link.offset
             )
         else:
             clean = self._add(program.CONSTANT, offset=float(start_value(pin.block, pin.signal)))
         self._values[pin] = clean  # what a fault gets if it reads the input that it acts on
-        self._values[pin] = self._distorted(pin, clean)
+        self._values[pin] = self._with_faults(pin, clean)
         return self._values[pin]
 
     def _operand(self, operand: Operand) -> int:
@@ -144,7 +144,7 @@ class Stage:
             raise self._plan.scenario.error(("faults", channel.name, "value"), cause)
         return min(4 * steps, faults.LONGEST_HISTORY) + _SPARE_SAMPLES
 
-    def _distorted(self, pin: Pin, value: int) -> int:
+    def _with_faults(self, pin: Pin, value: int) -> int:
         for channel in self._alignment.faults.get(pin, ()):
             size, trigger = self._operand(channel.value), self._condition(channel)
             ring = {"first": self._contents.samples, "size": self._history(channel)}

@@ -70,9 +70,11 @@ def command(scenario: ScenarioName, assignments: Assignments = None) -> None:
     plan = Plan(load_scenario(scenario, assignments))
     for warning in (*plan.warnings, *_check_studies(plan.scenario, plan.is_live)):
         print(f"warning: {warning}", file=sys.stderr)
+    spec = plan.scenario.spec
+    redlines = f"with {len(spec.redlines)} redline(s), " if spec.redlines else ""
     print(
-        f"{scenario} is valid: {len(plan.blocks)} block(s), {len(plan.wiring.connections)} connection(s) and "
-        f"{len(plan.scenario.spec.faults)} fault(s), "
+        f"{scenario} is valid: {len(spec.blocks)} block(s), {len(plan.wiring.connections)} connection(s) and "
+        f"{len(spec.faults)} fault(s), {redlines}"
         f"from {plan.timing.start / PER_SECOND:g} to {plan.timing.stop / PER_SECOND:g} s"
     )
     for block in plan.blocks.values():

@@ -36,6 +36,8 @@ def print_result(result: "Result") -> None:
     print(
         "  " + "; ".join(filter(None, [wording.steps_sentence(summary), wording.flavour_sentence(summary)]))
     )
+    for redline in summary["redlines"]:
+        print(f"  {wording.redline_sentence(redline)}")
     for alarm in alarms[:_MOST_ALARMS_SHOWN]:
         print(f"  {wording.alarm_sentence(alarm)}")
     if len(alarms) > _MOST_ALARMS_SHOWN:

@@ -6,8 +6,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from coldflow.components.core.errors import InputError
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.blocks.block import TEXT_TYPES
@@ -52,22 +50,13 @@ class ServedSimulation(PacedSimulation):
         self._taken_over: dict[str, int] = {}
         self._trend_due = -math.inf
         super().__init__(plan)
-        slots, lookups = self.assembly.slots, self.system["lookups"]
         # The servers stand in for readers, so they see a sensor's fault. The plots show the truth.
-        self._slots = np.array(
-            [self.assembly.slot_for_readers(pin) for pin in served]
-            + [slots[pin] for pin in self.layout.pins[len(served) :]],
-            np.int64,
-        )
-        cells = dict(zip(lookups["slot"].tolist(), lookups["first_value"].tolist(), strict=True))
-        table = plan.blocks.get(panel.block)
-        self._cells = {
-            each.name: cells[slots[Pin(table, table.signals[each.column])]]
-            for each in panel.controls
-            if table
+        self._views = self.signals(served, after_faults=True), self.signals(self.layout.pins[len(served) :])
+        self._columns = {
+            each.name: plan.wiring.number(f"{panel.block}.{each.column}") for each in panel.controls
         }
+        self._cells = {each.name: each.start for each in panel.controls}
         self._switches = {each.name: each.fault for each in panel.controls if each.fault}
-        self._fault_names = [channel.name for channel in self.assembly.channels]
         self._switch_of = {switched(fault): fault for fault in self._switches.values()}
 
     def keep_inputs(self, folder: Path) -> None:
@@ -99,23 +88,24 @@ class ServedSimulation(PacedSimulation):
         return changes
 
     def _act(self, now: int) -> None:
-        actions, cells, rows = self.board.take_actions(), self.system["lookup_values"], self.system["faults"]
+        actions = self.board.take_actions()
         for name, value in actions.items():
-            cells[self._cells[name]] = value
+            self._cells[name] = value
+            self.set_table(self._columns[name], value)
             if (fault := self._switches.get(name)) and fault not in self._taken_over:
                 self._taken_over[fault] = now
-                own = [index for index, other in enumerate(self._fault_names) if other == fault]
-                rows["end"][own] = np.minimum(rows["end"][own], now)
+                self.end_fault(fault)
                 self._write_replay()
         if self._actions and (actions or now == self.plan.timing.start):
-            self._actions.add(repr(now / PER_SECOND), cells[list(self._cells.values())].tolist())
+            self._actions.add(repr(now / PER_SECOND), list(self._cells.values()))
 
     def _publish(self, now: int) -> None:
         board = self.board
-        names = (self._fault_names[index] for index in np.flatnonzero(self.system["faults"]["active"]))
-        acting = frozenset(self._switch_of.get(name, name) for name in names)
+        acting = frozenset(self._switch_of.get(name, name) for name in self.active_faults())
         number = board.snapshot.number + 1 if board.snapshot else 1
-        board.snapshot = Snapshot(number, now / PER_SECOND, self._values[self._slots].tolist(), acting)
+        board.snapshot = Snapshot(
+            number, now / PER_SECOND, [value for view in self._views for value in view.get()], acting
+        )
         if (wall := time.monotonic()) >= self._trend_due:
             self._trend_due = wall + _TREND_SECONDS
             board.history.append(board.snapshot)

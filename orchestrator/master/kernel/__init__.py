@@ -1,1 +1,1 @@
-"""The compiled inner loop. Only `system.py` imports it, and only when it has to be compiled."""
+"""The compiled inner loop. Only `tables.py` imports it, and only when it has to be compiled."""

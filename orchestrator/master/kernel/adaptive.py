@@ -1,13 +1,18 @@
-"""Chooses the step from the coupling error.
+"""Step-size control on the coupling error.
 
-An input is held over a step while its source moves, so it is wrong by half the source's change,
-on average. That error, over the signal's scale, is kept under the tolerance.
+An input is held over a step h while its source y moves, so on average it is wrong by half of the change:
+
+    error = max over the coupled signals of |y(t + h) - y(t)| / (2 tolerance max(nominal, |y|))
+
+A step is accepted if the error is at most 1. The error is of first order in h, so the next step is
+0.8 h / error, within limits on shrinking and growth. This is the elementary controller with a safety
+factor, as in Hairer, Norsett and Wanner, "Solving Ordinary Differential Equations I", section II.4.
 """
 
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.signals import faults, lookup
 from coldflow.components.signals.ticks import PER_SECOND, next_tick
-from coldflow.orchestrator.blocks import statuses
+from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.master import memory as mem
 from coldflow.orchestrator.master.kernel import exchange, methods
 
@@ -23,21 +28,21 @@ def _allowed_change(m: Record, nominal: float, value: float) -> float:
 
 
 @kernel
-def _foreseen_pace(m: Record) -> float:
+def _known_rate(m: Record) -> float:
     """Tolerances per second of the fastest table or fault. Their future is known, so needs no trial."""
-    pace = 0.0
+    fastest = 0.0
     for index in range(len(m.lookups)):
         column = m.lookups[index]
         if column.nominal and column.kind == mem.LINEAR:
             times = m.lookup_times[column.first_time : column.first_time + column.size]
             slope = lookup.slope_at(times, m.lookup_values[column.first_value :], column.row)
-            pace = max(pace, abs(slope) / _allowed_change(m, column.nominal, m.values[column.slot]))
+            fastest = max(fastest, abs(slope) / _allowed_change(m, column.nominal, m.values[column.slot]))
     for index in range(len(m.faults)):
         fault = m.faults[index]
         if fault.nominal:
             rate = faults.own_rate(fault, m.values[fault.source], exchange.fault_value(m, fault))
-            pace = max(pace, rate / _allowed_change(m, fault.nominal, m.values[fault.source]))
-    return pace
+            fastest = max(fastest, rate / _allowed_change(m, fault.nominal, m.values[fault.source]))
+    return fastest
 
 
 @kernel
@@ -56,10 +61,10 @@ def choose_point(m: Record, limit: int) -> int:
                 fault, times, samples, _allowed_change(m, fault.nominal, fault.held), clock.now
             )
             limit = min(limit, max(change, clock.now + settings.min_step))
-    h = clock.proposal
-    pace = _foreseen_pace(m)
-    if pace * h > PER_SECOND:
-        h = max(int(PER_SECOND / pace), settings.min_step)
+    h = clock.proposed_step
+    fastest = _known_rate(m)
+    if fastest * h > PER_SECOND:
+        h = max(int(PER_SECOND / fastest), settings.min_step)
     room = limit - clock.now
     if h >= room:
         return limit
@@ -80,22 +85,22 @@ def _error(m: Record) -> float:
 @kernel
 def _only_discarded(m: Record) -> bool:
     """Whether a shorter step may mend what went wrong; if so, the complaints are withdrawn."""
-    for index in range(m.settings[0].followers):
+    for index in range(m.settings[0].base_rate):
         block = m.blocks[index]
         discard = (
             block.problem == mem.CALL_FAILED
             and block.call == mem.STEPPING
-            and block.status == statuses.DISCARD
+            and block.status == standard.DISCARD
         )
         if block.problem and not discard:
             return False
-    for index in range(m.settings[0].followers):
+    for index in range(m.settings[0].base_rate):
         m.blocks[index].problem = 0
     return True
 
 
 @kernel
-def _note_size(m: Record, h: int) -> None:
+def _record_step_size(m: Record, h: int) -> None:
     settings, parts = m.settings[0], len(m.step_sizes)
     share = (m.clock[0].began - settings.start) / (settings.stop - settings.start)
     sizes = m.step_sizes[min(int(share * parts), parts - 1)]
@@ -112,23 +117,23 @@ def step_within_tolerance(m: Record) -> int:
     while True:
         h = clock.point - clock.began
         may_retry = settings.rollback and h > settings.min_step
-        status = methods.step_followers(m)
+        status = methods.step_base_rate(m)
         if status != mem.DONE and not (may_retry and _only_discarded(m)):
             return status
         error = _error(m) if status == mem.DONE else 4.0 * _SAFETY
         wanted = h * max(_MOST_SHRINKING, _SAFETY / max(error, 1e-9))
         if error <= 1.0 or not may_retry:
-            clock.forced += error > 1.0
-            _note_size(m, h)
+            clock.over_tolerance += error > 1.0
+            _record_step_size(m, h)
             growth = _MOST_GROWTH if settings.rollback else _MOST_GROWTH_WITHOUT_ROLLBACK
             # A step that was cut short to land somewhere says nothing against the longer one.
-            wanted = min(wanted, max(growth * h + 1.0, clock.proposal), settings.max_step)
-            clock.proposal = max(int(wanted), settings.min_step)
+            wanted = min(wanted, max(growth * h + 1.0, clock.proposed_step), settings.max_step)
+            clock.proposed_step = max(int(wanted), settings.min_step)
             return mem.DONE
         clock.rejected += 1
-        if not methods.restore(m, 0, settings.followers):
+        if not methods.restore(m, 0, settings.base_rate):
             return mem.CALL_FAILED
         for slot in range(len(m.values)):
             m.values[slot] = m.before[slot]
-        clock.proposal = max(int(wanted), settings.min_step)
-        clock.point = clock.began + clock.proposal
+        clock.proposed_step = max(int(wanted), settings.min_step)
+        clock.point = clock.began + clock.proposed_step

@@ -34,18 +34,18 @@ def read_tables(m: Record, now: int) -> None:
 
 
 @kernel
-def _read_gates(m: Record, block: Record, now: int) -> None:
+def _read_fresh(m: Record, block: Record, now: int) -> None:
     """Each reader has its own `fresh`: whether a row has come since it last took a sample."""
-    for index in range(block.first_gate, block.last_gate):
-        gate = m.lookups[index]
-        tick = tick_count(now - m.settings[0].start, gate.tick, gate.tick_parts) if gate.tick else now
-        if tick != gate.ticked:
-            gate.ticked = tick
-            _read(m, gate, now)
+    for index in range(block.first_fresh, block.last_fresh):
+        fresh = m.lookups[index]
+        tick = tick_count(now - m.settings[0].start, fresh.tick, fresh.tick_parts) if fresh.tick else now
+        if tick != fresh.ticked:
+            fresh.ticked = tick
+            _read(m, fresh, now)
 
 
 @kernel
-def carry(m: Record, first: int, last: int) -> None:
+def copy_wires(m: Record, first: int, last: int) -> None:
     """Copy along a range of wires."""
     for index in range(first, last):
         wire = m.wires[np.uint64(index)]
@@ -74,16 +74,16 @@ def fault_value(m: Record, fault: Record) -> float:
 
 
 @kernel
-def latch(m: Record, index: int, now: int) -> bool:
+def update_fault(m: Record, index: int, now: int) -> bool:
     """Bring one fault to the instant `now`, and note when it next switches."""
     fault, clock = m.faults[index], m.clock[0]
     times = m.sample_times[fault.first_sample : fault.last_sample]
     samples = m.samples[fault.first_sample : fault.last_sample]
     x = m.values[fault.source]
-    if not faults.latch(fault, times, samples, x, fault_value(m, fault), _holds(m, fault), now):
+    if not faults.update(fault, times, samples, x, fault_value(m, fault), _holds(m, fault), now):
         clock.culprit = index
         return False
-    m.values[fault.target] = faults.distort(fault, x)
+    m.values[fault.target] = faults.apply(fault, x)
     if fault.active and fault.first_onset == NEVER:
         fault.first_onset = now
     fault.idle_since = NEVER if fault.begun else min(fault.idle_since, now)
@@ -92,44 +92,42 @@ def latch(m: Record, index: int, now: int) -> bool:
 
 
 @kernel
-def distort(m: Record, first: int, last: int, until: int) -> None:
-    """Apply a range of faults, as they were latched, to the values at the end of the step."""
+def apply_faults(m: Record, first: int, last: int, until: int) -> None:
+    """Apply a range of faults, as last updated, to the values at the end of the step."""
     for index in range(first, last):
         fault = m.faults[index]
         if fault.ahead:
             times = m.sample_times[fault.first_sample : fault.last_sample]
             samples = m.samples[fault.first_sample : fault.last_sample]
-            m.values[fault.target] = faults.distort_ahead(
-                fault, times, samples, m.values[fault.source], until
-            )
+            m.values[fault.target] = faults.apply_ahead(fault, times, samples, m.values[fault.source], until)
 
 
 @kernel
-def feed(m: Record, block: Record, now: int) -> bool:
+def fill_inputs(m: Record, block: Record, now: int) -> bool:
     """Fill a block's input slots for the instant `now`."""
-    if block.last_gate:
-        _read_gates(m, block, now)
-    carry(m, block.first_wire, block.last_wire)
+    if block.last_fresh:
+        _read_fresh(m, block, now)
+    copy_wires(m, block.first_wire, block.last_wire)
     for index in range(block.first_input_fault, block.last_input_fault):
-        if not latch(m, index, now):
+        if not update_fault(m, index, now):
             return False
     return True
 
 
 @kernel
-def latch_outputs(m: Record, now: int) -> bool:
-    """Bring every fault on an output to the instant `now`."""
-    for index in range(len(m.output_faults)):
-        if not latch(m, m.output_faults[index], now):
-            return False
-    return True
-
-
-@kernel
-def forget_faults(m: Record, first: int, last: int) -> None:
-    """Undo the latching of a range of faults."""
+def update_output_faults(m: Record, first: int, last: int, now: int) -> bool:
+    """Bring a range of `output_faults` to the instant `now`."""
     for index in range(first, last):
-        faults.forget(m.faults[index])
+        if not update_fault(m, m.output_faults[index], now):
+            return False
+    return True
+
+
+@kernel
+def reset_faults(m: Record, first: int, last: int) -> None:
+    """Return a range of faults to before the first instant."""
+    for index in range(first, last):
+        faults.reset(m.faults[index])
         m.faults[index].first_onset = NEVER
 
 

@@ -5,21 +5,21 @@ import math
 import numpy as np
 
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.orchestrator.blocks import statuses
+from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.master import memory as mem
 from coldflow.orchestrator.master.kernel.foreign import call, peek, poke
 
 
 @kernel
-def _refused(block: Record, what: int, status: int) -> bool:
-    if statuses.OK <= status <= statuses.WARNING:
+def _call_failed(block: Record, what: int, status: int) -> bool:
+    if standard.OK <= status <= standard.WARNING:
         return False
     block.problem, block.call, block.status = mem.CALL_FAILED, what, status
     return True
 
 
 @kernel
-def _blame(block: Record, problem: int, slot: int) -> bool:
+def _fail(block: Record, problem: int, slot: int) -> bool:
     block.problem, block.culprit = problem, slot
     return False
 
@@ -35,7 +35,7 @@ def _narrow(m: Record, block: Record, port: Record) -> bool:
                 value = 1.0
             m.values[port.slot + i] = value
         if not port.low <= value <= port.high:
-            return _blame(block, mem.DOES_NOT_FIT, port.slot + i)
+            return _fail(block, mem.DOES_NOT_FIT, port.slot + i)
         if port.type == mem.FLOAT32:
             poke(port.data, i, np.float32(value))
         elif port.type <= mem.UINT8 or port.type == mem.BOOLEAN8:
@@ -79,7 +79,7 @@ def _widen(m: Record, block: Record, port: Record) -> bool:
     for i in range(port.size):
         value = m.values[port.slot + i] = _widened(port, i)
         if port.type != mem.FLOAT32 and abs(value) > mem.LARGEST_EXACT_INTEGER:
-            return _blame(block, mem.DOES_NOT_FIT, port.slot + i)
+            return _fail(block, mem.DOES_NOT_FIT, port.slot + i)
     return True
 
 
@@ -96,7 +96,7 @@ def set_inputs(m: Record, block: Record) -> bool:
         port = m.ports[np.uint64(index)]
         if port.type != mem.FLOAT64 and not _narrow(m, block, port):
             return False
-        if _refused(block, mem.SETTING, _transfer(block, port)):
+        if _call_failed(block, mem.SETTING, _transfer(block, port)):
             return False
     return True
 
@@ -108,13 +108,13 @@ def get_outputs(m: Record, block: Record, initialised: bool) -> bool:
         port = m.ports[np.uint64(index)]
         if not initialised and port.local:
             continue
-        if _refused(block, mem.GETTING, _transfer(block, port)):
+        if _call_failed(block, mem.GETTING, _transfer(block, port)):
             return False
         if port.type != mem.FLOAT64 and not _widen(m, block, port):
             return False
         for slot in range(port.slot, port.slot + port.size if initialised else 0):
             if not math.isfinite(m.values[np.uint64(slot)]):
-                return _blame(block, mem.NOT_FINITE, slot)
+                return _fail(block, mem.NOT_FINITE, slot)
     return True
 
 
@@ -124,8 +124,8 @@ def _wants_to_end(block: Record) -> bool:
     if not block.get_status:
         return False
     poke(block.flags, 0, np.int32(0))
-    status = call(block.get_status, (block.handle, np.int32(statuses.FMI2_TERMINATED), block.flags))
-    return bool(status <= statuses.WARNING and peek(block.flags, 0, np.int32(0)) != 0)
+    status = call(block.get_status, (block.handle, np.int32(standard.FMI2_TERMINATED), block.flags))
+    return bool(status <= standard.WARNING and peek(block.flags, 0, np.int32(0)) != 0)
 
 
 @kernel
@@ -133,14 +133,14 @@ def _do_step(block: Record, t: float, h: float) -> bool:
     never_back_before_t = np.int32(1)
     if not block.fmi3:
         status = call(block.do_step, (block.handle, t, h, never_back_before_t))
-        if status == statuses.DISCARD and _wants_to_end(block):
-            return _blame(block, mem.ENDED_BY_FMU, 0)
-        return not _refused(block, mem.STEPPING, status)
+        if status == standard.DISCARD and _wants_to_end(block):
+            return _fail(block, mem.ENDED_BY_FMU, 0)
+        return not _call_failed(block, mem.STEPPING, status)
     event, ends, early, reached = block.flags, block.flags + 1, block.flags + 2, block.flags + 8
     status = call(block.do_step, (block.handle, t, h, never_back_before_t, event, ends, early, reached))
-    if _refused(block, mem.STEPPING, status):
+    if _call_failed(block, mem.STEPPING, status):
         return False
-    return not peek(ends, 0, np.int8(0)) or _blame(block, mem.ENDED_BY_FMU, 0)
+    return not peek(ends, 0, np.int8(0)) or _fail(block, mem.ENDED_BY_FMU, 0)
 
 
 @kernel
@@ -155,15 +155,15 @@ def step(m: Record, block: Record, t: float, h: float) -> bool:
 @kernel
 def save(block: Record) -> bool:
     """Keep the FMU's state. The last one is freed, not reused, since some FMUs would leak it."""
-    if block.state and _refused(
+    if block.state and _call_failed(
         block, mem.SAVING, call(block.free_state, (block.handle, block.state_address))
     ):
         return False
     block.state = 0
-    return not _refused(block, mem.SAVING, call(block.get_state, (block.handle, block.state_address)))
+    return not _call_failed(block, mem.SAVING, call(block.get_state, (block.handle, block.state_address)))
 
 
 @kernel
 def restore(block: Record) -> bool:
     """Go back to the state that `save` kept."""
-    return not _refused(block, mem.RESTORING, call(block.set_state, (block.handle, block.state)))
+    return not _call_failed(block, mem.RESTORING, call(block.set_state, (block.handle, block.state)))

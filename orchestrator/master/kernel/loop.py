@@ -6,36 +6,49 @@ from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.signals.ticks import NEVER, next_tick
 from coldflow.fmus.compiler import lowering
 from coldflow.orchestrator.master import memory as mem
-from coldflow.orchestrator.master.kernel import adaptive, exchange, fmi, methods, settling, watching
+from coldflow.orchestrator.master.kernel import (
+    adaptive,
+    divergence,
+    exchange,
+    fmi,
+    initialisation,
+    methods,
+    recording,
+    redlines,
+)
 
 
 @kernel
 def _exchange(m: Record, now: int) -> bool:
-    """Feed every block that begins a step at `now`."""
+    """Fill the inputs of every block that begins a step at `now`."""
     settings, clock = m.settings[0], m.clock[0]
     clock.edge = NEVER
     exchange.read_tables(m, now)
-    if not exchange.latch_outputs(m, now):
+    # Redlines see the faults on their signals, and any other fault sees a trip at the same instant.
+    if not exchange.update_output_faults(m, 0, settings.redline_faults, now):
         return False
-    for index in range(settings.followers if clock.point == now else 0):
-        if not exchange.feed(m, m.blocks[np.uint64(index)], now):
+    redlines.check(m, now)
+    if not exchange.update_output_faults(m, settings.redline_faults, len(m.output_faults), now):
+        return False
+    for index in range(settings.base_rate if clock.point == now else 0):
+        if not exchange.fill_inputs(m, m.blocks[np.uint64(index)], now):
             return False
-    for index in range(settings.followers, len(m.blocks)):
+    for index in range(settings.base_rate, len(m.blocks)):
         block = m.blocks[index]
         if block.end == now:
             block.began, block.end = now, next_tick(now, settings.start, block.period, block.period_parts)
-            if not exchange.feed(m, block, now):
+            if not exchange.fill_inputs(m, block, now):
                 return False
     return True
 
 
 @kernel
 def _choose_point(m: Record, own_end: int) -> None:
-    """Begin the followers' next step."""
+    """Begin the base-rate blocks' next step."""
     settings, clock = m.settings[0], m.clock[0]
-    while m.landings[clock.landing] <= clock.now:
-        clock.landing += 1
-    jump = min(clock.edge, m.landings[clock.landing])
+    while m.breakpoints[clock.next_breakpoint] <= clock.now:
+        clock.next_breakpoint += 1
+    jump = min(clock.edge, m.breakpoints[clock.next_breakpoint])
     limit = min(jump, settings.stop)
     if settings.adaptive or settings.iterative:
         limit = min(limit, own_end)
@@ -49,30 +62,30 @@ def _choose_point(m: Record, own_end: int) -> None:
 
 
 @kernel
-def _step_followers(m: Record) -> int:
+def _step_base_rate(m: Record) -> int:
     settings, clock = m.settings[0], m.clock[0]
-    for index in range(settings.followers if settings.rollback or settings.iterative else 0):
+    for index in range(settings.base_rate if settings.rollback or settings.iterative else 0):
         if m.blocks[index].saves and not fmi.save(m.blocks[index]):
             return mem.CALL_FAILED
     if not settings.adaptive:
-        return methods.step_followers(m)
+        return methods.step_base_rate(m)
     status = adaptive.step_within_tolerance(m)
-    if not settings.rollback and clock.point in (clock.edge, m.landings[clock.landing]):
+    if not settings.rollback and clock.point in (clock.edge, m.breakpoints[clock.next_breakpoint]):
         # What follows a jump cannot be tried and undone, so start on it with care.
-        clock.proposal = min(clock.proposal, settings.first_step)
+        clock.proposed_step = min(clock.proposed_step, settings.first_step)
     return status
 
 
 @kernel
-def _shift_followers(m: Record, keep: bool, show: bool) -> None:
-    for index in range(m.settings[0].followers):
+def _shift_base_rate(m: Record, keep: bool, show: bool) -> None:
+    for index in range(m.settings[0].base_rate):
         exchange.shift_outputs(m, m.blocks[index], keep, show)
 
 
 @kernel
 def _step_own_blocks(m: Record, end: int) -> bool:
     """Blocks that pass values within a step take it as it begins, and the others as it ends."""
-    first, now = m.settings[0].followers, m.clock[0].now
+    first, now = m.settings[0].base_rate, m.clock[0].now
     for index in range(first, len(m.blocks)):
         block = m.blocks[index]
         if block.eager and block.began == now:
@@ -92,24 +105,24 @@ def _step(m: Record) -> int:
     """Move the clock to the next instant at which any block ends a step."""
     settings, clock = m.settings[0], m.clock[0]
     own_end = NEVER
-    for index in range(settings.followers, len(m.blocks)):
+    for index in range(settings.base_rate, len(m.blocks)):
         own_end = min(own_end, m.blocks[index].end)
     if clock.point == clock.now:
         _choose_point(m, own_end)
         shown_later = clock.point > own_end
         if shown_later:
-            _shift_followers(m, True, False)
-        status = _step_followers(m)
+            _shift_base_rate(m, True, False)
+        status = _step_base_rate(m)
         if status != mem.DONE:
             return status
         if shown_later:
-            _shift_followers(m, True, True)
+            _shift_base_rate(m, True, True)
     elif clock.point <= own_end:
-        _shift_followers(m, False, True)
+        _shift_base_rate(m, False, True)
     end = min(clock.point, own_end)
     if not _step_own_blocks(m, end):
         return mem.CALL_FAILED
-    if watching.diverges(m):
+    if divergence.diverges(m):
         return mem.DIVERGED
     clock.now = end
     clock.steps += 1
@@ -122,38 +135,38 @@ def _advance(m: Record) -> int:
     clock = m.clock[0]
     most_rows, most_events = len(m.rows) // (len(m.columns) + 1), len(m.events) - len(m.alarms)
     while (
-        clock.budget > 0
+        clock.steps_left > 0
         and clock.now < clock.pause
         and clock.rows < most_rows
         and clock.events <= most_events
     ):
-        clock.budget -= 1
+        clock.steps_left -= 1
         if not _exchange(m, clock.now):
             return mem.DELAY_FULL
         now = clock.now
-        watching.watch(m, now, False)
-        recorded = watching.record(m, now)
+        recording.observe(m, now, False)
+        recorded = recording.record(m, now)
         over = now >= m.settings[0].stop
         status = mem.DONE if over else _step(m)
-        watching.watch(m, now, True)
+        recording.observe(m, now, True)
         if over or status != mem.DONE:
             return status
         if recorded:
-            watching.amend_row(m)
+            recording.amend_row(m)
     return mem.PAUSED
 
 
-def _entry(m: Record, command: int, lane: int) -> int:
+def _entry(m: Record, command: int) -> int:
     if command == mem.ADVANCE:
         return _advance(m)
-    if command == mem.SETTLE:
-        return settling.settle(m)
-    if command == mem.FETCH:
-        return settling.fetch(m)
-    methods.work(m, lane)
+    if command == mem.INITIALISE:
+        return initialisation.initialise(m)
+    if command == mem.READ_OUTPUTS:
+        return initialisation.read_outputs(m)
+    methods.share_step(m)
     return mem.DONE
 
 
 def lower() -> str:
-    """The IR of `entry(tables, command, lane)`."""
-    return lowering.lower(_entry, [lowering.arrays_type(list(mem.TABLES.items())), int, int])
+    """The IR of `entry(tables, command)`."""
+    return lowering.lower(_entry, [lowering.arrays_type(list(mem.TABLES.items())), int])

@@ -6,6 +6,7 @@ from typing import Any
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.master import graph
 from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.wiring import Connection
 
 MOST_BLOCKS_DRAWN = 30
 _WIDTH, _HEIGHT, _ACROSS, _DOWN, _MARGIN, _TOP = 150, 54, 240, 80, 36, 6
@@ -37,7 +38,10 @@ def lay_out_diagram(plan: Plan) -> dict[str, Any] | None:
     if len(plan.blocks) > MOST_BLOCKS_DRAWN:
         return None
     links: dict[tuple[Block, Block], list[Any]] = {}
-    for link in plan.wiring.connections.values():
+    for link in (
+        *plan.wiring.connections.values(),
+        *(Connection(line.pin, line.output) for line in plan.redlines),
+    ):
         links.setdefault((link.source.block, link.target.block), []).append(link)
     faulted = {channel.pin for channel in plan.channels}
     filled: Counter[int] = Counter()

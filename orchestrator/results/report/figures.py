@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.simulation import Simulation
 from coldflow.orchestrator.master.wiring import Pin
 from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.results.report.envelope import envelopes, last_rows, on_grid
-from coldflow.orchestrator.results.report.marks import marks, timeline
+from coldflow.orchestrator.results.report.marks import limit_lines, marks, timeline
 from coldflow.orchestrator.results.report.page import plain
 from coldflow.orchestrator.results.result import Result
 from coldflow.orchestrator.scenario.schema import Plot
@@ -53,16 +52,21 @@ def automatic_plots(plan: Plan) -> list[tuple[Plot, list[Pin]]]:
 
 
 def _figure(
-    spec: Plot, pins: list[Pin], series: Mapping[str, Any], summary: Mapping[str, Any], map_columns: int
+    plan: Plan,
+    spec: Plot,
+    pins: list[Pin],
+    series: Mapping[str, Any],
+    summary: Mapping[str, Any],
+    map_columns: int,
 ) -> dict[str, Any]:
     unit = spec.unit or pins[0].signal.display_unit or pins[0].signal.unit
     displays = [Display.converting(pin.signal, unit) for pin in pins]
-    shown = [display(series[pin.name][1]) for pin, display in zip(pins, displays, strict=True)]
     names = [plain(pin.name) for pin in pins]
     if any(display.unit != unit for display in displays):  # mixed units: each signal stays in its own
-        shown, unit = [series[pin.name][1] for pin in pins], ""
+        displays, unit = [Display("")] * len(pins), ""
         names = [plain(f"{pin.name} ({pin.signal.unit or '1'})") for pin in pins]
-    curves = [(series[pin.name][0], values) for pin, values in zip(pins, shown, strict=True)]
+    shown = dict(zip(pins, displays, strict=True))
+    curves = [(series[pin.name][0], display(series[pin.name][1])) for pin, display in shown.items()]
     axis = {"title": {"text": plain(Display(unit).label)}}
     if spec.kind == "bars":
         at = [summary["reached"] if spec.at is None else spec.at]
@@ -83,23 +87,16 @@ def _figure(
         | {"line": {"width": 1.3, "shape": "linear" if pin.signal.continuous else "hv"}}
         for pin, name, (t, y) in zip(pins, names, curves, strict=True)
     ]
-    layout = marks(summary) | {"yaxis": axis, "showlegend": True}
-    return {"title": spec.title, "data": lines, "layout": layout}
+    marked = marks(summary)
+    marked["shapes"] += limit_lines(plan.redlines, shown, summary)
+    return {"title": spec.title, "data": lines, "layout": marked | {"yaxis": axis, "showlegend": True}}
 
 
 def _step_sizes(simulation: Simulation, summary: Mapping[str, Any]) -> dict[str, Any]:
-    sizes = simulation.system["step_sizes"]
-    parts = np.flatnonzero(sizes["longest"])
-    times = rounded(summary["start"] + parts * (summary["stop"] - summary["start"]) / len(sizes))
+    times, sizes = simulation.statistics.step_sizes()
     lines = [
-        {
-            "name": name,
-            "x": times,
-            "y": rounded(sizes[name][parts] / PER_SECOND),
-            "mode": "lines",
-            "line": {"shape": "hv"},
-        }
-        for name in ("longest", "shortest")
+        {"name": name, "x": rounded(times), "y": rounded(values), "mode": "lines", "line": {"shape": "hv"}}
+        for name, values in sizes.items()
     ]
     layout = marks(summary) | {"yaxis": {"type": "log", "title": {"text": "s"}, "exponentformat": "power"}}
     return {"title": "Step size", "data": lines, "layout": layout}
@@ -123,5 +120,7 @@ def run_figures(simulation: Simulation, result: Result) -> tuple[list[dict[str, 
     series = envelopes(result.batches(["time", *names]), names, summary["start"], end, parts, instants)
     if names and not len(series[names[0]][0]):
         return [], 0
-    figures = timeline(summary) + [_figure(spec, pins, series, summary, map_columns) for spec, pins in plots]
+    figures = timeline(summary) + [
+        _figure(plan, spec, pins, series, summary, map_columns) for spec, pins in plots
+    ]
     return figures + ([_step_sizes(simulation, summary)] if plan.master.tolerance else []), len(names)

@@ -1,8 +1,13 @@
-"""Shows a run's faults and alarms: as marks on each plot over time, and as a timeline."""
+"""Shows a run's faults, alarms and redlines: as marks on each plot over time, and as a timeline."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.master.redlines import Redline
+from coldflow.orchestrator.master.wiring import Pin
+from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.results.report.page import plain
 
 MOST_MARKS = 30
@@ -51,7 +56,31 @@ def marks(summary: Summary) -> dict[str, Any]:
         shapes.append(
             {"type": "line", "x0": alarm["time"], "x1": alarm["time"], "line": line, **whole_height}
         )
+    for time in [redline["time"] for redline in summary["redlines"] if redline["tripped"]][:MOST_MARKS]:
+        line = {"color": _ALARM_COLOUR, "width": 3}
+        shapes.append(
+            {"type": "line", "x0": time, "x1": time, "line": line, "layer": "below", **whole_height}
+        )
     return {"shapes": shapes, "xaxis": _time_axis(summary)}
+
+
+def limit_lines(
+    redlines: Sequence[Redline], shown: Mapping[Pin, Display], summary: Summary
+) -> list[dict[str, Any]]:
+    """A dashed line at each limit on the signals of a plot, over the span in which it is armed."""
+    limits = dict.fromkeys(
+        (line.name, shown[line.pin](limit), line.first / PER_SECOND, line.last / PER_SECOND)
+        for line in redlines
+        for limit in (line.low, line.high)
+        if line.pin in shown and math.isfinite(limit)
+    )
+    style = {"type": "line", "line": {"color": _ALARM_COLOUR, "width": 1, "dash": "dash"}}
+    label = {"textposition": "start", "yanchor": "bottom", "font": {"size": 11, "color": _ALARM_COLOUR}}
+    return [
+        style | {"x0": x0, "x1": x1, "y0": level, "y1": level, "label": label | {"text": plain(name)}}
+        for name, level, first, last in list(limits)[:MOST_MARKS]
+        if (x0 := max(first, summary["start"])) < (x1 := min(last, summary["reached"]))
+    ]
 
 
 def timeline(summary: Summary) -> list[dict[str, Any]]:

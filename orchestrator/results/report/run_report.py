@@ -19,6 +19,8 @@ def _verdict(summary: dict[str, Any]) -> tuple[str, str]:
     checks = summary["expectations"]
     if failed := [item["name"] for item in checks if not item["passed"]]:
         return "bad", f"Expectation failed: {', '.join(failed)}"
+    if tripped := [item["name"] for item in summary["redlines"] if item["tripped"]]:
+        return "caution" if checks else "bad", f"Redline tripped: {', '.join(tripped)}"
     return "good", "Complete, and every expectation is met" if checks else "Complete"
 
 

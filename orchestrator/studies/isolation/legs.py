@@ -40,14 +40,6 @@ def _last_words(cause: str) -> None:
     )
 
 
-def _record_as_read(simulation: Simulation) -> None:
-    """A log holds what a sensor's readers saw, faults included, and not the true output."""
-    channels, system = simulation.assembly.channels, simulation.system
-    seen = {channel.pin: slot for channel, slot in zip(channels, system["faults"]["target"], strict=True)}
-    for index, pin in enumerate(simulation.plan.recorded):
-        system["columns"][index] = seen.get(pin, system["columns"][index])
-
-
 @dataclass(frozen=True, eq=False)
 class Leg:
     """The recorded signals at `times`, with a restart at each of `saves` if the FMUs can make one."""
@@ -68,27 +60,24 @@ class Leg:
         return Outcome(covered)
 
     def _cover(self, simulation: Simulation, received: list[str]) -> Covered:
-        _record_as_read(simulation)
+        simulation.record_after_faults()
         simulation.start()
-        width, clock = len(simulation.plan.recorded), simulation.system.clock
+        width = len(simulation.plan.recorded)
         rows = np.empty((0, width + 1))
         if self.restart:
-            checkpoint.restore(simulation, self.restart.state)
+            simulation.restore(self.restart.state)
             rows = self.restart.row[None]
-        can_save = all(block.can_serialise for block in simulation.assembly.blocks)
-        saves = [nanoseconds(time) for time in self.saves if can_save]
+        saves = [nanoseconds(time) for time in self.saves if simulation.can_snapshot]
         covered, done, end = Covered(np.empty((len(self.times), width)), []), 0, nanoseconds(self.times[-1])
         while done < len(self.times) and not received:
-            over = simulation.advance(max(min(saves[0] if saves else NEVER, end + 1), int(clock["now"]) + 1))
+            over = simulation.advance(max(min(saves[0] if saves else NEVER, end + 1), simulation.now + 1))
             rows = np.concatenate([rows[-1:], simulation.take_rows()])
             reached = len(self.times) if over else int(np.searchsorted(self.times, rows[-1, 0], "right"))
             for column in range(width):
                 part = np.interp(self.times[done:reached], rows[:, 0], rows[:, column + 1])
                 covered.values[done:reached, column] = part
             done = reached
-            if saves and clock["now"] >= saves[0] and not over:
-                saves = [time for time in saves if time > clock["now"]]
-                covered.restarts.append(
-                    Restart(simulation.time, checkpoint.capture(simulation), rows[-1].copy())
-                )
+            if saves and simulation.now >= saves[0] and not over:
+                saves = [time for time in saves if time > simulation.now]
+                covered.restarts.append(Restart(simulation.time, simulation.snapshot(), rows[-1].copy()))
         return covered

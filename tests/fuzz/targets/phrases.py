@@ -21,7 +21,7 @@ from coldflow.orchestrator.live.serving.layout import Layout
 from coldflow.orchestrator.live.serving.modbus_server import _Store
 from coldflow.orchestrator.live.serving.panel import add_panel
 from coldflow.orchestrator.live.serving.web import _guard, _Page
-from coldflow.orchestrator.master.failures import Log
+from coldflow.orchestrator.master.failures import MessageLog
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.scenario import conditions, paths, patterns
 from coldflow.orchestrator.scenario.scenario import load
@@ -60,7 +60,7 @@ def quantity(given):
 
 
 def message(body):
-    driver, log = FmiDriver("a", SimpleNamespace(script=True, fmi3=False, names={"r1": "y"})), Log()
+    driver, log = FmiDriver("a", SimpleNamespace(script=True, fmi3=False, names={"r1": "y"})), MessageLog()
     driver.log = lambda status, said: log.add(0.0, "a", status, said)
     driver.take_message(1, body.decode(errors="replace"))
     assert len(log.messages) == 1

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coldflow.components.core import noise
+from coldflow.components.core.cache import digest
 from coldflow.fmus.compiler import machine_code
-from coldflow.fmus.compiler.cache import digest
-from coldflow.orchestrator.blocks import statuses
+from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.master import memory
 
 
@@ -29,15 +29,15 @@ def _compiled_loop() -> Any:
     here, shared = Path(__file__).parent, Path(noise.__file__).parents[1]
     files = [here / "memory.py", Path(noise.__file__), Path(machine_code.__file__).with_name("lowering.py")]
     files += [
-        Path(statuses.__file__),
+        Path(standard.__file__),
         *sorted(here.glob("kernel/*.py")),
         *sorted(shared.glob("signals/*.py")),
     ]
     key = digest(*(file.read_bytes() for file in files))
-    return machine_code.load(key, _lower, (ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64))
+    return machine_code.load(key, _lower, (ctypes.c_void_p, ctypes.c_int64))
 
 
-def make_table(name: str, rows: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
+def _make_table(name: str, rows: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
     """The table `name`, from numbers or from mappings of field to value. Other fields are zero."""
     dtype = memory.TABLES[name]
     if dtype.names is None:
@@ -48,11 +48,11 @@ def make_table(name: str, rows: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
     return table
 
 
-class System:
-    """`system[name]` is a table of `memory.TABLES`. Tables may be changed in place, never replaced."""
+class Tables:
+    """`tables[name]` is a table of `memory.TABLES`. Tables may be changed in place, never replaced."""
 
     def __init__(self, contents: Mapping[str, Sequence[Any] | NDArray[Any]]) -> None:
-        self._tables = {name: make_table(name, contents.get(name, [])) for name in memory.TABLES}
+        self._tables = {name: _make_table(name, contents.get(name, [])) for name in memory.TABLES}
         self._packed = machine_code.pack_arrays(list(self._tables.values()))
         self.settings: Any = self["settings"][0]
         self.clock: Any = self["clock"][0]
@@ -60,19 +60,36 @@ class System:
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self._tables[name]
 
-    def address(self, name: str, index: int, field: str | None = None) -> int:
-        """Where an element, or a field of it, lies in memory."""
-        table = self[name] if field is None else self[name][field]
-        return int(table.ctypes.data + index * table.strides[0])
+    def address(self, name: str, index: int, field: str) -> int:
+        """Where a field of a row lies in memory."""
+        return int(self[name][field][index:].ctypes.data)
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        """A view of each field that a run changes, as `table.field`."""
+        return {
+            f"{table}.{field}" if field else table: self[table][field] if field else self[table]
+            for table, fields in memory.CHANGING.items()
+            for field in fields or ("",)
+        }
+
+    def load_state(self, saved: Mapping[str, NDArray[Any]]) -> bool:
+        """Take on a copy of `state`, or say that it does not fit. It may lack the tables that are empty."""
+        state = {name: field for name, field in self.state().items() if field.size}
+        shapes = {name: field.shape for name, field in saved.items() if field.size}
+        if shapes != {name: field.shape for name, field in state.items()}:
+            return False
+        for name, field in state.items():
+            field[...] = saved[name]
+        return True
 
     def compile(self) -> None:
         """Have the loop ready, so that compiling it is not counted as stepping."""
         _compiled_loop()
 
-    def command(self, command: int, lane: int = 0) -> int:
+    def command(self, command: int) -> int:
         """Run the loop, with Python's lock released, and return its answer."""
         returned = (ctypes.c_int64 * 2)()
         address = ctypes.addressof(returned)
-        if _compiled_loop()(address, address + 8, self._packed.ctypes.data, command, lane):
+        if _compiled_loop()(address, address + 8, self._packed.ctypes.data, command):
             raise RuntimeError("the master's loop raised an exception")
         return int(returned[0])

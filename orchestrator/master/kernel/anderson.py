@@ -1,7 +1,14 @@
-"""Anderson acceleration: guesses a loop's feedback values from the sweeps made so far.
+"""Anderson acceleration of the fixed-point iteration x = g(x), where g is one sweep over a loop's blocks.
 
-Changes in the residual are kept orthonormal (`directions`), each with the change in the result
-that went with it (`effects`). A linear loop of n values is then solved in n + 2 sweeps.
+With the residual f = (g(x) - x) / scale, and the columns of dF and dG holding the changes of f and of g
+from sweep to sweep, the next guess is
+
+    x = g - dG c - (1 - b) scale (f - dF c),    where c minimises |f - dF c|
+
+and b is the relaxation. dF is kept orthonormal by modified Gram-Schmidt, so c = dF' f. A linear loop
+of n values is solved in n + 2 sweeps. After `SECANTS` columns, or one that adds no direction, it restarts.
+
+Source: Walker and Ni, "Anderson acceleration for fixed-point iterations", SIAM J. Numer. Anal. 49 (2011).
 """
 
 import math
@@ -10,7 +17,7 @@ from typing import Any
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.orchestrator.master.memory import SECANTS
 
-# The share of the residual that is followed where no secant explains it.
+# The weight of the residual that is followed where no secant explains it.
 _RELAXATION = 0.5
 
 
@@ -24,7 +31,7 @@ def first_guess(m: Record, unknowns: Any) -> None:
 
 
 @kernel
-def agrees(m: Record, unknowns: Any) -> bool:
+def has_converged(m: Record, unknowns: Any) -> bool:
     """Whether the last sweep gave back its guess."""
     tolerance = m.settings[0].iteration_tolerance
     for index in range(len(unknowns)):
@@ -47,23 +54,23 @@ def _add_secant(m: Record, unknowns: Any, new: int) -> bool:
     whole = 0.0
     for index in range(len(unknowns)):
         u = unknowns[index]
-        u.directions[new] = _residual(m, u) - u.residual
-        u.effects[new] = m.values[u.slot] - u.result
-        whole += u.directions[new] * u.directions[new]
+        u.residual_changes[new] = _residual(m, u) - u.residual
+        u.result_changes[new] = m.values[u.slot] - u.result
+        whole += u.residual_changes[new] * u.residual_changes[new]
     for old in range(new + 1):
         overlap = 0.0
         for index in range(len(unknowns)):
-            overlap += unknowns[index].directions[old] * unknowns[index].directions[new]
+            overlap += unknowns[index].residual_changes[old] * unknowns[index].residual_changes[new]
         if old == new and not overlap > 1e-14 * whole:
             return False
         for index in range(len(unknowns)):
             u = unknowns[index]
             if old < new:
-                u.directions[new] -= overlap * u.directions[old]
-                u.effects[new] -= overlap * u.effects[old]
+                u.residual_changes[new] -= overlap * u.residual_changes[old]
+                u.result_changes[new] -= overlap * u.result_changes[old]
             else:
-                u.directions[new] /= math.sqrt(overlap)
-                u.effects[new] /= math.sqrt(overlap)
+                u.residual_changes[new] /= math.sqrt(overlap)
+                u.result_changes[new] /= math.sqrt(overlap)
     return True
 
 
@@ -80,13 +87,15 @@ def next_guess(m: Record, unknowns: Any, sweeps: int, secants: int) -> int:
         u.residual, u.result = _residual(m, u), m.values[u.slot]
         u.guess = u.result - (1.0 - _RELAXATION) * u.residual * u.scale
     for secant in range(secants):
-        share = 0.0
+        weight = 0.0
         for index in range(len(unknowns)):
-            share += unknowns[index].directions[secant] * unknowns[index].residual
+            weight += unknowns[index].residual_changes[secant] * unknowns[index].residual
         for index in range(len(unknowns)):
             u = unknowns[index]
             if not u.discrete:
-                u.guess -= share * (u.effects[secant] - (1.0 - _RELAXATION) * u.directions[secant] * u.scale)
+                u.guess -= weight * (
+                    u.result_changes[secant] - (1.0 - _RELAXATION) * u.residual_changes[secant] * u.scale
+                )
     for index in range(len(unknowns)):
         m.values[unknowns[index].slot] = unknowns[index].guess
     return secants
