@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from coldflow.components.core.constants import GRAVITY
+from coldflow.components.media.fluids import fluid_tables
 from coldflow.components.media.two_phase_properties import TEMPERATURE
-from coldflow.components.media.two_phase_tables import two_phase_tables
 from coldflow.components.plants.cryo_line.component import COMPONENT
 from coldflow.components.plants.cryo_line.patterns import GAS, LIQUID
 from coldflow.fmus.compiler.layout import lay_out
@@ -93,7 +93,7 @@ def imbalance(signals: pd.DataFrame) -> tuple[float, float]:
 
 
 def _boiling_point(fluid: str, pressure: float) -> float:
-    tables = two_phase_tables(fluid)
+    tables = fluid_tables(fluid, "two-phase")
     return float(np.interp(pressure, tables["pressures"], tables["saturated"][:, TEMPERATURE]))
 
 
@@ -180,7 +180,7 @@ def _random_options(random: np.random.Generator) -> dict[str, Any]:
 def _random_inputs(random: np.random.Generator, options: dict[str, Any]) -> dict[str, float]:
     pressure, freezing = (
         random.uniform(1.3e5, 1.1e6),
-        two_phase_tables(options["fluid"])["triple_temperature"],
+        fluid_tables(options["fluid"], "two-phase")["triple_temperature"],
     )
     boiling = _boiling_point(options["fluid"], pressure)
     subcooling = random.choice([0.0, random.uniform(0.0, 0.8)]) * (boiling - freezing)

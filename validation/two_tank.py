@@ -11,8 +11,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from coldflow.components.core.constants import ZERO_CELSIUS
 from coldflow.components.plants.two_tank.naming import LITRES_PER_MINUTE
-from coldflow.components.plants.two_tank.sensors import FREEZING
 from coldflow.orchestrator import load, run
 from coldflow.orchestrator.rig import controller_effort
 
@@ -57,14 +57,14 @@ def fit(flows: pd.DataFrame, heats: pd.DataFrame) -> dict[str, float]:
     # With its coil shut tank 1 is at the reservoir's temperature, and the cooler takes what tank 2 returns.
     rows = heats[heats["fitted"]]
     duty = HEAT_CAPACITY * drain(2, rows["level2_pct"]) * rows["measured"]
-    slope, intercept = np.polyfit(rows["temp1_degC"] + FREEZING, duty, 1)
+    slope, intercept = np.polyfit(rows["temp1_degC"] + ZERO_CELSIUS, duty, 1)
     constants |= {"cooler_conductance": slope, "cooler_temperature": -intercept / slope}
     return {name: float(value) for name, value in constants.items()}
 
 
 def _settle(constants: dict[str, float], row: "pd.Series[float]", **celsius: float) -> pd.DataFrame:
     setpoints = {f"level_setpoint_{tank}": row[f"level{tank}_pct"] / 100.0 for tank in (1, 2)}
-    setpoints |= {name: value + FREEZING for name, value in celsius.items()}
+    setpoints |= {name: value + ZERO_CELSIUS for name, value in celsius.items()}
     overrides = {
         "master.stop": STOP,
         "record.signals": ["rig.cold_flow_*", "rig.temperature_*", "control.cold_valve_*"],

@@ -1,1 +1,16 @@
-"""The physics that plants share: friction, restrictions, actuators, walls, convection and boiling."""
+"""The physics that plants share, as functions of numbers in SI units.
+
+    friction         wall friction in pipes
+    restriction      flow through orifices and valves; Cv and Kv; valve characteristics
+    fittings         loss coefficients
+    actuator         how a valve follows its command, and how it sticks
+    convection       forced and natural convection
+    boiling          nucleate boiling, critical heat flux and film boiling
+    wall             a lumped wall
+    two_phase_flow   slip, two-phase friction and flow regimes
+    gas_dynamics     Fanno flow and nozzles
+    pumped_line      the operating point of a pump, a valve and a pipe
+
+A correlation names its authors. The original articles were not consulted: the forms are those of
+the papers that the manual credits for each plant, or of the libraries `fluids` and `ht`.
+"""

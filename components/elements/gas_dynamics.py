@@ -1,38 +1,40 @@
-"""One-dimensional flow of a perfect gas: ducts with friction, orifices and nozzles.
+"""One-dimensional adiabatic flow of a perfect gas: isentropic relations, Fanno flow and nozzles.
 
-`gamma` is the ratio of heat capacities, and `rt` is R T0, the gas constant times the total
-temperature, in J/kg.
+M is the Mach number and γ, `gamma`, is cp/cv. `rt` is R T0, the gas constant times the total
+temperature, in J/kg. Pressures are in Pa and areas in m². The relations are the textbook ones, as in
+Armen (2010), section 9, with the factor before the Fanno logarithm corrected.
 """
 
 import math
 
 from coldflow.components.core.compiled import kernel
+from coldflow.components.elements.restriction import orifice_flux
 
-_MOST_NEWTON_STEPS = 60
+_MAX_ITERATIONS = 60
 
 
 @kernel
 def temperature_ratio(mach: float, gamma: float) -> float:
-    """Total over static temperature."""
+    """Total over static temperature: T0/T = 1 + (γ-1) M²/2."""
     return 1.0 + 0.5 * (gamma - 1.0) * mach * mach
 
 
 @kernel
 def pressure_ratio(mach: float, gamma: float) -> float:
-    """Total over static pressure."""
+    """Total over static pressure: p0/p = (T0/T)^(γ/(γ-1))."""
     return math.pow(temperature_ratio(mach, gamma), gamma / (gamma - 1.0))
 
 
 @kernel
 def area_ratio(mach: float, gamma: float) -> float:
-    """A/A*: the flow area over the area that would choke the same flow."""
+    """The flow area over that which would choke the same flow: A/A* = (2 T0/((γ+1) T))^((γ+1)/(2(γ-1))) / M."""
     cooling = 2.0 * temperature_ratio(mach, gamma) / (gamma + 1.0)
     return math.pow(cooling, 0.5 * (gamma + 1.0) / (gamma - 1.0)) / mach
 
 
 @kernel
 def choked_flux(gamma: float) -> float:
-    """The mass flux at Mach 1, in units of p0 / sqrt(R T0)."""
+    """The mass flux at Mach 1, in units of p0/√(R T0): √(γ (2/(γ+1))^((γ+1)/(γ-1)))."""
     return math.sqrt(gamma * math.pow(2.0 / (gamma + 1.0), (gamma + 1.0) / (gamma - 1.0)))
 
 
@@ -49,7 +51,7 @@ def mach_at_area_ratio(ratio: float, gamma: float, supersonic: bool) -> float:
         mach = math.pow(ratio * math.pow(2.0 * power, power), 0.5 * (gamma - 1.0))
     else:
         mach = choked_flux(gamma) / (math.sqrt(gamma) * ratio)
-    for _ in range(_MOST_NEWTON_STEPS):
+    for _ in range(_MAX_ITERATIONS):
         slope = (mach * mach - 1.0) / temperature_ratio(mach, gamma)
         change = math.log(ratio / area_ratio(mach, gamma)) / slope
         mach *= math.exp(change)
@@ -71,12 +73,12 @@ def fanno(mach: float, gamma: float) -> float:
 
 @kernel
 def mach_at_fanno(friction: float, gamma: float) -> float:
-    """The subsonic inverse of `fanno`."""
+    """The subsonic inverse of `fanno`, by Newton's method in z."""
     target = 2.0 * gamma / (gamma + 1.0) * friction
     if target < 1e-20:
         return 1.0
     z = target + math.log1p(target + math.sqrt(2.0 * target))
-    for _ in range(_MOST_NEWTON_STEPS):
+    for _ in range(_MAX_ITERATIONS):
         change = (target - z + math.log1p(z)) * (1.0 + z) / z
         z += change
         if abs(change) < 1e-7 * z:
@@ -85,32 +87,13 @@ def mach_at_fanno(friction: float, gamma: float) -> float:
 
 
 @kernel
-def expansion_factor(drop: float, gamma: float) -> float:
-    """Y in the orifice law m = Cd A Y sqrt(2 ρ Δp), for `drop` = Δp over the upstream pressure.
-
-    The flow is isentropic up to the throat, and chokes there.
-    """
-    if drop < 1e-12:
-        return 1.0
-    choking = gamma / (gamma - 1.0) * math.log(2.0 / (gamma + 1.0))
-    log_ratio = max(math.log1p(-min(drop, 0.99)), choking)
-    work = -math.expm1((gamma - 1.0) / gamma * log_ratio)
-    return math.exp(log_ratio / gamma) * math.sqrt(gamma / (gamma - 1.0) * work / drop)
-
-
-@kernel
-def orifice_flux(pressure: float, density: float, excess: float, gamma: float) -> float:
-    """Mass flow per effective area, in kg/(m² s), from gas at rest `excess` above the back pressure."""
-    if excess <= 0.0:
-        return 0.0
-    return expansion_factor(excess / pressure, gamma) * math.sqrt(2.0 * density * excess)
-
-
-@kernel
 def nozzle_flow(
     excess: float, ambient: float, rt: float, throat: float, exit_area: float, gamma: float
 ) -> float:
-    """Mass flow through a convergent-divergent nozzle whose total pressure is `excess` above ambient."""
+    """Mass flow through a convergent-divergent nozzle whose total pressure is `excess` above ambient.
+
+    It is the lesser of the choked flow through the throat and the isentropic flow through the exit.
+    """
     total = ambient + excess
     choked = throat * choked_flux(gamma) * total / math.sqrt(rt)
     return min(choked, exit_area * orifice_flux(total, total / rt, excess, gamma))
@@ -122,6 +105,8 @@ def nozzle_thrust(
 ) -> float:
     """Thrust of a nozzle that passes `flow`, and reaches `exit_mach` when it is supersonic throughout.
 
+        F = ṁ u_exit + (p_exit - p_ambient) A_exit
+
     If ambient is above the pressure behind a normal shock at the exit, the jet leaves subsonic and at
     ambient pressure. The flow is taken not to separate from the wall.
     """
@@ -132,5 +117,10 @@ def nozzle_thrust(
     if pressure * (2.0 * gamma * exit_mach * exit_mach - gamma + 1.0) / (gamma + 1.0) >= ambient:
         return flow * speed + (pressure - ambient) * exit_area
     # Continuity and energy give a quadratic in the speed.
-    push = ambient * exit_area / flow
-    return flow * 2.0 * rt / (push + math.sqrt(push * push + 2.0 * rt * (gamma - 1.0) / gamma))
+    pressure_term = ambient * exit_area / flow
+    return (
+        flow
+        * 2.0
+        * rt
+        / (pressure_term + math.sqrt(pressure_term * pressure_term + 2.0 * rt * (gamma - 1.0) / gamma))
+    )

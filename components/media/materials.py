@@ -31,6 +31,7 @@ def heat_capacity(material: str, temperature: ArrayLike) -> NDArray[np.float64]:
     return np.asarray(10.0 ** np.polyval(MATERIALS[material].coefficients[::-1], logarithm))
 
 
-def stored_heat(material: str, hottest: int) -> NDArray[np.float64]:
-    """The heat in J/kg that warms the material from 0 K to each whole kelvin up to `hottest`."""
-    return np.concatenate([[0.0], np.cumsum(heat_capacity(material, np.arange(hottest) + 0.5))])
+def energy_table() -> NDArray[np.float64]:
+    """The J/kg that warm each material, by column, from 0 K to each whole kelvin up to 1,001 K."""
+    capacities = [heat_capacity(material, np.arange(1001) + 0.5) for material in MATERIALS]
+    return np.pad(np.cumsum(np.stack(capacities, axis=1), axis=0), [(1, 0), (0, 0)])

@@ -6,27 +6,14 @@ Below the triple point and above 99 % of the critical pressure, the two saturati
 held: a line can then pass through the critical pressure with no change of equations.
 """
 
-import functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coldflow.components.media.two_phase_properties import (
-    BOILING_ROWS,
-    DEW,
-    H_HOTTEST,
-    H_LIQUID,
-    H_VAPOUR,
-    HIGHEST_TEMPERATURE,
-    LOWEST_PRESSURE,
-    ROWS,
-    TEMPERATURE,
-    TENSION,
-    VAPOUR_STEPS,
-    VISCOSITY,
-    VOLUME,
-)
+from coldflow.components.media import two_phase_properties as layout
+from coldflow.components.media.coolprop import open_fluid
+from coldflow.components.media.two_phase_properties import BOILING_ROWS, ROWS, TEMPERATURE, VISCOSITY, VOLUME
 
 _Array = NDArray[np.float64]
 _LAST_BOILING = 0.99
@@ -37,12 +24,9 @@ class _Fluid:
     """CoolProp's equation of state, solved from a nearby state: ten times faster than its own flash."""
 
     def __init__(self, name: str) -> None:
-        from CoolProp import CoolProp
-
-        self.keys: Any = CoolProp
-        self.boiling: Any = CoolProp.AbstractState("HEOS", name)
-        self.single: Any = CoolProp.AbstractState("HEOS", name)
-        self.single.specify_phase(CoolProp.iphase_gas)
+        self.keys, self.boiling = open_fluid(name)
+        _, self.single = open_fluid(name)
+        self.single.specify_phase(self.keys.iphase_gas)
 
     def saturated(self, p: float, quality: float) -> tuple[float, _Array]:
         """Enthalpy and table entry on the saturation line."""
@@ -70,7 +54,7 @@ class _Fluid:
 
     def hottest(self, p: float) -> float:
         """The enthalpy at the top of the vapour's table."""
-        self.single.update(self.keys.PT_INPUTS, p, HIGHEST_TEMPERATURE)
+        self.single.update(self.keys.PT_INPUTS, p, layout.HIGHEST_TEMPERATURE)
         return float(self.single.hmass())
 
     def _entry(self) -> _Array:
@@ -89,7 +73,7 @@ def _pressures(triple: float, critical: float) -> _Array:
     # High enough for the water hammer when a cavity collapses.
     origin, highest = 0.95 * critical, max(2e7, 15.0 * critical)
     above = origin + np.geomspace(last - origin, highest - origin, ROWS - BOILING_ROWS)[1:]
-    return np.concatenate([[LOWEST_PRESSURE], boiling, above])
+    return np.concatenate([[layout.LOWEST_PRESSURE], boiling, above])
 
 
 def _liquid_table(fluid: _Fluid, pressures: _Array, enthalpies: _Array, boiling: _Array) -> _Array:
@@ -130,10 +114,10 @@ def _superheat(table: _Array, row: int, fall: float, enthalpies: _Array) -> None
 
 
 def _vapour_table(fluid: _Fluid, pressures: _Array, saturated: _Array, dew: _Array) -> _Array:
-    table = np.zeros((ROWS, VAPOUR_STEPS + 1, 5))
-    shares = np.linspace(0.0, 1.0, VAPOUR_STEPS + 1) ** 2
+    table = np.zeros((ROWS, layout.VAPOUR_STEPS + 1, 5))
+    shares = np.linspace(0.0, 1.0, layout.VAPOUR_STEPS + 1) ** 2
     for row, p in enumerate(pressures):
-        low, high = saturated[row, H_VAPOUR], saturated[row, H_HOTTEST]
+        low, high = saturated[row, layout.H_VAPOUR], saturated[row, layout.H_HOTTEST]
         entry = dew[max(row - 1, 0)] if row <= BOILING_ROWS else table[row - 1, 0]
         for column, share in enumerate(shares):
             entry = table[row, column] = fluid.near(entry, p, low + share * (high - low))
@@ -141,27 +125,26 @@ def _vapour_table(fluid: _Fluid, pressures: _Array, saturated: _Array, dew: _Arr
     return table
 
 
-@functools.cache
 def two_phase_tables(name: str) -> dict[str, Any]:
     """The tables of the CoolProp fluid `name`. Their shapes are the same for every fluid."""
     fluid = _Fluid(name)
     state = fluid.boiling
     state.update(fluid.keys.QT_INPUTS, 0.0, state.Ttriple())
     pressures = _pressures(state.p(), state.p_critical())
-    saturated = np.zeros((ROWS, TENSION + 1))
+    saturated = np.zeros((ROWS, layout.TENSION + 1))
     bubble, dew = np.zeros((2, BOILING_ROWS, 5))
     for index, p in enumerate(pressures[1 : BOILING_ROWS + 1]):
-        saturated[index + 1, H_LIQUID], bubble[index] = fluid.saturated(p, 0.0)
-        saturated[index + 1, H_VAPOUR], dew[index] = fluid.saturated(p, 1.0)
-        saturated[index + 1, TENSION] = state.surface_tension()
+        saturated[index + 1, layout.H_LIQUID], bubble[index] = fluid.saturated(p, 0.0)
+        saturated[index + 1, layout.H_VAPOUR], dew[index] = fluid.saturated(p, 1.0)
+        saturated[index + 1, layout.TENSION] = state.surface_tension()
     saturated[0], saturated[BOILING_ROWS:] = saturated[1], saturated[BOILING_ROWS]
-    saturated[:, H_HOTTEST] = [fluid.hottest(p) for p in pressures]
-    enthalpies = saturated[1 : BOILING_ROWS + 1, H_LIQUID].copy()
+    saturated[:, layout.H_HOTTEST] = [fluid.hottest(p) for p in pressures]
+    enthalpies = saturated[1 : BOILING_ROWS + 1, layout.H_LIQUID].copy()
     liquid = _liquid_table(fluid, pressures, enthalpies, bubble)
     vapour = _vapour_table(fluid, pressures, saturated, dew)
     rows = np.arange(ROWS)
-    saturated[:, :DEW] = liquid[rows, np.clip(rows - 1, 0, BOILING_ROWS - 1)]
-    saturated[:, DEW:H_LIQUID] = vapour[:, 0]
+    saturated[:, : layout.DEW] = liquid[rows, np.clip(rows - 1, 0, BOILING_ROWS - 1)]
+    saturated[:, layout.DEW : layout.H_LIQUID] = vapour[:, 0]
     return {
         "pressures": pressures,
         "saturated": saturated,

@@ -1,49 +1,57 @@
-"""A safeguarded secant search, turned inside out, since a kernel cannot be passed a function.
+"""The secant method within a bracket, with bisection as its safeguard.
 
-search = open_search(low, high)
-for _ in range(MOST_TRIALS):
-    residual = ...  # at x; negative below the root and positive above it
-    if abs(residual) < tolerance or is_exhausted(search):
-        break
-    search, x = next_trial(search, x, residual, rough_slope)
+    x' = x - r (x - x_last) / (r - r_last)
+
+The residual r must be negative below the root and positive above it. A step that would leave the
+bracket bisects it instead. The caller owns the loop, so the residual may use whatever it needs:
+
+    search = start_search(low, high)
+    for _ in range(MAX_ITERATIONS):
+        residual = ...  # at x
+        if abs(residual) < tolerance or is_converged(search):
+            break
+        search, x = next_iterate(search, x, residual, rough_slope)
 """
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 from coldflow.components.core.compiled import kernel
 
-Search: TypeAlias = tuple[float, float, float, float, int]
-"""The bracket's ends, the last trial, its residual, and the number of trials."""
+MAX_ITERATIONS = 200
 
-MOST_TRIALS = 200
+# From here on every other iteration bisects, so the search ends whatever the function.
+_SECANT_ITERATIONS = 8
 
-# From here on every other trial halves the bracket, so the search ends whatever the function.
-_FREE_TRIALS = 8
+
+class Search(NamedTuple):
+    """The bracket, and the last iterate with its residual."""
+
+    low: float
+    high: float
+    x: float
+    residual: float
+    iterations: int
 
 
 @kernel
-def open_search(low: float, high: float) -> Search:
+def start_search(low: float, high: float) -> Search:
     """A search for a root that lies between `low` and `high`."""
-    return low, high, 0.0, 0.0, 0
+    return Search(low, high, 0.0, 0.0, 0)
 
 
 @kernel
-def is_exhausted(search: Search) -> bool:
+def is_converged(search: Search) -> bool:
     """Whether the bracket has shrunk to rounding error."""
-    return search[1] - search[0] <= 1e-14 * (abs(search[0]) + abs(search[1]))
+    return search.high - search.low <= 1e-14 * (abs(search.low) + abs(search.high))
 
 
 @kernel
-def next_trial(search: Search, x: float, residual: float, slope: float) -> tuple[Search, float]:
+def next_iterate(search: Search, x: float, residual: float, slope: float) -> tuple[Search, float]:
     """The narrowed search and where to look next. `slope` serves until there is a secant."""
-    low, high, last_x, last_residual, trials = search
-    if residual > 0.0:
-        high = x
-    else:
-        low = x
-    if trials > 0 and (residual - last_residual) * (x - last_x) > 0.0:
-        slope = (residual - last_residual) / (x - last_x)
+    low, high = (search.low, x) if residual > 0.0 else (x, search.high)
+    if search.iterations > 0 and (residual - search.residual) * (x - search.x) > 0.0:
+        slope = (residual - search.residual) / (x - search.x)
     trial = x - residual / slope
-    if not low < trial < high or (trials >= _FREE_TRIALS and trials % 2 == 0):
+    if not low < trial < high or (search.iterations >= _SECANT_ITERATIONS and search.iterations % 2 == 0):
         trial = 0.5 * (low + high)
-    return (low, high, x, residual, trials + 1), trial
+    return Search(low, high, x, residual, search.iterations + 1), trial

@@ -1,7 +1,7 @@
 """The rig's 19 faults, by the names that sequences and logs give them."""
 
+from coldflow.components.core.constants import ZERO_CELSIUS
 from coldflow.components.plants.two_tank.naming import LINE_NAMES
-from coldflow.components.plants.two_tank.sensors import FREEZING
 
 LEAKS = [f"{side}_leak_{tank}" for side, tank in LINE_NAMES]
 FOULING = ["fouling_1", "fouling_2"]
@@ -12,7 +12,7 @@ STUCK = {f"{side}_stuck_lift_{tank}": f"{side}_stuck_{tank}" for side, tank in L
 """The lift at which each valve sticks, and the plant's switch that makes it stick."""
 
 DRIFTS = {
-    f"{quantity}_drift_{tank}": (f"{quantity}_{tank}", FREEZING if quantity == "temperature" else 0.0)
+    f"{quantity}_drift_{tank}": (f"{quantity}_{tank}", ZERO_CELSIUS if quantity == "temperature" else 0.0)
     for quantity in ("level", "temperature", "cold_flow", "hot_flow")
     for tank in (1, 2)
 }

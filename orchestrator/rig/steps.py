@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coldflow.components.controls.two_tank_control.component import HOTTEST_SETPOINT
+from coldflow.components.core.constants import ZERO_CELSIUS
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.core.units import conversion
 from coldflow.components.plants.two_tank.naming import NORMAL_LEVEL, NORMAL_TEMPERATURE
-from coldflow.components.plants.two_tank.sensors import FREEZING
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.logs import TableFormat
 from coldflow.orchestrator.logs.fixed import column_in, read_fixed
@@ -36,7 +36,7 @@ _RANGES = {
     "duration": _Range("s", 1.0, 1e6, "s", "1 to 1e6 s"),
     **dict.fromkeys(("last", "fault", *FOULING), _SWITCH),
     **dict.fromkeys((*_LEVELS, *LEAKS, *STUCK, "blockage"), _Range("1", 0.0, 1.0, "%", "0 to 100 %")),
-    **dict.fromkeys(_TEMPERATURES, _Range("K", FREEZING, HOTTEST_SETPOINT, "degC", "0 to 40 degC")),
+    **dict.fromkeys(_TEMPERATURES, _Range("K", ZERO_CELSIUS, HOTTEST_SETPOINT, "degC", "0 to 40 degC")),
     **dict.fromkeys(DRIFTS, _Range("1", -1.0 + 1e-9, 1.0, "%", "above -100 % and at most 100 %")),
 }
 

@@ -7,8 +7,14 @@ own, so the fixed point is solved here in closed form.
 import math
 from dataclasses import dataclass
 
+from coldflow.components.core.constants import BAR
 from coldflow.components.core.errors import InputError
-from coldflow.components.elements.liquid_valve import BAR, REFERENCE_DENSITY, conductance
+from coldflow.components.elements.restriction import (
+    AV_PER_KV,
+    REFERENCE_DENSITY,
+    choked_liquid_drop,
+    liquid_conductance,
+)
 from coldflow.orchestrator.sizing.duty import Duty
 
 CV_PER_KV = 1.156
@@ -58,15 +64,14 @@ def _recovery_with_fittings(duty: Duty, kv: float) -> float:
 
 def _head_to_flashing(duty: Duty, inlet: float) -> float:
     """p1 - FF pv."""
-    ratio = 0.96 - 0.28 * math.sqrt(duty.vapour_pressure / duty.critical_pressure)
-    return inlet - ratio * duty.vapour_pressure
+    return choked_liquid_drop(inlet, duty.vapour_pressure, duty.critical_pressure, 1.0)
 
 
 def capacity(duty: Duty, kv: float, inlet: float, drop: float) -> float:
     """The flow in m3/s that a valve of `kv` and its reducers pass, choked or not."""
     free = piping_factor(duty, kv) * math.sqrt(max(drop, 0.0))
     choked = _recovery_with_fittings(duty, kv) * math.sqrt(max(_head_to_flashing(duty, inlet), 0.0))
-    return conductance(kv / 3600.0, duty.density) * min(free, choked)
+    return liquid_conductance(AV_PER_KV * kv / 3600.0, duty.density) * min(free, choked)
 
 
 def _kv_between_reducers(duty: Duty, drop: float, loss: float) -> float:

@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from coldflow.components.core.constants import ATMOSPHERE
-from coldflow.components.elements.liquid_valve import CHARACTERISTICS, inherent_opening
 from coldflow.components.elements.pumped_line import (
     PumpedLine,
     friction_drop,
     static_pressure,
     valve_inlet_pressure,
 )
+from coldflow.components.elements.restriction import CHARACTERISTICS, inherent_characteristic
 from coldflow.orchestrator.sizing.duty import Duty
 from coldflow.orchestrator.sizing.iec import capacity, piping_factor
 
@@ -33,7 +33,7 @@ class Installed:
 
 def opening(duty: Duty, lift: float) -> float:
     """Kv/Kvs."""
-    return inherent_opening(CHARACTERISTICS[duty.trim], lift, duty.rangeability)
+    return inherent_characteristic(CHARACTERISTICS[duty.trim], lift, duty.rangeability)
 
 
 def pressures(line: PumpedLine, flow: float) -> tuple[float, float]:

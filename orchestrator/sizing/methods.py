@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from coldflow.components.core.constants import BAR
 from coldflow.components.core.errors import InputError
-from coldflow.components.elements.liquid_valve import BAR
 from coldflow.components.elements.pumped_line import PumpedLine
 from coldflow.orchestrator.sizing.duty import Duty, parse_duty
 from coldflow.orchestrator.sizing.iec import IecSize, plain_kv, size_by_iec, valve_reynolds

@@ -3,9 +3,10 @@
 from typing import Any
 
 from coldflow.components import Component, Input, Model, Options, Output, Parameter
-from coldflow.components.controls.two_tank_control import controller
-from coldflow.components.controls.two_tank_control.controller import COMMISSIONING, LOOPS, MANUAL
+from coldflow.components.controls.two_tank_control import kernels
+from coldflow.components.controls.two_tank_control.kernels import COMMISSIONING, LOOPS, MANUAL
 from coldflow.components.core import sampling
+from coldflow.components.core.constants import ZERO_CELSIUS
 from coldflow.components.core.declaration import Variable
 from coldflow.components.plants.two_tank.naming import (
     CELSIUS,
@@ -19,9 +20,8 @@ from coldflow.components.plants.two_tank.naming import (
     per_line,
     per_tank,
 )
-from coldflow.components.plants.two_tank.sensors import FREEZING
 
-HOTTEST_SETPOINT = FREEZING + 40.0
+HOTTEST_SETPOINT = ZERO_CELSIUS + 40.0
 """No tank gets hotter than the water in its coil."""
 
 _ASSUMED: dict[str, Any] = {"assumed": True}
@@ -75,8 +75,8 @@ _OPERATOR = [
     Input("manual_hot_circulation", "1", "Switch of the heater's pump, when the thermostat is off",
           default=False, kind=bool),
     Input("thermostat", "1", "Whether the thermostat switches the heater's pump", default=True, kind=bool),
-    Input("thermostat_low", "K", "Heating starts below this", default=FREEZING + 39.0, **LIQUID),
-    Input("thermostat_high", "K", "Heating stops above this", default=FREEZING + 41.0, **LIQUID),
+    Input("thermostat_low", "K", "Heating starts below this", default=ZERO_CELSIUS + 39.0, **LIQUID),
+    Input("thermostat_high", "K", "Heating stops above this", default=ZERO_CELSIUS + 41.0, **LIQUID),
 ]
 
 # Readings have no range: a controller must ride out whatever a faulty sensor sends.
@@ -88,7 +88,7 @@ _READINGS = [
               default=NORMAL_TEMPERATURE, **CELSIUS),
     *per_line(Input, "{}_flow", "m3/s", "flow reading; only logged", default=0.0, **FLOW),
     Input("hot_reservoir_temperature", "K", "Temperature that the thermostat sees",
-          default=FREEZING + 40.0, **CELSIUS),
+          default=ZERO_CELSIUS + 40.0, **CELSIUS),
 ]
 
 _OUTPUTS = [
@@ -110,8 +110,8 @@ def declare(options: Options) -> Model:
     """The controller. It has no options."""
     return Model(
         variables=[*_PARAMETERS, *_OPERATOR, *_READINGS, *_OUTPUTS],
-        initialise=controller.initialise,
-        step=controller.step,
+        initialise=kernels.initialise,
+        step=kernels.step,
         state={
             "sampled_at": float,
             "elapsed": float,
@@ -119,13 +119,13 @@ def declare(options: Options) -> Model:
             **sampling.STATE,
         },
         messages={
-            controller.EMPTY_BAND: "thermostat_low is {thermostat_low} K, but must be at most "
+            kernels.EMPTY_BAND: "thermostat_low is {thermostat_low} K, but must be at most "
             "thermostat_high, {thermostat_high} K",
-            controller.RELEASE_ABOVE_TRIP: "release_level is {release_level}, but must be below "
+            kernels.RELEASE_ABOVE_TRIP: "release_level is {release_level}, but must be below "
             "trip_level, {trip_level}",
-            controller.INTERLOCK_TRIPPED: "the overflow interlock stopped a cold feed",
-            controller.OUT_OF_REACH: "a valve has been wide open for "
-            f"{controller.LONGEST_WIDE_OPEN / 60:g} minutes, so its setpoint is out of reach",
+            kernels.INTERLOCK_TRIPPED: "the overflow interlock stopped a cold feed",
+            kernels.OUT_OF_REACH: "a valve has been wide open for "
+            f"{kernels.MAX_WIDE_OPEN_TIME / 60:g} minutes, so its setpoint is out of reach",
             **sampling.MESSAGES,
         },
         step_size=1.0,

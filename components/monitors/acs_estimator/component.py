@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import Field
 
 from coldflow.components.core.declaration import Component, Input, Model, Output, Variable
-from coldflow.components.media import gas_watch
-from coldflow.components.media.gases import GasOptions, real_gas_tables
+from coldflow.components.media import gas_checks
+from coldflow.components.media.fluids import GasOptions
 from coldflow.components.monitors.acs_estimator import kernels
 from coldflow.components.monitors.declarations import GATE, monitor_model
 from coldflow.components.plants.acs_supply.component import BRANCHES, Branches
@@ -78,14 +78,14 @@ def declare(options: EstimatorOptions) -> Model:
             Output("innovation", "1", "Last reading's innovation, in standard deviations", nominal=1.0),
         ],
         state={
-            **gas_watch.STATE,
+            **gas_checks.STATE,
             "x sensitivity cross_covariance kalman_gain": (size,),
             "covariance": (size, size),
             "started": bool,
             "first_mass smooth_temperature last_pressure flow_variance": float,
         },
-        messages=gas_watch.messages(kernels.TANK, "the tank"),
-        tables=real_gas_tables(options),
+        messages=gas_checks.messages(kernels.TANK, "the tank"),
+        tables=options.gas_tables(),
         step_size=0.05,
     )
 

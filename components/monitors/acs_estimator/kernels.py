@@ -15,8 +15,8 @@ import math
 
 from coldflow.components.core.compiled import OK, Record, kernel
 from coldflow.components.core.sampling import pace_status, start_clock, take_gated_tick
-from coldflow.components.media.gas_watch import take_warning, watch_state
-from coldflow.components.media.real_gas import density_at, gas_state
+from coldflow.components.media.gas_checks import check_state, take_warning
+from coldflow.components.media.gas_properties import density_at, gas_state
 from coldflow.components.numerics.kalman import update
 from coldflow.components.numerics.linear import dot
 
@@ -44,7 +44,7 @@ def _read_mass(s: Record, gas: Record) -> tuple[float, float, int]:
     heating = (when_warmer - pressure) / temperature
     variance = per_pascal**2 * (s.pressure_noise**2 + (heating / _DIFFERENCE * s.temperature_noise) ** 2)
     mass = s.volume * density + per_pascal * (s.tank_pressure - pressure)
-    return mass, variance, watch_state(s, gas, TANK, density, pressure, temperature)
+    return mass, variance, check_state(s, gas, TANK, density, pressure, temperature)
 
 
 @kernel

@@ -12,7 +12,7 @@ from coldflow.components.monitors.leak_locator.search import EVENT, EVENTS
 from coldflow.components.monitors.leak_locator.trigger import SCALES
 from coldflow.components.monitors.manifold_variables import manifold_monitor
 from coldflow.components.plants.lox_manifold.equations import PIPES, SIZE
-from coldflow.components.plants.lox_manifold.shared import PIPE_NAMES, ManifoldOptions, fluid_tables
+from coldflow.components.plants.lox_manifold.shared import PIPE_NAMES, ManifoldOptions
 
 _STATE = {
     "newest rows open_events": int,
@@ -89,7 +89,7 @@ def declare(options: ManifoldOptions) -> Model:
     """The locator for a manifold that is filled with `options.fluid`."""
     return manifold_monitor(
         kernels,
-        fluid_tables(options.fluid),
+        options.liquid_tables(),
         variables=[*_settings(), *_OUTPUTS],
         state=_STATE,
         messages={

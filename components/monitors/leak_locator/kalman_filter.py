@@ -21,7 +21,15 @@ from coldflow.components.monitors.leak_locator.modes import (
 )
 from coldflow.components.numerics.kalman import update
 from coldflow.components.numerics.linear import add_scaled, set_diagonal
-from coldflow.components.plants.lox_manifold.equations import BAR, FLOW, MAIN, PIPES, SIZE, propagate, rub
+from coldflow.components.plants.lox_manifold.equations import (
+    BAR,
+    FLOW,
+    MAIN,
+    PIPES,
+    SIZE,
+    apply_friction,
+    propagate,
+)
 
 WINDOW = 384
 
@@ -88,7 +96,7 @@ def predict(s: Record, t: float, h: float) -> None:
         set_rotation(s, 0.5 * h, s.half_rotation)
     rotate(s.estimate, s.half_rotation, 1.0)
     propagate(s.from_modes, s.estimate, s.departure)
-    rub(s, s.departure, h)
+    apply_friction(s, s.departure, h)
     propagate(s.to_modes, s.departure, s.estimate)
     rotate(s.estimate, s.half_rotation, 1.0)
 

@@ -10,7 +10,6 @@ from coldflow.components.plants.lox_manifold.shared import (
     NOMINAL_FLOW,
     PIPE_NAMES,
     ManifoldOptions,
-    fluid_tables,
 )
 
 
@@ -26,7 +25,7 @@ def declare(options: ManifoldOptions) -> Model:
         "transition": (2, 2),
         "work": (1 + EXPONENTIAL_WORK, 2, 2),
     }
-    return manifold_monitor(kernels, fluid_tables(options.fluid), variables, state, {})
+    return manifold_monitor(kernels, options.liquid_tables(), variables, state, {})
 
 
 COMPONENT = Component(

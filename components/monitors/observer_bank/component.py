@@ -13,7 +13,6 @@ from coldflow.components.plants.lox_manifold.shared import (
     PIPE_NAMES,
     ManifoldOptions,
     default_inlet,
-    fluid_tables,
 )
 
 # fmt: off
@@ -68,7 +67,7 @@ def _residuals() -> list[Output]:
 
 def declare(options: ManifoldOptions) -> Model:
     """The observers of a manifold that is filled with `options.fluid`."""
-    tables = fluid_tables(options.fluid)
+    tables = options.liquid_tables()
     _, temperature = default_inlet(tables)
     thermometer = Input(
         "T_{}",

@@ -9,22 +9,19 @@ from pydantic import Field
 from coldflow.components.core.declaration import Component, Input, Model, Output, Parameter, Variable
 from coldflow.components.core.errors import InputError
 from coldflow.components.core.options import Options
-from coldflow.components.elements.fittings import MOST_ROUNDING, ROUGHNESS
-from coldflow.components.media import gas_watch
-from coldflow.components.media.gases import perfect_gas_tables
+from coldflow.components.elements.fittings import MAX_ROUNDING, ROUGHNESS
+from coldflow.components.media import gas_checks
+from coldflow.components.media.fluids import fluid_tables
 from coldflow.components.plants.acs_branch import kernels
 from coldflow.components.plants.acs_branch.elements import ROLL, Bend, Contraction, Element, Tee, Tube, Valve
-from coldflow.components.plants.acs_supply.component import TUBE_BORE, diameter, roughness
+from coldflow.components.plants.acs_supply.component import (
+    TUBE_BORE,
+    diameter,
+    discharge_coefficient,
+    roughness,
+)
 from coldflow.components.plants.gas_tank.vessel import AMBIENT_PRESSURE, assumed, leak_input
 
-_KINDS = {
-    "tube": kernels.TUBE,
-    "bend": kernels.BEND,
-    "contraction": kernels.CONTRACTION,
-    "tee": kernels.TEE,
-    "valve": kernels.VALVE,
-    "fitting": kernels.FITTING,
-}
 _ELEMENT_OUTPUTS = (
     ("pressure", "Pa", "Static pressure after", 5e6, "bar"),
     ("total_pressure", "Pa", "Total pressure after", 5e6, "bar"),
@@ -36,8 +33,16 @@ _ELEMENT_OUTPUTS = (
     ("loss", "Pa", "Total pressure that the flow loses in", 5e6, "bar"),
 )
 _FLOW_INPUTS = ("supply_pressure", "supply_temperature", "ambient_pressure", "nozzle_clog", "line_leak")
-_PER_ELEMENT = ("area", "diameter", "slenderness", "relative_roughness", "fixed_k", "open_k", "clear")
-_SCALARS = ("flow", "throat_area", "exit_area", "known_throat", "exit_mach", "log_share")
+_PER_ELEMENT = (
+    "area",
+    "diameter",
+    "length_ratio",
+    "relative_roughness",
+    "fixed_k",
+    "open_k",
+    "open_fraction",
+)
+_SCALARS = ("flow", "throat_area", "exit_area", "known_throat", "exit_mach", "log_fraction")
 
 _share = partial(Input, unit="1", default=0.0, low=0.0, high=1.0)
 
@@ -93,7 +98,7 @@ def _settings(name: str, element: Element) -> dict[int, Parameter]:
         )
     if isinstance(element, Contraction | Tee):
         found[kernels.ROUNDING] = setting(
-            f"{name}_rounding", "1", "Edge radius over bore", default=element.rounding, high=MOST_ROUNDING
+            f"{name}_rounding", "1", "Edge radius over bore", default=element.rounding, high=MAX_ROUNDING
         )
     return found
 
@@ -146,13 +151,8 @@ def _ends(nozzles: int) -> list[Variable]:
         assumed("nozzle_count", "1", "Equal nozzles, all legs together", default=nozzles, low=1, kind=int),
         diameter("throat_diameter", description="Throat diameter of each nozzle", default=2.4e-3),
         diameter("exit_diameter", description="Exit diameter of each nozzle", default=4.8e-3),
-        assumed(
-            "nozzle_discharge_coefficient",
-            "1",
-            "Discharge coefficient of the throats",
-            default=1.0,
-            low=0.01,
-            high=1.0,
+        discharge_coefficient(
+            "nozzle_discharge_coefficient", description="Discharge coefficient of the throats", default=1.0
         ),
         assumed(
             "linear_band",
@@ -202,17 +202,17 @@ def declare(options: BranchOptions) -> Model:
         ],
         state=dict.fromkeys(_PER_ELEMENT, (float, (len(elements),)))
         | dict.fromkeys(_SCALARS, float)
-        | gas_watch.STATE,
-        tables=perfect_gas_tables(options.gas)
+        | gas_checks.STATE,
+        tables=fluid_tables(options.gas, "perfect-gas")
         | {
-            "kinds": [_KINDS[element.kind] for element in elements],
+            "kinds": [kernels.KINDS.index(element.kind) for element in elements],
             "legs": legs[:-1],
             "slots": slots,
             "valves": valves,
         },
         initialise=kernels.initialise,
         step=kernels.step,
-        messages=gas_watch.messages(kernels.LINE, "the branch")
+        messages=gas_checks.messages(kernels.LINE, "the branch")
         | {
             kernels.EXIT_NARROWER_THAN_THROAT: "exit_diameter, {exit_diameter} m, is less than "
             "throat_diameter, {throat_diameter} m"

@@ -3,18 +3,20 @@
 import math
 
 from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.elements.actuator import limited_target, travel
 from coldflow.components.elements.fittings import rounded_contraction, rounded_tee, sudden_expansion
-from coldflow.components.media.gas_watch import take_warning, watch_phase
-from coldflow.components.plants.acs_branch.line import describe_elements, solve
+from coldflow.components.media.gas_checks import check_phase, take_warning
+from coldflow.components.plants.acs_branch.line import set_static_states, solve
 
-TUBE, BEND, CONTRACTION, TEE, VALVE, FITTING = range(6)
+KINDS = ("tube", "bend", "contraction", "tee", "valve", "fitting")
+TEE, VALVE = KINDS.index("tee"), KINDS.index("valve")
 K, COUNT, ROUNDING, BORE, LENGTH, ROUGHNESS = range(6)
 """The columns of `tables.slots`, which say where in `s.setting` an element's parameters are."""
 
 LINE = 0
 EXIT_NARROWER_THAN_THROAT = 1
 
-_MOST_TRAVEL = 0.05
+_MAX_TRAVEL = 0.05
 
 
 @kernel
@@ -30,11 +32,11 @@ def _lay_out_elements(s: Record, tables: Record) -> None:
         kind = tables.kinds[i]
         bore = _setting(s, tables, i, BORE, bore)
         s.diameter[i], s.area[i] = bore, tables.legs[i] * 0.25 * math.pi * bore * bore
-        s.slenderness[i] = _setting(s, tables, i, LENGTH, 0.0) / bore
+        s.length_ratio[i] = _setting(s, tables, i, LENGTH, 0.0) / bore
         s.relative_roughness[i] = _setting(s, tables, i, ROUGHNESS, 0.0) / bore
         k = _setting(s, tables, i, K, 0.0) * _setting(s, tables, i, COUNT, 1.0)
         rounding = _setting(s, tables, i, ROUNDING, 0.0)
-        s.clear[i] = 1.0
+        s.open_fraction[i] = 1.0
         if kind == VALVE:
             s.open_k[i] = k
         else:
@@ -45,7 +47,7 @@ def _lay_out_elements(s: Record, tables: Record) -> None:
 
 @kernel
 def _target(s: Record, v: int) -> float:
-    return float(max(s.stuck_open[v], min(s.command[v], 1.0 - s.stuck_shut[v])))
+    return limited_target(s.command[v], s.stuck_open[v], 1.0 - s.stuck_shut[v])
 
 
 @kernel
@@ -55,14 +57,10 @@ def _stroke_time(s: Record, v: int) -> float:
 
 
 @kernel
-def _travel(s: Record, tables: Record, dt: float) -> None:
+def _move_valves(s: Record, tables: Record, dt: float) -> None:
     for v in range(len(s.opening)):
-        gap, stroke = _target(s, v) - s.opening[v], _stroke_time(s, v)
-        if (abs(gap) - 1e-9) * stroke <= dt:
-            s.opening[v] = _target(s, v)
-        else:
-            s.opening[v] += math.copysign(dt / stroke, gap)
-        s.clear[tables.valves[v]] = s.opening[v]
+        s.opening[v] = travel(s.opening[v], _target(s, v), _stroke_time(s, v), 0.0, dt)
+        s.open_fraction[tables.valves[v]] = s.opening[v]
 
 
 @kernel
@@ -72,7 +70,7 @@ def _time_to_next_stage(s: Record) -> float:
     for v in range(len(s.opening)):
         gap = abs(_target(s, v) - s.opening[v])
         if gap > 0.0:
-            time = min(time, min(gap, _MOST_TRAVEL) * _stroke_time(s, v))
+            time = min(time, min(gap, _MAX_TRAVEL) * _stroke_time(s, v))
     return time
 
 
@@ -88,11 +86,11 @@ def _accumulate(s: Record, dt: float) -> float:
 
 
 @kernel
-def _publish(s: Record, tables: Record) -> int:
-    describe_elements(s, tables)
+def _set_outputs(s: Record, tables: Record) -> int:
+    set_static_states(s, tables)
     if s.flow > 0.0:
         for i in range(len(s.area)):
-            watch_phase(s, tables, LINE, s.pressure[i], s.temperature[i])
+            check_phase(s, tables, LINE, s.pressure[i], s.temperature[i])
     return take_warning(s)
 
 
@@ -105,10 +103,10 @@ def initialise(s: Record, tables: Record, t: float) -> int:
     circles = s.nozzle_count * 0.25 * math.pi
     s.throat_area = circles * s.nozzle_discharge_coefficient * s.throat_diameter**2
     s.exit_area = circles * s.exit_diameter**2
-    _travel(s, tables, math.inf)
+    _move_valves(s, tables, math.inf)
     solve(s, tables)
     s.mass_flow = s.flow
-    return _publish(s, tables)
+    return _set_outputs(s, tables)
 
 
 @kernel
@@ -120,12 +118,12 @@ def step(s: Record, tables: Record, t: float, h: float) -> int:
         if left <= 0.0 or stage == math.inf:
             break
         dt = min(left, stage)
-        _travel(s, tables, 0.5 * dt)
+        _move_valves(s, tables, 0.5 * dt)
         solve(s, tables)
         passed += _accumulate(s, dt)
-        _travel(s, tables, 0.5 * dt)
+        _move_valves(s, tables, 0.5 * dt)
         left -= dt
     solve(s, tables)
     passed += _accumulate(s, left)
     s.mass_flow = passed / h if h > 0.0 else s.flow
-    return _publish(s, tables)
+    return _set_outputs(s, tables)

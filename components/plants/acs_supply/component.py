@@ -7,17 +7,10 @@ from pydantic import Field
 
 from coldflow.components.core.declaration import Component, Input, Model, Output, Variable
 from coldflow.components.elements.fittings import ROUGHNESS
-from coldflow.components.media import gas_watch
-from coldflow.components.plants.acs_supply.kernels import (
-    HELD_FROM_FREEZING,
-    MANIFOLD,
-    OVERDRAWN,
-    initialise,
-    step,
-)
+from coldflow.components.media import gas_checks
+from coldflow.components.plants.acs_supply import kernels
 from coldflow.components.plants.gas_tank import vessel
 from coldflow.components.plants.gas_tank.vessel import (
-    VesselOptions,
     assumed,
     leak_input,
     pressure_output,
@@ -31,10 +24,11 @@ BRANCHES = ("roll", "pitch", "yaw")
 TUBE_BORE = 4.9276e-3
 
 diameter = partial(assumed, unit="m", low=1e-5, high=1.0, display_unit="mm")
+discharge_coefficient = partial(assumed, unit="1", low=0.01, high=1.0)
 roughness = partial(assumed, unit="m", high=1e-4, display_unit="um")
 
 
-class SupplyOptions(VesselOptions):
+class SupplyOptions(vessel.VesselOptions):
     """The gas, and the branches that draw it."""
 
     branches: Branches = Field(BRANCHES, description="Each gives an input NAME_flow")
@@ -46,23 +40,11 @@ def _line_and_regulator() -> list[Variable]:
         assumed("line_length", "m", "Length of the line from tank to regulator", default=0.3),
         roughness("line_roughness", description="Wall roughness of the line", default=ROUGHNESS["stainless"]),
         assumed("line_k", "1", "The line's loss coefficients: entry, block and three bends", default=2.1),
-        assumed(
-            "lockup_pressure",
-            "Pa",
-            "Regulated pressure at no flow",
-            default=4.8263e6,
-            low=1.0,
-            display_unit="bar",
-        ),
+        vessel.pressure_setting("lockup_pressure", "Pa", "Regulated pressure at no flow", default=4.8263e6),
         assumed("droop", "Pa.s/kg", "Fall of the regulated pressure with flow", default=4.5e6),
         diameter("seat_diameter", description="Diameter of the regulator's open seat", default=3e-3),
-        assumed(
-            "seat_discharge_coefficient",
-            "1",
-            "Discharge coefficient of the seat",
-            default=0.8,
-            low=0.01,
-            high=1.0,
+        discharge_coefficient(
+            "seat_discharge_coefficient", description="Discharge coefficient of the seat", default=0.8
         ),
         assumed(
             "manifold_volume",
@@ -118,14 +100,14 @@ def declare(options: SupplyOptions) -> Model:
         state=vessel.state(options)
         | dict.fromkeys(("manifold_energy", "drawn", "shortfall", "initial_gas"), float),
         tables=vessel.tables(options),
-        initialise=initialise,
-        step=step,
+        initialise=kernels.initialise,
+        step=kernels.step,
         messages=vessel.MESSAGES
-        | gas_watch.messages(MANIFOLD, "the manifold")
+        | gas_checks.messages(kernels.MANIFOLD, "the manifold")
         | {
-            HELD_FROM_FREEZING: "the gas in the manifold has expanded to {watched_pressure} Pa and would "
+            kernels.HELD_FROM_FREEZING: "the gas in the manifold has expanded to {watched_pressure} Pa and would "
             "freeze; the model holds it at {watched_temperature} K, as if the wall warmed it",
-            OVERDRAWN: "the manifold could not follow {shortfall} kg of the branches' flows, so the gas does "
+            kernels.OVERDRAWN: "the manifold could not follow {shortfall} kg of the branches' flows, so the gas does "
             "not balance; it gives no more than outlet_diameter passes, and takes nothing back. "
             "Try a shorter step, or the iterative method",
         },

@@ -4,31 +4,23 @@ The manifold settles within milliseconds, so each sub-step solves for the flow t
 manifold's pressure at its end.
 """
 
-import math
-
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.elements.friction import jain
-from coldflow.components.elements.gas_dynamics import expansion_factor, orifice_flux
-from coldflow.components.media.real_gas import gas_state, temperature_at, transport
-from coldflow.components.numerics.root_search import MOST_TRIALS, is_exhausted, next_trial, open_search
+from coldflow.components.elements.friction import JAIN, friction_factor
+from coldflow.components.elements.restriction import circle_area, isentropic_expansion_factor, orifice_flux
+from coldflow.components.media.gas_properties import gas_state, temperature_at, transport
+from coldflow.components.numerics.root_search import MAX_ITERATIONS, is_converged, next_iterate, start_search
 
 _TOLERANCE = 1e-11
 
 
 @kernel
-def circle(diameter: float) -> float:
-    """The area of a round opening."""
-    return 0.25 * math.pi * diameter * diameter
-
-
-@kernel
 def line_loss(s: Record, gas: Record, flow: float) -> float:
-    """The pressure lost between tank and regulator, where the gas is slow."""
+    """The pressure lost between tank and regulator, where the gas is slow: (f L/D + K) G² / (2ρ)."""
     if flow <= 0.0:
         return 0.0
-    density, flux = s.gas_left / s.volume, flow / circle(s.line_bore)
-    reynolds = flux * s.line_bore / transport(gas, density, s.tank_temperature)[1]
-    friction = jain(reynolds, s.line_roughness / s.line_bore) * s.line_length / s.line_bore
+    density, flux = s.gas_left / s.volume, flow / circle_area(s.line_bore)
+    reynolds = flux * s.line_bore / transport(gas, density, s.tank_temperature).mu
+    friction = friction_factor(JAIN, reynolds, s.line_roughness / s.line_bore) * s.line_length / s.line_bore
     return float((friction + s.line_k) * flux * flux / (2.0 * density))
 
 
@@ -56,17 +48,17 @@ def manifold_after(s: Record, gas: Record, entering: float, leaving: float) -> t
 @kernel
 def _seat_areas(s: Record) -> tuple[float, float]:
     """The least and the greatest effective area that the regulator can set."""
-    widest = s.seat_discharge_coefficient * circle(s.seat_diameter)
+    widest = s.seat_discharge_coefficient * circle_area(s.seat_diameter)
     return min(widest, s.regulator_stuck_open * widest + s.regulator_creep), widest
 
 
 @kernel
-def _surplus(s: Record, gas: Record, flow: float, pressure: float) -> tuple[float, bool]:
+def _pressure_residual(s: Record, gas: Record, flow: float, pressure: float) -> tuple[float, bool]:
     """How far `pressure` is above what the regulator gives at `flow`, and whether it is wide open."""
     least, widest = _seat_areas(s)
     inlet = max(s.tank_pressure - line_loss(s, gas, flow), 1e-3 * s.tank_pressure)
     density = s.gas_left / s.volume * inlet / s.tank_pressure
-    head = (flow / expansion_factor(1.0 - pressure / inlet, gas.gamma)) ** 2 / (2.0 * density)
+    head = (flow / isentropic_expansion_factor(1.0 - pressure / inlet, gas.gamma)) ** 2 / (2.0 * density)
     regulated = s.lockup_pressure - s.droop * flow
     if least > 0.0:
         regulated = max(regulated, inlet - head / (least * least))
@@ -77,29 +69,30 @@ def _surplus(s: Record, gas: Record, flow: float, pressure: float) -> tuple[floa
 @kernel
 def is_locked_up(s: Record) -> bool:
     """Whether nothing would enter the manifold if nothing left it."""
-    limit = s.tank_pressure if _seat_areas(s)[0] > 0.0 else min(s.tank_pressure, s.lockup_pressure)
+    least, _ = _seat_areas(s)
+    limit = s.tank_pressure if least > 0.0 else min(s.tank_pressure, s.lockup_pressure)
     return bool(s.manifold_pressure >= limit * (1.0 - 10.0 * _TOLERANCE))
 
 
 @kernel
 def regulate(s: Record, gas: Record, dt: float, leaving: float) -> tuple[float, bool]:
     """The flow over a sub-step in which the mass `leaving` goes, and whether the regulator is wide open."""
-    surplus, wide_open = _surplus(s, gas, 0.0, manifold_after(s, gas, 0.0, leaving)[0])
-    if surplus >= 0.0:
+    pressure, _, _ = manifold_after(s, gas, 0.0, leaving)
+    residual, wide_open = _pressure_residual(s, gas, 0.0, pressure)
+    if residual >= 0.0:
         return 0.0, wide_open
-    choked = _seat_areas(s)[1] * orifice_flux(
-        s.tank_pressure, s.gas_left / s.volume, s.tank_pressure, gas.gamma
-    )
+    _, widest = _seat_areas(s)
+    choked = widest * orifice_flux(s.tank_pressure, s.gas_left / s.volume, s.tank_pressure, gas.gamma)
     room = gas.highest_density * s.manifold_volume - s.manifold_mass + leaving
     most = min(choked, room / dt)
     slope = s.droop + dt * gas.gamma * s.manifold_pressure / s.manifold_mass
-    search, flow = next_trial(open_search(0.0, most), 0.0, surplus, slope)
+    search, flow = next_iterate(start_search(0.0, most), 0.0, residual, slope)
     if 0.0 < s.regulator_flow < most:
         flow = s.regulator_flow
-    for _ in range(MOST_TRIALS):
-        pressure = manifold_after(s, gas, flow * dt, leaving)[0]
-        surplus, wide_open = _surplus(s, gas, flow, pressure)
-        if abs(surplus) < _TOLERANCE * pressure or is_exhausted(search):
+    for _ in range(MAX_ITERATIONS):
+        pressure, _, _ = manifold_after(s, gas, flow * dt, leaving)
+        residual, wide_open = _pressure_residual(s, gas, flow, pressure)
+        if abs(residual) < _TOLERANCE * pressure or is_converged(search):
             break
-        search, flow = next_trial(search, flow, surplus, slope)
+        search, flow = next_iterate(search, flow, residual, slope)
     return flow, wide_open

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from coldflow.components.core.declaration import Component, Model
+from coldflow.components.media.fluids import fluid_tables
 from coldflow.components.media.two_phase_properties import ROWS
-from coldflow.components.media.two_phase_tables import two_phase_tables
 from coldflow.components.plants.cryo_line import moving_front, status, two_fluid
 from coldflow.components.plants.cryo_line.constants import correlation_parameters
 from coldflow.components.plants.cryo_line.description import Line
@@ -56,7 +56,7 @@ def declare(line: Line) -> Model:
         initialise=kernels.initialise,
         step=kernels.step,
         state=_state(line, {variable.field for variable in variables}),
-        tables=grid_tables(line) | two_phase_tables(line.fluid),
+        tables=grid_tables(line) | fluid_tables(line.fluid, "two-phase"),
         messages=status.MESSAGES,
         step_size=1.0,
     )

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coldflow.components.elements.two_phase_flow import AREA_PER_CV
-from coldflow.components.media.materials import MATERIALS, stored_heat
+from coldflow.components.elements.restriction import AV_PER_CV
+from coldflow.components.media.materials import MATERIALS, energy_table
 from coldflow.components.plants.cryo_line.description import SAME_PLACE, Line
 from coldflow.components.plants.cryo_line.readings import KINDS
-from coldflow.components.plants.cryo_line.wall import HOTTEST_WALL
 
 _Array = NDArray[np.float64]
 
@@ -110,9 +109,9 @@ def grid_tables(line: Line) -> dict[str, Any]:
         "cells": line.cells,
         "face_position": _padded(faces, size, 0),
         "valve_at": valve_at,
-        "stored_heat": np.stack([stored_heat(name, HOTTEST_WALL) for name in MATERIALS], axis=1),
+        "wall_energies": energy_table(),
         "valve_count": len(line.valves),
-        "valve_area": _listed([AREA_PER_CV * valve.cv for valve in line.valves]),
+        "valve_area": _listed([AV_PER_CV * valve.cv for valve in line.valves]),
         "valve_position": _listed([valve.position for valve in line.valves]),
         "valve_stroke": _listed([valve.stroke for valve in line.valves]),
         "valve_bleeds": _listed([valve.kind == "bleed" for valve in line.valves], int),

@@ -10,7 +10,8 @@ import math
 
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.core.constants import GRAVITY
-from coldflow.components.elements.two_phase_flow import swamee_jain
+from coldflow.components.elements.friction import SWAMEE_JAIN, poiseuille_number, turbulent_friction_factor
+from coldflow.components.elements.two_phase_flow import mixture_viscosity
 from coldflow.components.plants.cryo_line.patterns import GAS, LIQUID
 from coldflow.components.plants.cryo_line.valves import flowing_volume, is_restricted, restricted_flow
 
@@ -22,13 +23,11 @@ _LEAST_SLIP = 0.05
 
 
 @kernel
-def _rubbing(tables: Record, j: int, speed: float, rho: float, viscosity: float) -> float:
+def _wall_friction(tables: Record, j: int, speed: float, rho: float, viscosity: float) -> float:
     """Wall friction of a phase that fills the pipe, as pressure gradient over velocity."""
     bore = tables.face_bore[j]
     reynolds = rho * speed * bore / viscosity
-    product = (
-        max(64.0, reynolds * swamee_jain(reynolds, tables.face_roughness[j])) if reynolds > 800.0 else 64.0
-    )
+    product = poiseuille_number(SWAMEE_JAIN, reynolds, tables.face_roughness[j])
     value: float = 0.5 * product * viscosity * tables.friction_length[j] / (bore * tables.face_length[j])
     return value
 
@@ -51,8 +50,10 @@ def linearise_restriction(s: Record, tables: Record, j: int) -> None:
     source = j if s.p[j] >= s.p[j + 1] else j + 1
     inner = min(max(source, 1), tables.cells)
     x, v = s.quality[source], flowing_volume(s, source)
-    viscosity = 1.0 / (x / s.viscosity[GAS, inner] + (1.0 - x) / s.viscosity[LIQUID, inner])
-    darcy = swamee_jain(abs(s.flow[j]) * tables.face_bore[j] / (area * viscosity), tables.face_roughness[j])
+    viscosity = mixture_viscosity(x, s.viscosity[LIQUID, inner], s.viscosity[GAS, inner])
+    darcy = turbulent_friction_factor(
+        SWAMEE_JAIN, abs(s.flow[j]) * tables.face_bore[j] / (area * viscosity), tables.face_roughness[j]
+    )
     pipe = (s.friction_scale * darcy * tables.friction_length[j] + s.loss[j]) * v / (2.0 * area * area)
     # What accelerates the fluid across the last cell is also lost before the outlet.
     if j == tables.cells and source == j and not is_restricted(tables, j - 1):
@@ -99,7 +100,10 @@ def _pipe_rows(s: Record, tables: Record, j: int, dt: float) -> None:
             viscosity = 0.5 * (s.viscosity[k, j] + s.viscosity[k, j + 1])
             stretch = min(max(1.0 / (rho * donor_v), 0.7), 1.4)
             friction += (
-                s.friction_scale * touching * stretch * _rubbing(tables, j, stretch * abs(u), rho, viscosity)
+                s.friction_scale
+                * touching
+                * stretch
+                * _wall_friction(tables, j, stretch * abs(u), rho, viscosity)
             )
         # Mass that changes phase arrives with the other phase's velocity.
         arriving = max(sign * made, 0.0) / (share + 1e-6)

@@ -8,6 +8,8 @@ What remains is a small misfit of volume, which the next step takes out.
 import math
 
 from coldflow.components.core.compiled import OK, Record, kernel
+from coldflow.components.elements.wall import predict_wall
+from coldflow.components.numerics.interpolation import van_leer
 from coldflow.components.plants.cryo_line.stepping import (
     DEEPEST_FALL,
     MODEL_ROW,
@@ -18,8 +20,8 @@ from coldflow.components.plants.cryo_line.stepping import (
 from coldflow.components.plants.cryo_line.surroundings import set_surroundings
 from coldflow.components.plants.cryo_line.transport import advect_enthalpy, solve_tridiagonal
 from coldflow.components.plants.cryo_line.valves import is_restricted, restricted_flow, static_head, vent_flow
-from coldflow.components.plants.cryo_line.wall import foresee_wall, warm_wall
-from coldflow.components.plants.cryo_line.zones import limited_slope, survey_cell
+from coldflow.components.plants.cryo_line.wall import warm_wall
+from coldflow.components.plants.cryo_line.zones import survey_cell
 
 ARRAYS = (
     # Enthalpy runs from h - spread to h + spread. `lift` is the share of entering subcooling that goes to `deficit`.
@@ -192,7 +194,7 @@ def _follow_neighbours(s: Record, tables: Record, dt: float) -> None:
         if j > 0:
             through = 0.5 * (abs(s.flow[j - 1]) + abs(s.flow[j]))
             share = dt * through / ((dt + _SLOPE_LAG) * through + 0.5 * s.mass[j])
-            spread = s.spread[j] + share * (limited_slope(behind, ahead) - s.spread[j])
+            spread = s.spread[j] + share * (van_leer(behind, ahead) - s.spread[j])
             bounded = min(max(spread, min(max(behind, ahead), 0.0)), max(min(behind, ahead), 0.0))
             haste = min(s.correction + 4.0 * dt * through / s.mass[j], 1.0)
             s.spread[j] = spread + haste * (bounded - spread)
@@ -202,7 +204,7 @@ def _follow_neighbours(s: Record, tables: Record, dt: float) -> None:
 def _attempt(s: Record, tables: Record, dt: float) -> bool:
     n, flow, dh = tables.cells, s.flow, s.dh
     for i in range(1, n + 1):
-        warming, lag = foresee_wall(s, i, dt, s.heat[i], s.heat_by_wall[i])
+        warming, lag = predict_wall(s.wall_capacity[i], s.heat_in[i] - s.heat[i], s.heat_by_wall[i], dt)
         s.heat[i] += s.heat_by_wall[i] * warming
         s.heat_by_h[i] *= lag
         s.heat_by_p[i] *= lag

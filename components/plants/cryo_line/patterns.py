@@ -3,14 +3,13 @@
 import math
 
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.elements.boiling import onset_superheat, power_line
+from coldflow.components.elements.boiling import onset_superheat
 from coldflow.components.elements.two_phase_flow import (
     dryout_quality,
-    flowing_quality,
-    smooth_step,
+    flow_quality,
     stratified_limit,
     wavy_limit,
-    wetted_share,
+    wetted_fraction,
 )
 from coldflow.components.media.two_phase_properties import (
     Phase,
@@ -20,6 +19,7 @@ from coldflow.components.media.two_phase_properties import (
     vapour,
     vapour_pressure,
 )
+from coldflow.components.numerics.interpolation import log_log, smooth_step
 from coldflow.components.plants.cryo_line.wet_wall import (
     convection,
     crisis_flux,
@@ -78,9 +78,9 @@ def boiling_curve(
         return coefficient * (superheat + subcooling), coefficient, 1.0
     peak = max(crisis_flux(s, sat, void, mass_flux), coefficient * (crisis + subcooling))
     if superheat <= crisis:
-        flux, exponent = power_line(superheat, onset, coefficient * (onset + subcooling), crisis, peak)
+        flux, exponent = log_log(superheat, onset, coefficient * (onset + subcooling), crisis, peak)
         return flux, max(exponent * flux / superheat, coefficient), 1.0
-    flux = power_line(superheat, crisis, peak, rewet, film * rewet)[0]
+    flux = log_log(superheat, crisis, peak, rewet, film * rewet)[0]
     return flux, flux / superheat, 1.0 - smooth_step(superheat, crisis, rewet)
 
 
@@ -92,7 +92,7 @@ def flow_pattern(
     mass_flux, x, void = flow
     bore, rho_l, rho_g = tables.bore[i], 1.0 / sat.vl, 1.0 / sat.vg
     x, void = min(max(x, 1e-4), 1.0 - 1e-4), min(max(void, 1e-6), 1.0 - 1e-6)
-    flat = wetted_share(void)
+    flat = wetted_fraction(void)
     depth = min(max(0.5 - 0.5 * math.cos(math.pi * flat), 1e-6), 1.0 - 1e-6)
     calm = s.stratified_scale * stratified_limit(x, void, rho_l, rho_g, sat.mul)
     annular = 0.0
@@ -224,5 +224,5 @@ def survey_cell(s: Record, tables: Record, i: int) -> None:
     gas_speed = west * abs(s.u[GAS, i - 1]) + east * abs(s.u[GAS, i])
     liquid_speed = west * abs(s.u[LIQUID, i - 1]) + east * abs(s.u[LIQUID, i])
     s.slip[i] = min(max((gas_speed + _CREEP) / (liquid_speed + _CREEP), 1.0), _MOST_SLIP)
-    s.quality[i] = flowing_quality(held, s.slip[i])
+    s.quality[i] = flow_quality(held, s.slip[i])
     _exchange(s, tables, sat, i, gas, cold, (gas_speed, liquid_speed))

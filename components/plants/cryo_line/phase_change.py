@@ -1,9 +1,9 @@
 """First half of a two-fluid step: provisional heat and mass transfer, and each cell's volume balance."""
 
 from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.elements.wall import predict_wall
 from coldflow.components.plants.cryo_line.patterns import GAS, LIQUID
 from coldflow.components.plants.cryo_line.valves import vent_flow
-from coldflow.components.plants.cryo_line.wall import foresee_wall
 
 MOST_CONVERTED = 0.9
 """The share of a phase that one step may turn into the other."""
@@ -39,7 +39,7 @@ def _foresee_wall(s: Record, i: int, dt: float) -> None:
     for k in range(2):
         heat += s.to_wall[k, i] * (s.wall[i] - s.t[k, i])
         conductance += s.to_wall[k, i]
-    warming, lag = foresee_wall(s, i, dt, heat, conductance)
+    warming, lag = predict_wall(s.wall_capacity[i], s.heat_in[i] - heat, conductance, dt)
     for k in range(2):
         s.heat[k, i] = s.to_wall[k, i] * (s.wall[i] + warming - s.t[k, i])
         s.to_wall[k, i] *= lag

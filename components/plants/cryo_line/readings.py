@@ -1,7 +1,7 @@
 """Positions along the line, and the outputs that both models share."""
 
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.elements.two_phase_flow import smooth_step
+from coldflow.components.numerics.interpolation import smooth_step
 
 KINDS = ("temperature", "pressure", "wall", "void", "quality", "flow")
 _TEMPERATURE, _PRESSURE, _WALL, _VOID, _QUALITY, _FLOW = range(6)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from coldflow.components.core.compiled import OK, Record, kernel
+from coldflow.components.elements.wall import wall_energy
 from coldflow.components.media.two_phase_properties import (
     HIGHEST_TEMPERATURE,
     LOWEST_PRESSURE,
@@ -40,7 +41,7 @@ from coldflow.components.plants.cryo_line.valves import (
     place_faults,
     place_fittings,
 )
-from coldflow.components.plants.cryo_line.wall import leak_heat, longest_wall_step, wall_heat_at
+from coldflow.components.plants.cryo_line.wall import leak_heat, longest_wall_step
 from coldflow.components.plants.cryo_line.wet_wall import tabulate_landmarks
 
 # Rows of `s.spare`. A model's own start at MODEL_ROW.
@@ -103,7 +104,7 @@ def start_line(s: Record, tables: Record, t: float, adopt: ForSlot, survey: ForS
         fill_slot(s, tables, i, s.initial_pressure, s.initial_temperature, is_liquid)
         adopt(s, tables, i)
         s.wall[i] = s.initial_temperature
-        s.wall_heat[i], s.wall_capacity[i] = wall_heat_at(tables, i, s.initial_temperature)
+        s.wall_heat[i], s.wall_capacity[i] = wall_energy(tables.metal[i], tables.wall_energies, s.wall[i])
     place_sensors(s, tables)
     place_fittings(s, tables)
     fill_tanks(s, tables)

@@ -7,7 +7,15 @@ import math
 
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.core.constants import GRAVITY
-from coldflow.components.elements.two_phase_flow import AREA_PER_CV, flashing_drop, valve_volume
+from coldflow.components.elements.actuator import stuck_target, travel
+from coldflow.components.elements.fittings import sharp_orifice
+from coldflow.components.elements.restriction import (
+    AV_PER_CV,
+    Trim,
+    Upstream,
+    effective_volume,
+    flow_resistance,
+)
 from coldflow.components.plants.cryo_line.readings import locate, locate_face
 
 # Velocity heads lost at an open end. Entering costs the head itself and half as much again;
@@ -21,18 +29,11 @@ _STEPS_IN_A_STROKE = 16.0
 
 
 @kernel
-def valve_target(s: Record, k: int) -> float:
-    """The opening that valve `k` moves toward."""
-    target: float = s.stuck[k] if s.stuck[k] >= 0.0 else s.command[k]
-    return target
-
-
-@kernel
 def longest_valve_step(s: Record, tables: Record, longest: float) -> float:
     """`longest`, or less while a valve moves."""
     for k in range(tables.valve_count):
         stroke = tables.valve_stroke[k]
-        if stroke > 0.0 and abs(s.opening[k] - valve_target(s, k)) > 1e-12:
+        if stroke > 0.0 and abs(s.opening[k] - stuck_target(s.command[k], s.stuck[k])) > 1e-12:
             longest = min(longest, stroke / _STEPS_IN_A_STROKE)
     return longest
 
@@ -48,7 +49,7 @@ def place_fittings(s: Record, tables: Record) -> None:
     """Find the cells of the bleeds, set each valve where it is told, and put each loss on its nearest face."""
     for k in range(tables.valve_count):
         s.bleed_cell[k], s.bleed_share[k] = locate(tables, tables.valve_position[k])
-        s.opening[k] = valve_target(s, k)
+        s.opening[k] = stuck_target(s.command[k], s.stuck[k])
     for k in range(tables.loss_count):
         j, along = locate_face(tables, tables.loss_position[k])
         face = j + int(along >= 0.5)
@@ -64,17 +65,17 @@ def place_faults(s: Record, tables: Record) -> None:
     if s.local_heat_leak != 0.0:
         _spread(s.local_heat, locate(tables, s.local_heat_leak_position), s.local_heat_leak)
     if s.leak > 0.0:
-        _spread(s.leak_area, locate(tables, s.leak_position), AREA_PER_CV * s.leak)
+        _spread(s.leak_area, locate(tables, s.leak_position), AV_PER_CV * s.leak)
 
 
 @kernel
-def _throttled_volume(
-    s: Record, tables: Record, donor: int, drop: float, recovery: float, terminal_ratio: float
-) -> tuple[float, float]:
-    """`valve_volume` of the fluid in slot `donor`."""
-    p = s.p[donor]
-    limit = flashing_drop(p, min(s.boiling_pressure[donor], p), tables.critical_pressure, recovery)
-    return valve_volume(drop, p, s.quality[donor], s.vl[donor], s.vg[donor], limit, terminal_ratio)
+def _upstream(s: Record, tables: Record, i: int) -> Upstream:
+    return Upstream(s.p[i], s.quality[i], s.vl[i], s.vg[i], s.boiling_pressure[i], tables.critical_pressure)
+
+
+@kernel
+def _trim(s: Record, av: float) -> Trim:
+    return Trim(av, s.liquid_recovery, s.terminal_drop_ratio)
 
 
 @kernel
@@ -97,14 +98,13 @@ def place_clog(s: Record, tables: Record) -> None:
     """Put Idelchik's thin, sharp orifice on the nearest face. It chokes as a valve does, at the last step's drop."""
     j, along = locate_face(tables, s.clog_position)
     j += int(along >= 0.5)
-    free = 1.0 - min(s.clog, _MOST_BLOCKAGE)
-    loss = ((1.0 + 0.707 * math.sqrt(1.0 - free) - free) / free) ** 2
+    loss = sharp_orifice(1.0 - min(s.clog, _MOST_BLOCKAGE))
     drop, k = s.p[j] - s.p[j + 1] - static_head(s, tables, j), tables.valve_at[j]
     donor = j if drop >= 0.0 else j + 1
     if k >= 0:  # a valve on the same face takes its share of the drop
         weight = loss * s.open_area[k] ** 2
         drop *= weight / (weight + 2.0 * tables.face_area[j] ** 2)
-    volume = _throttled_volume(s, tables, donor, abs(drop), s.liquid_recovery, s.terminal_drop_ratio)[0]
+    volume, _ = effective_volume(_upstream(s, tables, donor), _trim(s, 0.0), abs(drop))
     s.loss[j] = s.fitting_loss[j] + loss * volume / flowing_volume(s, donor)
 
 
@@ -114,11 +114,8 @@ def move_valves(s: Record, tables: Record, dt: float) -> None:
     for i in range(tables.cells + 2):
         s.vent_area[i] = s.leak_area[i]
     for k in range(tables.valve_count):
-        remaining, stroke = valve_target(s, k) - s.opening[k], tables.valve_stroke[k]
-        opening = valve_target(s, k)
-        if abs(remaining) * stroke > dt * (1.0 + 1e-9):
-            opening = s.opening[k] + math.copysign(dt / stroke, remaining)
-        s.next_opening[k] = opening
+        target = stuck_target(s.command[k], s.stuck[k])
+        opening = s.next_opening[k] = travel(s.opening[k], target, tables.valve_stroke[k], 0.0, dt)
         s.open_area[k] = tables.valve_area[k] * s.valve_scale[k] * opening * (1.0 - s.valve_clog[k])
         if tables.valve_bleeds[k]:
             _spread(s.vent_area, (s.bleed_cell[k], s.bleed_share[k]), s.open_area[k])
@@ -132,25 +129,18 @@ def is_restricted(tables: Record, j: int) -> bool:
 
 @kernel
 def _linear_flow(
-    s: Record,
-    tables: Record,
-    donor: int,
-    drop: float,
-    old: float,
-    shape: tuple[float, float, float],
-    pipe: float,
+    s: Record, tables: Record, donor: int, drop: float, old: float, trim: Trim, pipe: float
 ) -> tuple[float, float, float]:
     """Flow from `donor` under a positive `drop`, and its slopes in the pressures before and after.
 
-    `shape` is the flow area, FL and xT, and `pipe` is drop over flow squared of the pipe in series.
+    `pipe` is drop over flow squared of the pipe in series.
     The slope is the secant from the `old` flow to the law's. It is exact both where the pressures
     set the flow and where the flow sets the pressures, so it does not ring as a tangent does.
     """
-    area, recovery, terminal_ratio = shape
-    unchoked = flowing_volume(s, donor) / (area * area)
+    unchoked = flow_resistance(trim.av, flowing_volume(s, donor))
     own_drop = max(drop * unchoked / (unchoked + pipe), drop - pipe * old * old)
-    volume, growth = _throttled_volume(s, tables, donor, own_drop, recovery, terminal_ratio)
-    own = volume / (area * area)
+    volume, growth = effective_volume(_upstream(s, tables, donor), trim, own_drop)
+    own = flow_resistance(trim.av, volume)
     resistance = own + pipe
     flow = math.sqrt(drop / resistance)
     slope = 1.0 / (resistance * (old + flow) + math.sqrt(resistance * _SMALL_DROP))
@@ -171,15 +161,15 @@ def restricted_flow(
     donor = j if drop >= 0.0 else j + 1
     k = tables.valve_at[j]
     if k >= 0:
-        shape = (s.open_area[k], s.liquid_recovery, s.terminal_drop_ratio)
+        trim = _trim(s, s.open_area[k])
     else:
         loss = _EXIT_LOSS if 1 <= donor <= tables.cells else _ENTRY_LOSS
         # Gas then leaves at no more than the isothermal speed of sound.
         ratio = min(1.125 * loss, 0.75)
-        shape = (tables.face_area[j] * math.sqrt(2.0 / loss), math.sqrt(min(loss, 1.0)), ratio)
-    if shape[0] < 1e-15:
+        trim = Trim(tables.face_area[j] * math.sqrt(2.0 / loss), math.sqrt(min(loss, 1.0)), ratio)
+    if trim.av < 1e-15:
         return donor, 0.0, 0.0, 0.0
-    flow, before, after = _linear_flow(s, tables, donor, abs(drop), max(sign * s.flow[j], 0.0), shape, pipe)
+    flow, before, after = _linear_flow(s, tables, donor, abs(drop), max(sign * s.flow[j], 0.0), trim, pipe)
     if drop >= 0.0:
         return donor, flow, before, after
     return donor, -flow, after, before
@@ -191,10 +181,10 @@ def vent_flow(s: Record, tables: Record, i: int) -> tuple[float, float]:
     if s.vent_area[i] < 1e-15:
         return 0.0, 0.0
     ambient = tables.cells + 2
-    drop, shape = s.p[i] - s.p[ambient], (s.vent_area[i], s.liquid_recovery, s.terminal_drop_ratio)
+    drop, trim = s.p[i] - s.p[ambient], _trim(s, s.vent_area[i])
     sign = 1.0 if drop >= 0.0 else -1.0
     donor = i if drop >= 0.0 else ambient
     flow, before, after = _linear_flow(
-        s, tables, donor, abs(drop), max(sign * s.vent_flow[i], 0.0), shape, 0.0
+        s, tables, donor, abs(drop), max(sign * s.vent_flow[i], 0.0), trim, 0.0
     )
     return sign * flow, before if drop >= 0.0 else after

@@ -1,18 +1,15 @@
 """The parts of the boiling curve that both models share, with the line's parameters applied."""
 
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.core.constants import GRAVITY
 from coldflow.components.elements.boiling import (
-    LAMINAR_NUSSELT,
     berenson_superheat,
-    bromley,
-    dittus_boelter,
+    bromley_film_boiling,
     flow_factor,
     iloeje_factor,
-    natural_convection,
     theler_temperature,
     zuber_flux,
 )
+from coldflow.components.elements.convection import ConvectionConstants, pipe_convection
 from coldflow.components.media.two_phase_properties import (
     HIGHEST_TEMPERATURE,
     ROWS,
@@ -30,13 +27,10 @@ _LEAST_FILM_SUPERHEAT = 2.0
 @kernel
 def convection(s: Record, phase: Phase, mass_flux: float, bore: float, difference: float) -> float:
     """The coefficient of one phase: the largest of laminar, turbulent and free convection."""
-    prandtl = phase.mu * phase.cp / phase.k
-    reynolds = mass_flux * bore / phase.mu
-    forced = dittus_boelter(reynolds, prandtl, s.nusselt_factor, s.reynolds_exponent, s.prandtl_exponent)
-    grashof = GRAVITY * abs(phase.v_h * phase.cp * difference) * bore**3 / (phase.v**3 * phase.mu**2)
-    free = s.free_convection_scale * natural_convection(grashof * prandtl)
-    coefficient: float = max(LAMINAR_NUSSELT, forced, free) * phase.k / bore
-    return coefficient
+    constants = ConvectionConstants(
+        s.nusselt_factor, s.reynolds_exponent, s.prandtl_exponent, s.free_convection_scale
+    )
+    return pipe_convection(phase, mass_flux, bore, difference, constants)
 
 
 @kernel
@@ -111,7 +105,7 @@ def film_coefficient(
 ) -> float:
     """Film boiling in flow. It falls to zero as the quality nears 1."""
     film = _film(tables, sat, superheat)
-    pool = bromley(1.0 / sat.vl, sat.hg - sat.hl, 1.0 / film.v, film.k, film.mu, bore, superheat)
+    pool = bromley_film_boiling(1.0 / sat.vl, sat.hg - sat.hl, 1.0 / film.v, film.k, film.mu, bore, superheat)
     flow = iloeje_factor(quality, mass_flux, s.film_c2, s.film_c3, s.film_c4, s.film_c5)
     coefficient: float = s.film_scale * pool * flow
     return coefficient

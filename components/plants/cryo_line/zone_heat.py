@@ -12,11 +12,10 @@ from coldflow.components.core.constants import GRAVITY
 from coldflow.components.elements.boiling import (
     gungor_winterton,
     miropolskii_factor,
-    power_line,
     stratified_boiling_factor,
 )
-from coldflow.components.elements.two_phase_flow import smooth_step
 from coldflow.components.media.two_phase_properties import Phase, Saturation, vapour
+from coldflow.components.numerics.interpolation import log_log, smooth_step
 from coldflow.components.plants.cryo_line.wet_wall import (
     convection,
     crisis_flux,
@@ -100,5 +99,5 @@ def wet_flux(
     flux = plain * (wetted + subcooling) + nucleate * left * wetted
     if superheat <= crisis:
         return flux, plain + nucleate * left + (exponent - 1.0) * total * left * left, plain
-    flux = power_line(superheat, crisis, flux, rewet, film * rewet)[0]
+    flux = log_log(superheat, crisis, flux, rewet, film * rewet)[0]
     return flux, flux / superheat, 0.0

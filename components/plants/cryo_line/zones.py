@@ -12,13 +12,13 @@ Zones follow `h`, which leaves the deficit out. Otherwise each cell would collap
 import math
 
 from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.elements.friction import SWAMEE_JAIN, turbulent_friction_factor
 from coldflow.components.elements.two_phase_flow import (
-    flowing_quality,
+    flow_quality,
+    mixture_viscosity,
     momentum_volume,
     muller_steinhagen_heck,
     slip_ratio,
-    smooth_step,
-    swamee_jain,
 )
 from coldflow.components.media.two_phase_properties import (
     Phase,
@@ -28,6 +28,7 @@ from coldflow.components.media.two_phase_properties import (
     vapour,
     vapour_pressure,
 )
+from coldflow.components.numerics.interpolation import smooth_step, van_leer
 from coldflow.components.plants.cryo_line.wet_wall import convection
 from coldflow.components.plants.cryo_line.zone_heat import WetZone, wet_flux
 
@@ -37,12 +38,6 @@ _LEAST_SPREAD = 1.0
 _LEAST_VISCOUS_SCALE = 1e-3
 # A cell sets subcooling aside in full once it has this much void, and this much liquid by mass.
 _BOILING_SHARE = 0.1
-
-
-@kernel
-def limited_slope(behind: float, ahead: float) -> float:
-    """Half the change across a cell, from the differences to its neighbours (van Leer's limiter)."""
-    return behind * ahead / (behind + ahead) if behind * ahead > 0.0 else 0.0
 
 
 @kernel
@@ -72,7 +67,10 @@ def _liquid_zone(
 ) -> None:
     cold = liquid(tables, sat, h)
     flux, slope, plain = wet_flux(s, tables, sat, i, WetZone(mass_flux, 0.0, 0.0, cold.t, wall), cold)
-    friction = swamee_jain(mass_flux * tables.bore[i] / cold.mu, tables.roughness[i]) * cold.v
+    friction = (
+        turbulent_friction_factor(SWAMEE_JAIN, mass_flux * tables.bore[i] / cold.mu, tables.roughness[i])
+        * cold.v
+    )
     _add_zone(s, i, cold, share, friction, (flux, slope, plain * cold.t_h, (slope - plain) * sat.t_p))
     s.vl[i] += share * (cold.v - sat.vl)
     s.boiling_pressure[i] += share * (vapour_pressure(tables, h) - sat.p)
@@ -84,7 +82,7 @@ def _vapour_zone(
 ) -> None:
     gas, bore = vapour(tables, sat, h), tables.bore[i]
     slope = s.vapour_convection_scale * convection(s, gas, mass_flux, bore, wall - gas.t)
-    friction = swamee_jain(mass_flux * bore / gas.mu, tables.roughness[i]) * gas.v
+    friction = turbulent_friction_factor(SWAMEE_JAIN, mass_flux * bore / gas.mu, tables.roughness[i]) * gas.v
     _add_zone(s, i, gas, share, friction, (slope * (wall - gas.t), slope, slope * gas.t_h, 0.0))
     s.vg[i] += share * (gas.v - sat.vg)
     s.void[i] += share * gas.v
@@ -105,19 +103,19 @@ def _mixture_zone(
     """Add the zone in which the vapour's share of the mass runs between `ends`. Returns its slip."""
     slip = slip_ratio(sat.vg / sat.vl, sat.mul / sat.mug, s.slip_density_exponent, s.slip_viscosity_exponent)
     held = 0.5 * (ends[0] + ends[1])
-    x, v = flowing_quality(held, slip), sat.vl + held * (sat.vg - sat.vl)
+    x, v = flow_quality(held, slip), sat.vl + held * (sat.vg - sat.vl)
     v_h = (sat.vg - sat.vl) / (sat.hg - sat.hl)
     v_p = sat.vl_p + held * (sat.vg_p - sat.vl_p) - v_h * (sat.hl_p + held * (sat.hg_p - sat.hl_p))
     t, per_viscosity = sat.t + held * (sat.t_dew - sat.t), mass_flux * tables.bore[i]
-    as_liquid = swamee_jain(per_viscosity / sat.mul, tables.roughness[i]) * sat.vl
-    as_vapour = swamee_jain(per_viscosity / sat.mug, tables.roughness[i]) * sat.vg
-    x1, x2 = min(flowing_quality(ends[0], slip), 1.0), min(flowing_quality(ends[1], slip), 1.0)
+    as_liquid = turbulent_friction_factor(SWAMEE_JAIN, per_viscosity / sat.mul, tables.roughness[i]) * sat.vl
+    as_vapour = turbulent_friction_factor(SWAMEE_JAIN, per_viscosity / sat.mug, tables.roughness[i]) * sat.vg
+    x1, x2 = min(flow_quality(ends[0], slip), 1.0), min(flow_quality(ends[1], slip), 1.0)
     friction = as_liquid * muller_steinhagen_heck(x1, x2, as_vapour / as_liquid)
     # The scale fades toward both pure phases.
     friction *= 1.0 + (s.two_phase_friction_scale - 1.0) * 2.0 * math.sqrt(max(x * (1.0 - x), 0.0))
     zone = WetZone(mass_flux, x, held * sat.vg / v, t, wall)
     flux, slope, _ = wet_flux(s, tables, sat, i, zone, liquid(tables, sat, sat.hl))
-    mixture = Phase(v, t, 1.0 / (x / sat.mug + (1.0 - x) / sat.mul), 0.0, 0.0, v_h, v_p, 0.0)
+    mixture = Phase(v, t, mixture_viscosity(x, sat.mul, sat.mug), 0.0, 0.0, v_h, v_p, 0.0)
     _add_zone(s, i, mixture, share, friction, (flux, slope, 0.0, slope * sat.t_p))
     s.void[i] += share * held * sat.vg
     s.quality[i] += share * x
@@ -131,7 +129,7 @@ def _flowing(sat: Saturation, h: float, slip: float) -> tuple[float, float]:
     if not sat.hl < h < sat.hg:
         return h, 1.0
     held = (h - sat.hl) / (sat.hg - sat.hl)
-    return sat.hl + (sat.hg - sat.hl) * flowing_quality(held, slip), slip / (1.0 + (slip - 1.0) * held) ** 2
+    return sat.hl + (sat.hg - sat.hl) * flow_quality(held, slip), slip / (1.0 + (slip - 1.0) * held) ** 2
 
 
 @kernel
@@ -178,7 +176,7 @@ def survey_cell(s: Record, tables: Record, i: int) -> None:
     # The wall's own slope, from the cell's wet end to its dry end, gives each zone its temperature.
     tilt = 0.0
     if 1 < i < tables.cells and max(wet, mixed, dry) < 1.0:
-        tilt = limited_slope(wall - s.wall[i - 1], s.wall[i + 1] - wall) * s.spread[i] / spread
+        tilt = van_leer(wall - s.wall[i - 1], s.wall[i + 1] - wall) * s.spread[i] / spread
     s.v[i] = s.v_h[i] = s.v_p[i] = s.temperature[i] = s.viscous[i] = s.friction[i] = s.momentum[i] = 0.0
     s.heat[i] = s.heat_by_wall[i] = s.heat_by_h[i] = s.heat_by_p[i] = s.void[i] = s.quality[i] = 0.0
     s.vl[i], s.vg[i], s.boiling_pressure[i], slip = sat.vl, sat.vg, sat.p, 1.0

@@ -5,12 +5,7 @@ from functools import partial
 from coldflow.components.core.declaration import Component, Input, Model, Output
 from coldflow.components.plants.gas_tank import vessel
 from coldflow.components.plants.gas_tank.kernels import initialise, step
-from coldflow.components.plants.gas_tank.vessel import (
-    VesselOptions,
-    assumed,
-    pressure_output,
-    temperature_output,
-)
+from coldflow.components.plants.gas_tank.vessel import VesselOptions, assumed
 
 
 def declare(options: VesselOptions) -> Model:
@@ -26,8 +21,8 @@ def declare(options: VesselOptions) -> Model:
             ),
             assumed("discharge_coefficient", "1", "Discharge coefficient of the vent", default=0.8, high=1.0),
             Input("opening", "1", "Share of the vent's area that is open", default=1.0, low=0.0, high=1.0),
-            pressure_output("pressure", description="Gas pressure", nominal=1e7, depends_on=direct),
-            temperature_output("temperature", description="Gas temperature", depends_on=direct),
+            vessel.pressure_output("pressure", description="Gas pressure", nominal=1e7, depends_on=direct),
+            vessel.temperature_output("temperature", description="Gas temperature", depends_on=direct),
             Output("mass_flow", "kg/s", "Flow out through vent and leak", nominal=0.1, depends_on=venting),
             Output("gas_vented", "kg", "Gas gone through vent and leak", nominal=1.0),
             Output("density", "kg/m3", "Gas density", nominal=100.0),

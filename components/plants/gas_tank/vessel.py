@@ -1,4 +1,4 @@
-"""The options and variables of `elements/gas_vessel.py`, for each component that holds such a tank."""
+"""The options and variables of `balances.py`, for each component that holds such a tank."""
 
 from functools import partial
 from typing import Any
@@ -6,11 +6,12 @@ from typing import Any
 from pydantic import Field
 
 from coldflow.components.core.declaration import Input, Output, Parameter, Variable
-from coldflow.components.elements.gas_vessel import STARTS_LIQUID, TANK
-from coldflow.components.media import gas_watch
-from coldflow.components.media.gases import GasOptions, real_gas_tables
+from coldflow.components.media import gas_checks
+from coldflow.components.media.fluids import GasOptions
+from coldflow.components.plants.gas_tank.balances import STARTS_LIQUID, TANK
 
 assumed = partial(Parameter, assumed=True, low=0.0)
+pressure_setting = partial(assumed, low=1.0, display_unit="bar")
 pressure_output = partial(Output, unit="Pa", display_unit="bar")
 temperature_output = partial(Output, unit="K", nominal=300.0)
 leak_input = partial(Input, unit="m2", default=0.0, low=0.0, high=1e-2, display_unit="mm2")
@@ -20,7 +21,7 @@ AMBIENT_PRESSURE = Input(
     "ambient_pressure", "Pa", "Pressure outside", default=0.0, low=0.0, display_unit="bar"
 )
 
-MESSAGES = gas_watch.messages(TANK, "the tank") | {
+MESSAGES = gas_checks.messages(TANK, "the tank") | {
     STARTS_LIQUID: "at {initial_pressure} Pa and {tank_temperature} K the tank would hold liquid, not gas"
 }
 
@@ -47,15 +48,7 @@ def variables(options: VesselOptions) -> list[Variable]:
         )
     return [
         VOLUME,
-        assumed(
-            "initial_pressure",
-            "Pa",
-            "Tank pressure at the start",
-            default=34.474e6,
-            low=1.0,
-            high=1e8,
-            display_unit="bar",
-        ),
+        pressure_setting("initial_pressure", "Pa", "Tank pressure at the start", default=34.474e6, high=1e8),
         temperature,
         assumed("inner_area", "m2", "Wall area that the gas touches", default=0.1468),
         assumed("outer_area", "m2", "Wall area outside", default=0.171),
@@ -74,9 +67,9 @@ def variables(options: VesselOptions) -> list[Variable]:
 def state(options: VesselOptions) -> dict[str, Any]:
     """The hidden fields. The kernel names both temperatures, so the unused one is hidden."""
     unused = "initial_temperature" if options.measured_temperature else "measured_temperature"
-    return {"tank_energy": float, "tank_cv": float, unused: float, **gas_watch.STATE}
+    return {"tank_energy": float, "tank_cv": float, unused: float, **gas_checks.STATE}
 
 
 def tables(options: VesselOptions) -> dict[str, Any]:
     """The gas, and where its temperature comes from."""
-    return real_gas_tables(options) | {"temperature_is_measured": options.measured_temperature}
+    return options.gas_tables() | {"temperature_is_measured": options.measured_temperature}

@@ -1,53 +1,39 @@
 """Declares `lox_manifold`."""
 
+from functools import partial
+
 from coldflow.components import Component, Input, Model, Output
 from coldflow.components.numerics.linear import EXPONENTIAL_WORK
-from coldflow.components.plants.lox_manifold import equations, kernels
+from coldflow.components.plants.lox_manifold import equations, kernels, shared
 from coldflow.components.plants.lox_manifold.equations import SIZE
-from coldflow.components.plants.lox_manifold.shared import (
-    NOMINAL_FLOW,
-    PIPE_NAMES,
-    STEP_SIZE,
-    ManifoldOptions,
-    fluid_tables,
-    known_inputs,
-    pipe_parameters,
-)
+from coldflow.components.plants.lox_manifold.shared import PIPE_NAMES, ManifoldOptions
 
 
 def declare(options: ManifoldOptions) -> Model:
     """The manifold, filled with `options.fluid`."""
-    tables = fluid_tables(options.fluid)
+    tables = options.liquid_tables()
+    leak = partial(Input, default=0.0, low=0.0, high=1e5, field="leak")
     leaks = [
-        Input(
-            f"leak_{line}",
-            "kg/s",
-            f"Leak at the outlet of {words}",
-            default=0.0,
-            low=0.0,
-            high=1e5,
-            field="leak",
-        )
-        for line, words in PIPE_NAMES.items()
+        leak(f"leak_{line}", "kg/s", f"Leak at the outlet of {words}") for line, words in PIPE_NAMES.items()
     ]
     outputs = [
         Output(f"{symbol}_{line}", unit, f"{what} {words}", field=field, nominal=nominal, display_unit=shown)
         for symbol, unit, what, field, nominal, shown in (
             ("P", "Pa", "Pressure at the outlet of", "pressure", 6e5, "bar"),
             ("T", "K", "Temperature at the outlet of", "temperature", 90.0, None),
-            ("q", "kg/s", "True mass flow in", "flow", NOMINAL_FLOW, None),
+            ("q", "kg/s", "True mass flow in", "flow", shared.NOMINAL_FLOW, None),
         )
         for line, words in PIPE_NAMES.items()
     ]
     return Model(
-        variables=[*pipe_parameters(), *known_inputs(tables), *leaks, *outputs],
+        variables=[*shared.pipe_parameters(), *shared.known_inputs(tables), *leaks, *outputs],
         state={
             **equations.STATE,
             "departure": (float, (SIZE,)),
             "scratch": (float, (SIZE,)),
-            "fastest_wave": float,
+            "highest_frequency": float,
             "sub_step": float,
-            "half_wave": (float, (SIZE, SIZE)),
+            "half_step_matrix": (float, (SIZE, SIZE)),
             "work": (float, (2 + EXPONENTIAL_WORK, SIZE, SIZE)),
         },
         tables=tables,
@@ -55,12 +41,12 @@ def declare(options: ManifoldOptions) -> Model:
         step=kernels.step,
         messages={
             **equations.MESSAGES,
-            kernels.TOO_MANY_SUB_STEPS: f"one step would take over {kernels.MOST_SUB_STEPS:g} sub-steps. "
+            kernels.TOO_MANY_SUB_STEPS: f"one step would take over {kernels.MAX_SUB_STEPS:g} sub-steps. "
             "Shorten the step, or check the geometry and the flows",
             kernels.BOILING: "a pressure fell below the vapour pressure, {boiling_pressure} Pa. "
             "The model stays liquid, where a real line would cavitate",
         },
-        step_size=STEP_SIZE,
+        step_size=shared.STEP_SIZE,
     )
 
 

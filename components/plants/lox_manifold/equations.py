@@ -9,21 +9,13 @@ Pipes are numbered s1, s2, s3, main. A hydraulic vector holds their four pressur
 flows. Its pressures are in bar, which keeps the matrices well scaled.
 """
 
-import math
-
 from coldflow.components.core.compiled import OK, Record, kernel
-from coldflow.components.elements.friction import darcy_times_reynolds
-from coldflow.components.media.liquid import (
-    DENSITY,
-    SOUND_SPEED,
-    VISCOSITY,
-    is_tabulated,
-    liquid_property,
-    vapour_pressure,
-)
+from coldflow.components.core.constants import BAR as BAR
+from coldflow.components.elements.friction import HAALAND, poiseuille_number
+from coldflow.components.elements.restriction import circle_area
+from coldflow.components.media.liquid_properties import is_tabulated, liquid_state, vapour_pressure
 
 MAIN, PIPES, FLOW, SIZE = 3, 4, 4, 8
-BAR = 1e5
 
 NOT_LIQUID, TOO_ROUGH = 20, 21
 
@@ -44,26 +36,23 @@ MESSAGES = {
 
 
 @kernel
-def _held(s: Record, tables: Record, given: float, which: int) -> float:
-    return given if given > 0.0 else liquid_property(tables, which, s.P_in, s.T_in)
-
-
-@kernel
 def size_pipes(s: Record, tables: Record) -> int:
     """Work out each pipe's constants from the geometry and from the fluid at the present inlet."""
-    if min(s.density, s.sound_speed, s.viscosity) == 0.0:
+    density, sound_speed, viscosity = s.density, s.sound_speed, s.viscosity
+    if min(density, sound_speed, viscosity) == 0.0:
         s.boiling_pressure = vapour_pressure(tables, s.T_in)
         s.coldest, s.warmest = tables.liquid_coldest, tables.liquid_warmest
         s.highest_pressure = tables.liquid_highest_pressure
         if not is_tabulated(tables, s.P_in, s.T_in):
             return NOT_LIQUID
-    density = _held(s, tables, s.density, DENSITY)
-    sound_speed = _held(s, tables, s.sound_speed, SOUND_SPEED)
-    viscosity = _held(s, tables, s.viscosity, VISCOSITY)
+        liquid = liquid_state(tables, s.P_in, s.T_in)
+        density = density if density > 0.0 else liquid.rho
+        sound_speed = sound_speed if sound_speed > 0.0 else liquid.sound_speed
+        viscosity = viscosity if viscosity > 0.0 else liquid.mu
     for pipe in range(PIPES):
         length = s.main_length if pipe == MAIN else s.secondary_length
         diameter = s.main_diameter if pipe == MAIN else s.secondary_diameter
-        area = 0.25 * math.pi * diameter * diameter
+        area = circle_area(diameter)
         s.flow_gain[pipe] = BAR * area / length
         s.pressure_gain[pipe] = sound_speed * sound_speed / (BAR * area * length)
         s.held_mass[pipe] = density * area * length
@@ -79,7 +68,7 @@ def size_pipes(s: Record, tables: Record) -> int:
 def resistance(s: Record, pipe: int, flow: float) -> float:
     """Friction drop over flow, in bar s/kg. Times the flow, it is f L q|q| / (2 rho S^2 D)."""
     reynolds = abs(flow) * s.reynolds_per_flow[pipe]
-    return float(s.drop_per_flow[pipe] * darcy_times_reynolds(reynolds, s.roughness[pipe]))
+    return float(s.drop_per_flow[pipe] * poiseuille_number(HAALAND, reynolds, s.roughness[pipe]))
 
 
 @kernel
@@ -108,15 +97,15 @@ def set_healthy_steady(s: Record) -> None:
 
 
 @kernel
-def rub(s: Record, state: Record, h: float) -> None:
-    """Apply friction over `h` to a departure, by a linearly implicit step, and note each flow's `damping`."""
+def apply_friction(s: Record, state: Record, h: float) -> None:
+    """Apply wall friction over `h` to a departure, by a linearly implicit step, and note each flow's `damping`."""
     for pipe in range(PIPES):
         if state[FLOW + pipe] != 0.0:
             flow = s.steady[FLOW + pipe] + state[FLOW + pipe]
             ratio = resistance(s, pipe, flow)
             s.damping[pipe] = 2.0 * s.flow_gain[pipe] * ratio
-            braking = s.flow_gain[pipe] * (ratio * flow - s.steady_drop[pipe])
-            state[FLOW + pipe] -= h * braking / (1.0 + 0.5 * h * s.damping[pipe])
+            deceleration = s.flow_gain[pipe] * (ratio * flow - s.steady_drop[pipe])
+            state[FLOW + pipe] -= h * deceleration / (1.0 + 0.5 * h * s.damping[pipe])
 
 
 @kernel

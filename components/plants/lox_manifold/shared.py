@@ -1,18 +1,18 @@
 """What the manifold and its observers declare alike: the fluid, the geometry and the known inputs."""
 
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 from pydantic import Field
 
 from coldflow.components import Input, Options, Parameter
-from coldflow.components.core.errors import InputError, nearest
-from coldflow.components.media.liquid import is_tabulated, liquid_tables, vapour_pressure
+from coldflow.components.media.fluids import fluid_tables
+from coldflow.components.media.liquid_properties import is_tabulated, vapour_pressure
 
 PIPE_NAMES = {"s1": "engine line 1", "s2": "engine line 2", "s3": "engine line 3", "m": "the main line"}
 NOMINAL_FLOW = 230.0
 STEP_SIZE = 0.001
-_PROPELLANTS = ("Oxygen", "Methane", "ParaHydrogen", "Ethanol", "Nitrogen", "Water")
 
 
 class ManifoldOptions(Options):
@@ -20,18 +20,9 @@ class ManifoldOptions(Options):
 
     fluid: str = Field("Oxygen", description="The liquid, by its name in CoolProp")
 
-
-def fluid_tables(fluid: str) -> dict[str, Any]:
-    """The liquid's tables, or the reason why there are none."""
-    try:
-        return liquid_tables(fluid)
-    except ValueError as error:
-        from CoolProp.CoolProp import FluidsList
-
-        fluids = dict.fromkeys([*_PROPELLANTS, *sorted(FluidsList())])
-        if fluid.lower() in map(str.lower, fluids):
-            raise InputError(f"CoolProp cannot describe the fluid '{fluid}' as a liquid: {error}") from error
-        raise InputError(f"CoolProp has no pure fluid '{fluid}'. {nearest(fluid, fluids)}") from error
+    def liquid_tables(self) -> dict[str, Any]:
+        """The tables of this liquid."""
+        return fluid_tables(self.fluid, "liquid")
 
 
 def default_inlet(tables: dict[str, Any]) -> tuple[float, float]:
@@ -53,39 +44,24 @@ def pressure_input(name: str, description: str, default: float, **more: Any) -> 
 def known_inputs(tables: dict[str, Any]) -> list[Input]:
     """The tank's state and the engines' flows."""
     pressure, temperature = default_inlet(tables)
+    drawn = partial(Input, unit="kg/s", default=NOMINAL_FLOW, low=-1e5, high=1e5, field="drawn")
     return [
         pressure_input("P_in", "Pressure at the inlet of the main line", pressure, low=0.0),
         Input(
             "T_in", "K", "Temperature at the inlet of the main line", default=temperature, low=0.0, high=2e3
         ),
-        *(
-            Input(
-                f"q_o{n}",
-                "kg/s",
-                f"Flow that engine {n} draws",
-                default=NOMINAL_FLOW,
-                low=-1e5,
-                high=1e5,
-                field="drawn",
-            )
-            for n in (1, 2, 3)
-        ),
+        *(drawn(f"q_o{n}", description=f"Flow that engine {n} draws") for n in (1, 2, 3)),
     ]
 
 
 def pipe_parameters() -> list[Parameter]:
     """The geometry, and the overrides of the fluid's properties."""
     pipes = (("main", "the main line", 8.0, 0.25), ("secondary", "each engine line", 2.0, 0.13))
+    dimension = partial(Parameter, assumed=True, tags=("geometry",))
+    override = partial(Parameter, default=0.0, low=0.0)
     geometry = [
-        Parameter(
-            f"{pipe}_{size}",
-            "m",
-            f"{size.capitalize()} of {words}",
-            default=default,
-            low=low,
-            high=high,
-            assumed=True,
-            tags=("geometry",),
+        dimension(
+            f"{pipe}_{size}", "m", f"{size.capitalize()} of {words}", default=default, low=low, high=high
         )
         for pipe, words, length, diameter in pipes
         for size, default, low, high in (
@@ -95,14 +71,7 @@ def pipe_parameters() -> list[Parameter]:
         )
     ]
     return geometry + [
-        Parameter(
-            name,
-            unit,
-            f"{words}; 0 takes the fluid's at the initial inlet state",
-            default=0.0,
-            low=0.0,
-            high=high,
-        )
+        override(name, unit, f"{words}; 0 takes the fluid's at the initial inlet state", high=high)
         for name, unit, words, high in (
             ("density", "kg/m3", "Density", 3e4),
             ("sound_speed", "m/s", "Speed of sound", 1e4),

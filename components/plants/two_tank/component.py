@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from coldflow.components import Component, Input, Model, Options, Output
-from coldflow.components.elements.liquid_valve import BAR, CHARACTERISTICS
-from coldflow.components.plants.two_tank import heater, plant
+from coldflow.components.core.constants import BAR
+from coldflow.components.elements.restriction import CHARACTERISTICS
+from coldflow.components.plants.two_tank import heater, kernels
 from coldflow.components.plants.two_tank.lines import LINES, MEASURED
 from coldflow.components.plants.two_tank.naming import (
     CELSIUS,
@@ -99,8 +100,8 @@ def declare(options: TwoTankOptions) -> Model:
     cold, hot = codes[options.cold_characteristic], codes[options.hot_characteristic]
     return Model(
         variables=[*PARAMETERS, *_COMMANDS, *_FAULTS, *_READINGS, *_TRUTH],
-        initialise=plant.initialise,
-        step=plant.step,
+        initialise=kernels.initialise,
+        step=kernels.step,
         state={
             "volume": (float, (TANKS,)),
             **dict.fromkeys(("delivered", "inlet_pressure", "outlet_pressure"), (float, (LINES,))),
@@ -112,14 +113,14 @@ def declare(options: TwoTankOptions) -> Model:
             "measured_opening": _MEASURED_OPENING,
         },
         messages={
-            plant.ABOVE_RIM: "an initial level must be 0 to spill_level, {spill_level}",
-            plant.RESERVOIR_DRY: "the cold reservoir ran dry; initial_cold_water, {initial_cold_water} m3, "
+            kernels.ABOVE_RIM: "an initial level must be 0 to spill_level, {spill_level}",
+            kernels.RESERVOIR_DRY: "the cold reservoir ran dry; initial_cold_water, {initial_cold_water} m3, "
             "is too little to fill the tanks",
-            plant.BOILING: "the hot reservoir reached 100 degC, and boiling is not modelled; "
+            kernels.BOILING: "the hot reservoir reached 100 degC, and boiling is not modelled; "
             "hot_circulation was left on",
-            plant.HEATER_CHATTER: f"hot_circulation switched more than {heater.MOST_SWITCHES} times within "
+            kernels.HEATER_CHATTER: f"hot_circulation switched more than {heater.MAX_SWITCHES} times within "
             "heater_dead_time, {heater_dead_time} s",
-            plant.SPILLING: "a tank overflows into the cold reservoir",
+            kernels.SPILLING: "a tank overflows into the cold reservoir",
         },
         step_size=1.0,
     )

@@ -2,24 +2,20 @@
 
 from coldflow.components.core.compiled import Record, kernel
 
-MOST_SWITCHES = 128
+MAX_SWITCHES = 128
 
-STATE = {
-    "switch_times": (float, (MOST_SWITCHES,)),
-    "switches_ordered": int,
-    "switches_done": int,
-}
+STATE = {"switch_times": (float, (MAX_SWITCHES,)), "switches_ordered": int, "switches_done": int}
 
 
 @kernel
-def order_heat(s: Record, t: float) -> bool:
+def queue_switch(s: Record, t: float) -> bool:
     """Note a change in `hot_circulation`. False if too many are under way."""
     # The heater starts off, so an odd count of switches means on.
     if (s.switches_ordered % 2 == 1) == (s.hot_circulation != 0.0):
         return True
-    if s.switches_ordered - s.switches_done == MOST_SWITCHES:
+    if s.switches_ordered - s.switches_done == MAX_SWITCHES:
         return False
-    s.switch_times[s.switches_ordered % MOST_SWITCHES] = t + s.heater_dead_time
+    s.switch_times[s.switches_ordered % MAX_SWITCHES] = t + s.heater_dead_time
     s.switches_ordered += 1
     return True
 
@@ -29,7 +25,7 @@ def heating_time(s: Record, start: float, end: float) -> float:
     """For how long heat arrives between `start` and `end`."""
     total = 0.0
     while s.switches_done < s.switches_ordered:
-        switch = max(s.switch_times[s.switches_done % MOST_SWITCHES], start)
+        switch = max(s.switch_times[s.switches_done % MAX_SWITCHES], start)
         if switch >= end:
             break
         if s.switches_done % 2 == 1:

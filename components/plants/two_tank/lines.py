@@ -1,10 +1,10 @@
 """The four supply lines. Arrays of four hold cold 1, cold 2, hot 1 and hot 2."""
 
-import math
-
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.elements.liquid_valve import conductance, inherent_opening
+from coldflow.components.elements.actuator import NOT_STUCK, seat, stuck_target, travel
 from coldflow.components.elements.pumped_line import PumpedLine, solve_line, valve_inlet_pressure
+from coldflow.components.elements.restriction import AV_PER_KV, inherent_characteristic, liquid_conductance
+from coldflow.components.numerics.interpolation import interpolate
 
 LINES, HOT = 4, 2
 """How many lines there are, and the index of the first hot one."""
@@ -12,32 +12,21 @@ LINES, HOT = 4, 2
 MEASURED = -1
 """The characteristic of the rig's level valves, which is a table."""
 
-# A lag never quite arrives, and an equal-percentage valve passes 1/R of its flow until it does.
-_SEATED = 1e-4
-
 
 @kernel
 def _opening(s: Record, tables: Record, line: int) -> float:
-    lift: float = s.lift[line]
-    if tables.characteristic[line] != MEASURED:
-        return inherent_opening(tables.characteristic[line], lift, s.rangeability)
-    lifts, openings = tables.measured_lift, tables.measured_opening
-    upper = 1
-    while upper < len(lifts) - 1 and lift > lifts[upper]:
-        upper += 1
-    share = (lift - lifts[upper - 1]) / (lifts[upper] - lifts[upper - 1])
-    return float(openings[upper - 1] + share * (openings[upper] - openings[upper - 1]))
+    if tables.characteristic[line] == MEASURED:
+        return interpolate(tables.measured_lift, tables.measured_opening, s.lift[line])
+    return inherent_characteristic(tables.characteristic[line], s.lift[line], s.rangeability)
 
 
 @kernel
 def move_valves(s: Record, duration: float) -> None:
     """Let each valve follow its command, or go to the lift at which it sticks."""
-    remaining = math.exp(-duration / s.valve_lag) if s.valve_lag > 0.0 else 0.0
+    lag = s.valve_lag
     for line in range(LINES):
-        target = s.stuck_lift[line] if s.stuck[line] != 0.0 else s.valve[line]
-        s.lift[line] = target + (s.lift[line] - target) * remaining
-        if target < _SEATED and s.lift[line] < _SEATED:
-            s.lift[line] = 0.0
+        target = stuck_target(s.valve[line], s.stuck_lift[line] if s.stuck[line] != 0.0 else NOT_STUCK)
+        s.lift[line] = seat(travel(s.lift[line], target, 0.0, lag, duration), target)
 
 
 @kernel
@@ -56,10 +45,8 @@ def solve_lines(s: Record, tables: Record) -> None:
             s.density,
             s.cold_viscosity if line < HOT else s.hot_viscosity,
         )
-        valve = conductance(s.kvs[line] * _opening(s, tables, line), s.density)
-        leak = conductance(s.leak_kvs[line] * s.leak[line], s.density)
+        valve = liquid_conductance(AV_PER_KV * s.kvs[line] * _opening(s, tables, line), s.density)
+        leak = liquid_conductance(AV_PER_KV * s.leak_kvs[line] * s.leak[line], s.density)
         delivered, leaked, outlet = solve_line(piping, valve, leak, s.delivered[line])
-        s.delivered[line] = delivered
-        s.leaked[line] = leaked
-        s.outlet_pressure[line] = outlet
+        s.delivered[line], s.leaked[line], s.outlet_pressure[line] = delivered, leaked, outlet
         s.inlet_pressure[line] = valve_inlet_pressure(piping, delivered + leaked)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from coldflow.components.core.constants import ZERO_CELSIUS
 from coldflow.components.core.declaration import Variable
-from coldflow.components.plants.two_tank.sensors import FREEZING
 
 LINE_NAMES = (("cold", 1), ("cold", 2), ("hot", 1), ("hot", 2))
 LITRES_PER_MINUTE = 1e-3 / 60.0
@@ -13,10 +13,10 @@ LITRES_PER_MINUTE = 1e-3 / 60.0
 PERCENT: dict[str, Any] = {"display_unit": "%", "nominal": 1.0}
 SHARE: dict[str, Any] = PERCENT | {"low": 0.0, "high": 1.0}
 CELSIUS: dict[str, Any] = {"display_unit": "degC", "nominal": 10.0}
-LIQUID: dict[str, Any] = CELSIUS | {"low": FREEZING, "high": FREEZING + 100.0}
+LIQUID: dict[str, Any] = CELSIUS | {"low": ZERO_CELSIUS, "high": ZERO_CELSIUS + 100.0}
 FLOW: dict[str, Any] = {"display_unit": "l/min", "nominal": 30 * LITRES_PER_MINUTE}
 
-NORMAL_LEVEL, NORMAL_TEMPERATURE = 0.9, FREEZING + 28.0
+NORMAL_LEVEL, NORMAL_TEMPERATURE = 0.9, ZERO_CELSIUS + 28.0
 NORMAL_LIFTS = (0.41, 0.54, 0.58, 0.58)
 """Where the valves settle at the normal level and temperature."""
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from coldflow.components.core.constants import BAR, ZERO_CELSIUS
 from coldflow.components.core.declaration import Parameter, Variable
-from coldflow.components.elements.liquid_valve import BAR
 from coldflow.components.plants.two_tank.naming import (
     LIQUID,
     LITRES_PER_MINUTE,
@@ -15,7 +15,6 @@ from coldflow.components.plants.two_tank.naming import (
     per_line,
     per_tank,
 )
-from coldflow.components.plants.two_tank.sensors import FREEZING
 
 _ASSUMED: dict[str, Any] = {"assumed": True}
 _KV: dict[str, Any] = {"display_unit": "m3/h", "low": 0.0, "high": 0.01}
@@ -81,7 +80,7 @@ _VESSELS = [
     Parameter("cooler_conductance", "W/K", "Effective conductance of the cooler (fitted, Table 5.25)",
               default=452.5, low=0.0, high=1e6, tags=("cooler",)),
     Parameter("cooler_temperature", "K", "Effective sink temperature of the cooler (fitted, Table 5.25)",
-              default=FREEZING + 10.0, tags=("cooler",), **LIQUID),
+              default=ZERO_CELSIUS + 10.0, tags=("cooler",), **LIQUID),
     Parameter("hot_reservoir_volume", "m3", "Water in the hot reservoir", default=0.15, **_VESSEL),
     Parameter("heater_power", "W", "Power of the gas heater",
               default=2e4, low=0.0, high=1e6, display_unit="kW", **_ASSUMED),
@@ -116,9 +115,9 @@ _START = [
     *per_line(Parameter, "initial_{}_lift", "1", "valve lift at the start", default=NORMAL_LIFTS, **SHARE),
     Parameter("initial_cold_water", "m3", "Water in the cold reservoir at the start", default=0.3, **_VESSEL),
     Parameter("initial_cold_reservoir_temperature", "K", "Cold reservoir at the start",
-              default=FREEZING + 26.1, **LIQUID),
+              default=ZERO_CELSIUS + 26.1, **LIQUID),
     Parameter("initial_hot_reservoir_temperature", "K", "Hot reservoir at the start",
-              default=FREEZING + 40.0, **LIQUID),
+              default=ZERO_CELSIUS + 40.0, **LIQUID),
 ]
 # fmt: on
 

@@ -23,7 +23,7 @@ def is_agitated(s: Record, tank: int) -> bool:
 
 @kernel
 def drain_rate(s: Record, tank: int, volume: float) -> float:
-    """k sqrt(level + head), in m3/s."""
+    """Torricelli's law, k √(level + head), in m³/s. It was fitted at levels of 20 and 80 %."""
     level = max(volume, 0.0) / s.tank_volume[tank]
     clear = 1.0 - s.blockage if tank == 0 else 1.0
     rate = s.drain_coefficient[tank] * math.sqrt(level + s.drain_head[tank])
@@ -32,7 +32,12 @@ def drain_rate(s: Record, tank: int, volume: float) -> float:
 
 @kernel
 def coil_effectiveness(s: Record, tank: int) -> float:
-    """1 - exp(-UA/(rho cp H)): the share of its excess temperature that the hot water gives up."""
+    """The fraction of its excess temperature that the hot water gives up to a well-mixed tank.
+
+        ε = 1 - exp(-UA / (ρ cp H)),    UA = coil_ua (H / 15 l/min)^coil_exponent
+
+    H is the coil's flow in m³/s. UA, in W/K, was fitted with water at 40 degC (Chambers, 2024, table 5.23).
+    """
     flow = s.delivered[HOT + tank]
     if flow <= 0.0:
         return 1.0
@@ -48,10 +53,10 @@ def _advance_tank(s: Record, tank: int, dt: float, received: float) -> tuple[flo
     """The volumes drained and spilt, and the coil's heat in m3.K. `received` comes from tank 1."""
     old, fed = s.volume[tank], s.delivered[tank] * dt
     present = old + fed + received
-    brimful = s.spill_level * s.tank_volume[tank]
-    halfway = min(0.5 * (old + present - drain_rate(s, tank, old) * dt), brimful)
+    full_volume = s.spill_level * s.tank_volume[tank]
+    halfway = min(0.5 * (old + present - drain_rate(s, tank, old) * dt), full_volume)
     drained = min(drain_rate(s, tank, halfway) * dt, present)
-    s.volume[tank] = min(present - drained, brimful)
+    s.volume[tank] = min(present - drained, full_volume)
     spilt = present - drained - s.volume[tank]
 
     exchanged = s.delivered[HOT + tank] * coil_effectiveness(s, tank) * dt

@@ -17,7 +17,7 @@ def _option(text: str, metavar: str = "VALUE") -> Any:
 
 
 def _print(sizing: "Sizing") -> None:
-    from coldflow.components.elements.liquid_valve import BAR
+    from coldflow.components.core.constants import BAR
     from coldflow.components.plants.two_tank.naming import LITRES_PER_MINUTE
     from coldflow.orchestrator.sizing.iec import CV_PER_KV
 

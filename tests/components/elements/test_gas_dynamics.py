@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.integrate import quad
 
-from coldflow.components.elements import fittings
+from coldflow.components.elements import fittings, restriction
 from coldflow.components.elements import gas_dynamics as gas
-from coldflow.components.elements.friction import jain
 
 MONATOMIC = 5 / 3
 
@@ -41,19 +40,10 @@ def test_inverses_give_the_mach_number_back(decades, gamma):
         assert gas.mach_at_area_ratio(gas.area_ratio(m, gamma), gamma, m > 1) == approx(m, rel=1e-8)
 
 
-def test_friction_matches_fluids():
-    assert jain(1e5, 2.835e-4) == approx(0.019400, rel=1e-4)
-    assert jain(100.0, 1e-4) == 0.64
-    for reynolds in (1e4, 1e5, 1e6, 1e7):
-        for roughness in (5e-5, 3.6e-4):
-            assert jain(reynolds, roughness) == approx(fluids.Jain_1976(reynolds, roughness), rel=1e-3)
-            assert jain(reynolds, roughness) == approx(fluids.Colebrook(reynolds, roughness), rel=7e-3)
-
-
 @pytest.mark.parametrize("back", [0.999e6, 0.9e6, 0.6e6])
 def test_expansion_factor_matches_fluids(back):
     expected = fluids.nozzle_expansibility(D=1.0, Do=1e-4, P1=1e6, P2=back, k=1.4)
-    assert gas.expansion_factor(1 - back / 1e6, 1.4) == approx(expected, rel=1e-9)
+    assert restriction.isentropic_expansion_factor(1 - back / 1e6, 1.4) == approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("gamma", [1.4, MONATOMIC])
@@ -64,7 +54,7 @@ def test_choked_flow_matches_fluids(gamma):
     flux = density * math.sqrt(gamma * constant * throat)
     rt = constant * total
     assert gas.nozzle_flow(pressure, 0.0, rt, 2e-6, 8e-6, gamma) == approx(2e-6 * flux)
-    assert gas.orifice_flux(pressure, pressure / rt, 0.7 * pressure, gamma) == approx(flux)
+    assert restriction.orifice_flux(pressure, pressure / rt, 0.7 * pressure, gamma) == approx(flux)
 
 
 def test_vacuum_thrust_matches_the_thrust_coefficient():

@@ -4,7 +4,6 @@ import math
 
 import fluids
 import ht
-import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 from scipy.integrate import quad
@@ -12,7 +11,7 @@ from scipy.optimize import brentq
 
 from coldflow.components.core.constants import GRAVITY
 from coldflow.components.elements import boiling, two_phase_flow
-from coldflow.components.elements.two_phase_flow import AREA_PER_CV
+from coldflow.components.elements.restriction import AV_PER_CV, Trim, Upstream, effective_volume
 
 P = 101325.0
 RHO_L, MU_L, K_L, H_L, SIGMA, T_S = (PropsSI(key, "P", P, "Q", 0, "Nitrogen") for key in "DVLHIT")
@@ -23,13 +22,6 @@ AREA = math.pi * BORE**2 / 4
 
 def film(superheat):
     return [PropsSI(key, "P", P, "T", T_S + superheat / 2, "Nitrogen") for key in "DLV"]
-
-
-@pytest.mark.parametrize(("reynolds", "roughness"), [(1e5, 1e-4), (6e3, 0.0), (1e7, 1e-2)])
-def test_swamee_jain(reynolds, roughness):
-    factor = two_phase_flow.swamee_jain(reynolds, roughness)
-    assert factor == pytest.approx(fluids.Swamee_Jain_1976(reynolds, roughness), rel=1e-4)
-    assert factor == pytest.approx(fluids.Colebrook(reynolds, roughness), rel=0.015)
 
 
 @pytest.mark.parametrize(("x1", "x2"), [(0.0, 1.0), (0.1, 0.4), (0.3, 0.3 + 1e-7)])
@@ -46,7 +38,7 @@ def test_muller_steinhagen_heck(x1, x2):
 @pytest.mark.parametrize("x", [0.01, 0.3, 0.9])
 def test_void_and_acceleration(x):
     def quality(void, slip):
-        return two_phase_flow.flowing_quality(void * RHO_G / (void * RHO_G + (1 - void) * RHO_L), slip)
+        return two_phase_flow.flow_quality(void * RHO_G / (void * RHO_G + (1 - void) * RHO_L), slip)
 
     slip = two_phase_flow.slip_ratio(RHO_L / RHO_G, MU_L / MU_G, 0.89, 0.18)
     void = fluids.Thom(x, RHO_L, RHO_G, MU_L, MU_G)
@@ -56,19 +48,6 @@ def test_void_and_acceleration(x):
     gained = two_phase_flow.momentum_volume(x, slip, 1 / RHO_L, 1 / RHO_G) - 1 / RHO_L
     expected = fluids.two_phase_dP_acceleration(0.5, BORE, 1e-12, x, 1e-10, void, RHO_L, RHO_G)
     assert gained * (0.5 / AREA) ** 2 == pytest.approx(expected)
-
-
-def test_convection():
-    assert boiling.dittus_boelter(1e5, 2.3, 0.023, 0.8, 0.4) == pytest.approx(
-        ht.turbulent_Dittus_Boelter(1e5, 2.3)
-    )
-    assert pytest.approx(ht.laminar_Q_const(), rel=1e-3) == boiling.LAMINAR_NUSSELT
-    laminar = ht.Nu_vertical_cylinder_McAdams_Weiss_Saunders(2.0, 1e7, turbulent=False)
-    assert boiling.natural_convection(2e7) == pytest.approx(laminar)
-    for rayleigh in np.geomspace(1e8, 1e11, 20):
-        assert boiling.natural_convection(rayleigh) == pytest.approx(
-            max(0.59 * rayleigh**0.25, 0.1 * rayleigh ** (1 / 3))
-        )
 
 
 @pytest.mark.parametrize("superheat", [0.01, 1.0, 5.0, 10.0, 20.0, 50.0])
@@ -110,7 +89,9 @@ def test_film_boiling():
     assert boiling.berenson_superheat(RHO_L, RHO_G, LATENT, SIGMA, *film(43.9)) == pytest.approx(
         43.9, abs=0.1
     )
-    assert boiling.bromley(RHO_L, LATENT, *film(100.0), BORE, 100.0) == pytest.approx(69.0, abs=0.1)
+    assert boiling.bromley_film_boiling(RHO_L, LATENT, *film(100.0), BORE, 100.0) == pytest.approx(
+        69.0, abs=0.1
+    )
 
 
 def test_flow_corrections():
@@ -121,14 +102,13 @@ def test_flow_corrections():
         == boiling.iloeje_factor(0.982, 10.0, 1.04, 2.0, 0.2, 0.1)
     )
     assert boiling.miropolskii_factor(0.5, 65.0, 0.1) == pytest.approx(0.6)
-    assert boiling.power_line(4.0, 2.0, 10.0, 8.0, 640.0) == pytest.approx((80.0, 3.0))
 
 
 @pytest.mark.parametrize("x", [0.05, 0.3, 0.8])
 def test_flow_map(x):
     void = fluids.Steiner(x, RHO_L, RHO_G, SIGMA, 0.3, BORE)
     angle = brentq(lambda a: (a - math.sin(a)) / (2 * math.pi) - (1 - void), 0.0, 2 * math.pi)
-    assert two_phase_flow.wetted_share(void) == pytest.approx(angle / (2 * math.pi), abs=1e-3)
+    assert two_phase_flow.wetted_fraction(void) == pytest.approx(angle / (2 * math.pi), abs=1e-3)
     gas, cold, depth = math.pi * void / 4, math.pi * (1 - void) / 4, (1 - math.cos(angle / 2)) / 2
     calm = (
         226.3**2 * cold * gas**2 * RHO_G * (RHO_L - RHO_G) * MU_L * GRAVITY / (x**2 * (1 - x) * math.pi**3)
@@ -162,13 +142,10 @@ def test_dryout():
 @pytest.mark.parametrize("drop", [1e4, 1.5e5, 3.8e5])
 def test_valve_matches_iec_60534_unchoked_and_choked(drop):
     p, boiling_pressure, critical, gas_constant = 5e5, 3e5, 3.3958e6, 8.314462 / 0.0280134
-    limit = two_phase_flow.flashing_drop(p, boiling_pressure, critical, 0.9)
     vg = gas_constant * 295.0 / p
+    fluid, trim = Upstream(p, 0.0, 1 / RHO_L, vg, boiling_pressure, critical), Trim(8.0 * AV_PER_CV, 0.9, 0.7)
     cold, gas = (
-        AREA_PER_CV
-        * 8.0
-        * math.sqrt(drop / two_phase_flow.valve_volume(drop, p, x, 1 / RHO_L, vg, limit, 0.7)[0])
-        for x in (0.0, 1.0)
+        trim.av * math.sqrt(drop / effective_volume(fluid._replace(x=x), trim, drop)[0]) for x in (0.0, 1.0)
     )
     kv = fluids.size_control_valve_l(
         RHO_L, boiling_pressure, critical, MU_L, p, p - drop, cold / RHO_L, FL=0.9

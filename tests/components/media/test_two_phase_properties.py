@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from CoolProp import CoolProp
 
-from coldflow.components.media.materials import heat_capacity, stored_heat
+from coldflow.components.media.fluids import fluid_tables
+from coldflow.components.media.materials import MATERIALS, energy_table, heat_capacity
 from coldflow.components.media.two_phase_properties import (
     enthalpy_at,
     liquid,
@@ -14,14 +15,13 @@ from coldflow.components.media.two_phase_properties import (
     vapour,
     vapour_pressure,
 )
-from coldflow.components.media.two_phase_tables import two_phase_tables
 from validation.chilldown_cases import FLUIDS
 
 
 @pytest.fixture(params=FLUIDS)
 def fluid(request):
     return SimpleNamespace(
-        **two_phase_tables(request.param), state=CoolProp.AbstractState("HEOS", request.param)
+        **fluid_tables(request.param, "two-phase"), state=CoolProp.AbstractState("HEOS", request.param)
     )
 
 
@@ -84,4 +84,6 @@ def test_heat_capacity(material, expected):
     assert heat_capacity(material, [20.0, 77.0, 300.0, 500.0]) == pytest.approx(
         [*expected, expected[-1]], rel=1e-3
     )
-    assert np.diff(stored_heat(material, 400)[76:79]).mean() == pytest.approx(expected[1], rel=1e-3)
+    assert np.diff(energy_table()[76:79, list(MATERIALS).index(material)]).mean() == pytest.approx(
+        expected[1], rel=1e-3
+    )

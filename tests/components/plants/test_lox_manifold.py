@@ -6,7 +6,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from coldflow.components.core.errors import InputError
-from coldflow.components.media.liquid import liquid_property, liquid_tables, vapour_pressure
+from coldflow.components.media.fluids import fluid_tables
+from coldflow.components.media.liquid_properties import liquid_state, vapour_pressure
 from coldflow.fmus.runtime.instance import ModelError
 from tests.components.manifold_reference import OXYGEN, Reference, read
 from tests.support import start
@@ -114,12 +115,12 @@ def test_a_viscous_liquid_settles_at_the_laminar_drop_in_either_direction():
 def test_liquid_tables_match_coolprop(fluid):
     from CoolProp.CoolProp import PropsSI
 
-    tables = SimpleNamespace(**liquid_tables(fluid))
+    tables = SimpleNamespace(**fluid_tables(fluid, "liquid"))
     for temperature in np.linspace(1.1 * tables.liquid_coldest, tables.liquid_warmest, 5):
         boiling = PropsSI("P", "T", temperature, "Q", 0, fluid)
         assert vapour_pressure(tables, temperature) == pytest.approx(boiling, rel=1e-4)
         for pressure in (boiling + 1e5, 0.7 * tables.liquid_highest_pressure):
-            found = [liquid_property(tables, which, pressure, temperature) for which in range(3)]
+            found = list(liquid_state(tables, pressure, temperature))
             assert found == pytest.approx(
                 PropsSI(["D", "A", "V"], "P", pressure, "T", temperature, fluid), rel=2e-4
             )

@@ -1,15 +1,12 @@
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
-from ht import Nu_vertical_cylinder_McAdams_Weiss_Saunders
 from pytest import approx
 
 from coldflow.components.core.errors import InputError
-from coldflow.components.elements.gas_vessel import natural_convection
-from coldflow.components.media.gases import perfect_gas_tables
+from coldflow.components.media.fluids import fluid_tables
 from coldflow.fmus.runtime.instance import ModelError
 from tests.components.plants.acs.network import SEA_LEVEL
 from tests.support import start
@@ -47,7 +44,7 @@ def test_adiabatic_blowdown_on_tables_keeps_coolprop_entropy(gas):
 
 
 def test_a_gas_that_coolprop_has_no_viscosity_for_gets_an_estimate():
-    assert perfect_gas_tables("krypton")["viscosity"] == approx(25.6e-6, rel=0.05)
+    assert fluid_tables("krypton", "perfect-gas")["viscosity"] == approx(25.6e-6, rel=0.05)
 
 
 @pytest.mark.parametrize("h", [0.01, 20.0])
@@ -57,14 +54,6 @@ def test_thin_adiabatic_blowdown_matches_the_closed_form_at_any_step(h):
         tank.step(0.0, h)
     rate = 0.8 * math.pi / 4 * 1e-6 / 3.2774e-3 * math.sqrt(5 / 3 * 208.13 * 293.15) * 0.75**2
     assert tank["pressure"] == approx(1e4 * (1 + rate * 20 / 3) ** -5, rel=2e-3)
-
-
-def test_convection_matches_ht():
-    gas = SimpleNamespace(tabulated=False, **perfect_gas_tables("nitrogen"))
-    grashof = 9.80665 * 40 / 300 * (100 / 1.79e-5) ** 2
-    prandtl = 1.79e-5 * 3.5 * 296.8 / 0.026
-    nusselt = Nu_vertical_cylinder_McAdams_Weiss_Saunders(prandtl, grashof, turbulent=True)
-    assert natural_convection(gas, 100.0, 280.0, 320.0) == approx(nusselt * 0.026, rel=1e-3)
 
 
 def test_an_insulated_tank_ends_at_the_temperature_that_conserves_energy():

@@ -9,8 +9,8 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 from scipy.optimize import brentq
 
+from coldflow.components.media.fluids import fluid_tables
 from coldflow.components.media.two_phase_properties import liquid, saturation
-from coldflow.components.media.two_phase_tables import two_phase_tables
 from coldflow.components.plants.cryo_line.constants import correlation_parameters
 from coldflow.components.plants.cryo_line.patterns import boiling_curve
 from coldflow.components.plants.cryo_line.wet_wall import crisis_flux, turning_superheats
@@ -299,7 +299,7 @@ def test_the_boiling_curve_is_continuous_and_ordered(model, x, void):
     state = build({"model": model, "pipes": [PIPE]}).record
     constants = {parameter.name: parameter.default for parameter in correlation_parameters(model)}
     s = SimpleNamespace(**constants, landmarks=state.landmarks, wall=[0.0])
-    tables = SimpleNamespace(**two_phase_tables("Nitrogen"), bore=[0.025], slope=[0.0])
+    tables = SimpleNamespace(**fluid_tables("Nitrogen", "two-phase"), bore=[0.025], slope=[0.0])
     sat = saturation(tables, 101325.0)
     cold = liquid(tables, sat, sat.hl - (x == 0.0) * 5e3)
 

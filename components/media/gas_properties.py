@@ -1,22 +1,43 @@
-"""The state of a real gas at a density and a temperature, from the tables that `gases.py` makes.
+"""A gas's properties from density and temperature, per unit mass and in SI units.
 
-The gas follows van der Waals, unless `gas.tabulated`. All quantities are per unit mass.
+If `gas.tabulated`, they are interpolated bilinearly in CoolProp's. Otherwise the gas is van der Waals's,
+
+    p = ρ R T / (1 - b ρ) - a ρ²,    u = cv T - a ρ
+
+with the `attraction` a and the `covolume` b. Argon's density is then up to 5 % high in a full bottle.
 """
 
 import math
+from typing import NamedTuple
 
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.numerics.root_search import MOST_TRIALS, is_exhausted, next_trial, open_search
+from coldflow.components.numerics.root_search import MAX_ITERATIONS, is_converged, next_iterate, start_search
 
 COMPRESSIBILITY, ENERGY, CV, CP, SOUND_SPEED, VISCOSITY, CONDUCTIVITY = range(7)
 REFERENCE_TEMPERATURE = 300.0
 
-SOUND, NEAR_CONDENSATION, NEAR_CRITICAL = range(3)
+SINGLE_PHASE, NEAR_CONDENSATION, NEAR_CRITICAL = range(3)
 
 _TRANSPORT_EXPONENT = 0.8
 _CONDENSATION_MARGIN = 1.05
 _CRITICAL_MARGIN = 1.1
 _LOWEST_CRITICAL_PRESSURE_RATIO = 0.7
+
+
+class GasState(NamedTuple):
+    """Pressure, internal energy and cv."""
+
+    p: float
+    u: float
+    cv: float
+
+
+class Transport(NamedTuple):
+    """What heat transfer and friction need: viscosity, conductivity and cp."""
+
+    mu: float
+    k: float
+    cp: float
 
 
 @kernel
@@ -34,21 +55,23 @@ def _locate(gas: Record, density: float, temperature: float) -> tuple[int, int, 
 @kernel
 def _read(gas: Record, cell: tuple[int, int, float, float], quantity: int) -> float:
     i, j, x, y = cell
-    thin = (1.0 - y) * gas.grid[i, j, quantity] + y * gas.grid[i, j + 1, quantity]
-    dense = (1.0 - y) * gas.grid[i + 1, j, quantity] + y * gas.grid[i + 1, j + 1, quantity]
-    value: float = (1.0 - x) * thin + x * dense
+    lighter = (1.0 - y) * gas.grid[i, j, quantity] + y * gas.grid[i, j + 1, quantity]
+    denser = (1.0 - y) * gas.grid[i + 1, j, quantity] + y * gas.grid[i + 1, j + 1, quantity]
+    value: float = (1.0 - x) * lighter + x * denser
     return value
 
 
 @kernel
-def gas_state(gas: Record, density: float, temperature: float) -> tuple[float, float, float]:
-    """Pressure, internal energy and cv."""
+def gas_state(gas: Record, density: float, temperature: float) -> GasState:
+    """The equation of state."""
     ideal = density * gas.gas_constant * temperature
     if gas.tabulated:
         cell = _locate(gas, density, temperature)
-        return ideal * _read(gas, cell, COMPRESSIBILITY), _read(gas, cell, ENERGY), _read(gas, cell, CV)
+        return GasState(
+            ideal * _read(gas, cell, COMPRESSIBILITY), _read(gas, cell, ENERGY), _read(gas, cell, CV)
+        )
     pressure = ideal / (1.0 - gas.covolume * density) - gas.attraction * density * density
-    return pressure, gas.cv * temperature - gas.attraction * density, gas.cv
+    return GasState(pressure, gas.cv * temperature - gas.attraction * density, gas.cv)
 
 
 @kernel
@@ -56,13 +79,13 @@ def temperature_at(gas: Record, density: float, energy: float, guess: float) -> 
     """The temperature at which the gas has this internal energy."""
     if not gas.tabulated:
         return float((energy + gas.attraction * density) / gas.cv)
-    search = open_search(0.5 * gas.lowest_temperature, 2.0 * gas.highest_temperature)
+    search = start_search(0.5 * gas.lowest_temperature, 2.0 * gas.highest_temperature)
     temperature = guess
-    for _ in range(MOST_TRIALS):
+    for _ in range(MAX_ITERATIONS):
         residual = _read(gas, _locate(gas, density, temperature), ENERGY) - energy
-        if abs(residual) < 1e-13 * gas.cv * temperature or is_exhausted(search):
+        if abs(residual) < 1e-13 * gas.cv * temperature or is_converged(search):
             break
-        search, temperature = next_trial(search, temperature, residual, gas.cv)
+        search, temperature = next_iterate(search, temperature, residual, gas.cv)
     return temperature
 
 
@@ -70,30 +93,30 @@ def temperature_at(gas: Record, density: float, energy: float, guess: float) -> 
 def density_at(gas: Record, pressure: float, temperature: float) -> float:
     """The density at this pressure: the vapour's, where a liquid could exist too."""
     slope = gas.gas_constant * temperature
-    search = open_search(0.0, gas.highest_density)
+    search = start_search(0.0, gas.highest_density)
     density: float = min(pressure / slope, 0.5 * gas.highest_density)
-    for _ in range(MOST_TRIALS):
-        residual = gas_state(gas, density, temperature)[0] - pressure
-        if abs(residual) <= 1e-13 * pressure or is_exhausted(search):
+    for _ in range(MAX_ITERATIONS):
+        residual = gas_state(gas, density, temperature).p - pressure
+        if abs(residual) <= 1e-13 * pressure or is_converged(search):
             break
-        search, density = next_trial(search, density, residual, slope)
+        search, density = next_iterate(search, density, residual, slope)
     return density
 
 
 @kernel
 def dilute_scale(temperature: float) -> float:
-    """A thin gas's viscosity or conductivity, over its value at the reference temperature."""
+    """A dilute gas's viscosity or conductivity over its value at 300 K: (T / 300 K)^0.8, which is assumed."""
     return math.pow(temperature / REFERENCE_TEMPERATURE, _TRANSPORT_EXPONENT)
 
 
 @kernel
-def transport(gas: Record, density: float, temperature: float) -> tuple[float, float, float]:
-    """cp, viscosity and conductivity. Without tables they are those of the thin gas."""
+def transport(gas: Record, density: float, temperature: float) -> Transport:
+    """Without tables, the properties are those of the dilute gas."""
     if gas.tabulated:
         cell = _locate(gas, density, temperature)
-        return _read(gas, cell, CP), _read(gas, cell, VISCOSITY), _read(gas, cell, CONDUCTIVITY)
+        return Transport(_read(gas, cell, VISCOSITY), _read(gas, cell, CONDUCTIVITY), _read(gas, cell, CP))
     scale = dilute_scale(temperature)
-    return gas.cv + gas.gas_constant, gas.viscosity * scale, gas.conductivity * scale
+    return Transport(gas.viscosity * scale, gas.conductivity * scale, gas.cv + gas.gas_constant)
 
 
 @kernel
@@ -102,15 +125,15 @@ def acoustics(gas: Record, density: float, temperature: float) -> tuple[float, f
     if gas.tabulated:
         cell = _locate(gas, density, temperature)
         return _read(gas, cell, SOUND_SPEED), _read(gas, cell, CP) / _read(gas, cell, CV)
-    crowded = gas.gas_constant * temperature / (1.0 - gas.covolume * density) ** 2
+    repulsive = gas.gas_constant * temperature / (1.0 - gas.covolume * density) ** 2
     # The isotherm is flat at the critical point, where `phase_risk` has long since spoken.
-    isothermal = max(crowded - 2.0 * gas.attraction * density, 1e-3 * crowded)
-    isentropic = isothermal + crowded * gas.gas_constant / gas.cv
+    isothermal = max(repulsive - 2.0 * gas.attraction * density, 1e-3 * repulsive)
+    isentropic = isothermal + repulsive * gas.gas_constant / gas.cv
     return math.sqrt(isentropic), isentropic / isothermal
 
 
 @kernel
-def is_covered(gas: Record, density: float, temperature: float, pressure: float) -> bool:
+def is_in_range(gas: Record, density: float, temperature: float, pressure: float) -> bool:
     """Whether the equation of state, or the table, reaches this state."""
     in_range = gas.lowest_temperature <= temperature <= gas.highest_temperature
     return bool(in_range and density < 0.9999 * gas.highest_density and pressure > 0.0)
@@ -118,7 +141,7 @@ def is_covered(gas: Record, density: float, temperature: float, pressure: float)
 
 @kernel
 def vapour_pressure(gas: Record, temperature: float) -> float:
-    """Wilson's estimate, from the critical point and the acentric factor."""
+    """Wilson's estimate below the critical point: pc exp(5.373 (1 + ω)(1 - Tc/T)), ω being the acentric factor."""
     exponent = 5.373 * (1.0 + gas.acentric_factor) * (1.0 - gas.critical_temperature / temperature)
     return float(gas.critical_pressure * math.exp(exponent))
 
@@ -127,9 +150,9 @@ def vapour_pressure(gas: Record, temperature: float) -> float:
 def phase_risk(gas: Record, pressure: float, temperature: float) -> int:
     """Whether a model of one gas phase is in doubt here, and why."""
     if temperature > _CRITICAL_MARGIN * gas.critical_temperature:
-        return SOUND
+        return SINGLE_PHASE
     if pressure > _LOWEST_CRITICAL_PRESSURE_RATIO * gas.critical_pressure:
         return NEAR_CRITICAL
     if pressure > vapour_pressure(gas, temperature / _CONDENSATION_MARGIN):
         return NEAR_CONDENSATION
-    return SOUND
+    return SINGLE_PHASE

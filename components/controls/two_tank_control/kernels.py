@@ -1,13 +1,13 @@
 """The controller's two kernels: modes, interlock, thermostat and agitators, around the loops."""
 
-from coldflow.components.controls.two_tank_control.loops import regulate, take_over
+from coldflow.components.controls.two_tank_control.loops import bumpless_transfer, update_pi
 from coldflow.components.core.compiled import OK, Record, kernel
 from coldflow.components.core.sampling import pace_status, start_clock, take_tick
 
 MANUAL, AUTOMATIC, COMMISSIONING = 0, 1, 2
 TANKS, LOOPS = 2, 4
 EMPTY_BAND, RELEASE_ABOVE_TRIP, INTERLOCK_TRIPPED, OUT_OF_REACH = 1, 2, -1, -2
-LONGEST_WIDE_OPEN = 1800.0
+MAX_WIDE_OPEN_TIME = 1800.0
 
 
 @kernel
@@ -42,7 +42,7 @@ def _switch_auxiliaries(s: Record) -> None:
 
 
 @kernel
-def _watch_levels(s: Record) -> None:
+def _update_interlocks(s: Record) -> None:
     armed = s.mode != COMMISSIONING or s.interlock_in_commissioning != 0.0
     for tank in range(TANKS):
         if not armed or s.undrifted_level[tank] <= s.release_level:
@@ -70,8 +70,8 @@ def _drive_valve(s: Record, loop: int) -> None:
         s.valve[loop] = s.manual_valve[loop]
     elif s.suspend[loop] == 0.0:
         if s.mode != s.driven_in_mode[loop]:
-            take_over(s, loop, proportional)
-        regulate(s, loop, proportional, integral_time)
+            bumpless_transfer(s, loop, proportional)
+        update_pi(s, loop, proportional, integral_time)
         s.wide_open_time[loop] = s.wide_open_time[loop] + s.elapsed if s.valve[loop] == 1.0 else 0.0
     else:
         return
@@ -119,10 +119,10 @@ def step(s: Record, tables: Record, t: float, h: float) -> int:
     _choose_setpoints(s)
     _switch_auxiliaries(s)
     was_tripped = s.interlock[0] + s.interlock[1]
-    _watch_levels(s)
+    _update_interlocks(s)
     for loop in range(LOOPS):
         _drive_valve(s, loop)
-        if s.wide_open_time[loop] > LONGEST_WIDE_OPEN:
+        if s.wide_open_time[loop] > MAX_WIDE_OPEN_TIME:
             s.wide_open_time[loop] = 0.0
             status = OUT_OF_REACH
     if s.interlock[0] + s.interlock[1] > was_tripped:

@@ -1,11 +1,11 @@
-"""Turns a doubtful gas state into a status. A component merges in `STATE` and its `messages`."""
+"""Warns of a gas near condensation, and fails one outside its tables. A component merges in `STATE` and its `messages`."""
 
 from coldflow.components.core.compiled import OK, Record, kernel
-from coldflow.components.media.real_gas import (
+from coldflow.components.media.gas_properties import (
     NEAR_CONDENSATION,
     NEAR_CRITICAL,
-    SOUND,
-    is_covered,
+    SINGLE_PHASE,
+    is_in_range,
     phase_risk,
 )
 
@@ -13,7 +13,7 @@ STATE = {"watched_pressure": float, "watched_temperature": float, "watch_pending
 
 # A place is a small number that keeps the statuses of a component's several volumes apart.
 _CODES_PER_PLACE = 2
-_UNCOVERED = 10
+_OUT_OF_RANGE = 10
 
 
 def messages(place: int, name: str) -> dict[int, str]:
@@ -23,7 +23,7 @@ def messages(place: int, name: str) -> dict[int, str]:
     return {
         -_CODES_PER_PLACE * place - NEAR_CONDENSATION: f"{where} near condensation; {doubt}",
         -_CODES_PER_PLACE * place - NEAR_CRITICAL: f"{where} near its critical point, or colder; {doubt}",
-        _UNCOVERED + place: f"{where} outside the range of the gas properties",
+        _OUT_OF_RANGE + place: f"{where} outside the range of the gas properties",
     }
 
 
@@ -37,22 +37,22 @@ def queue_warning(s: Record, status: int, pressure: float, temperature: float) -
 
 
 @kernel
-def watch_phase(s: Record, gas: Record, place: int, pressure: float, temperature: float) -> None:
+def check_phase(s: Record, gas: Record, place: int, pressure: float, temperature: float) -> None:
     """Queue a warning if the state is in doubt."""
     risk = phase_risk(gas, pressure, temperature)
-    if risk != SOUND:
+    if risk != SINGLE_PHASE:
         queue_warning(s, -_CODES_PER_PLACE * place - risk, pressure, temperature)
 
 
 @kernel
-def watch_state(
+def check_state(
     s: Record, gas: Record, place: int, density: float, pressure: float, temperature: float
 ) -> int:
-    """As `watch_phase`, and a failure if the gas properties do not reach the state."""
-    if not is_covered(gas, density, temperature, pressure):
+    """As `check_phase`, and a failure if the gas properties do not reach the state."""
+    if not is_in_range(gas, density, temperature, pressure):
         s.watched_pressure, s.watched_temperature = pressure, temperature
-        return _UNCOVERED + place
-    watch_phase(s, gas, place, pressure, temperature)
+        return _OUT_OF_RANGE + place
+    check_phase(s, gas, place, pressure, temperature)
     return OK
 
 

@@ -3,16 +3,17 @@
 import math
 
 from coldflow.components.core.compiled import OK, Record, kernel
-from coldflow.components.plants.two_tank.heater import heating_time, order_heat
+from coldflow.components.core.constants import ZERO_CELSIUS
+from coldflow.components.plants.two_tank.heater import heating_time, queue_switch
 from coldflow.components.plants.two_tank.lines import LINES, move_valves, solve_lines
-from coldflow.components.plants.two_tank.sensors import FREEZING, read_sensors
+from coldflow.components.plants.two_tank.sensors import read_sensors
 from coldflow.components.plants.two_tank.vessels import TANKS, advance_vessels
 
 ABOVE_RIM, RESERVOIR_DRY, BOILING, HEATER_CHATTER, SPILLING = 1, 2, 3, 4, -1
-BOILING_POINT = FREEZING + 100.0
+BOILING_POINT = ZERO_CELSIUS + 100.0
 
 # A quarter of the valves' lag, and a two-hundredth of the tanks' time constants.
-_LONGEST_SUB_STEP = 0.5
+_MAX_SUB_STEP = 0.5
 
 
 @kernel
@@ -36,10 +37,10 @@ def initialise(s: Record, tables: Record, t: float) -> int:
 @kernel
 def step(s: Record, tables: Record, t: float, h: float) -> int:
     """Advance in sub-steps, each at the flows of its midpoint."""
-    if not order_heat(s, t):
+    if not queue_switch(s, t):
         return HEATER_CHATTER
     status = OK
-    count = max(1, math.ceil(h / _LONGEST_SUB_STEP - 1e-9))
+    count = max(1, math.ceil(h / _MAX_SUB_STEP - 1e-9))
     for index in range(count):
         dt = h / count
         move_valves(s, 0.5 * dt)

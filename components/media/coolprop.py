@@ -1,0 +1,46 @@
+"""Opens CoolProp's equation of state for a fluid. The import takes seconds, so it waits until then."""
+
+import math
+from typing import Any
+
+from coldflow.components.core.constants import MOLAR_GAS_CONSTANT
+from coldflow.components.core.errors import InputError, nearest
+
+_USUAL = ("Oxygen", "Methane", "ParaHydrogen", "Ethanol", "Nitrogen", "Water")
+
+
+def open_fluid(name: str) -> tuple[Any, Any]:
+    """CoolProp's module, for its keys, and a new state of the pure fluid `name`, in any letter case."""
+    from CoolProp import CoolProp
+
+    fluids = dict.fromkeys([*_USUAL, *sorted(CoolProp.FluidsList())])
+    try:
+        state = CoolProp.AbstractState(
+            "HEOS", {fluid.lower(): fluid for fluid in fluids}.get(name.lower(), name)
+        )
+    except ValueError as error:
+        raise InputError(f"CoolProp has no pure fluid '{name}'. {nearest(name, fluids)}") from error
+    if len(state.fluid_names()) > 1:
+        raise InputError(f"the fluid '{name}' is a mixture; give one fluid")
+    return CoolProp, state
+
+
+def gas_transport(state: Any) -> tuple[float, float]:
+    """A gas's viscosity and conductivity: CoolProp's, or where it has none, estimates for the dilute gas.
+
+    Lucas    μ ξ = 0.807 Tr^0.618 - 0.357 exp(-0.449 Tr) + 0.34 exp(-4.058 Tr) + 0.018
+             ξ = 0.176 (Tc / (M³ pc⁴))^(1/6), with μ in µP, M in g/mol, pc in bar and Tr = T/Tc
+    Eucken   k = μ (cp + 1.25 R)
+    """
+    try:
+        found = state.viscosity(), state.conductivity()
+        if all(0.0 < value < math.inf for value in found):
+            return found
+    except ValueError:
+        pass
+    reduced = state.T() / state.T_critical()
+    grams, bars = 1e3 * state.molar_mass(), 1e-5 * state.p_critical()
+    scale = 0.176 * (state.T_critical() / (grams**3 * bars**4)) ** (1 / 6)
+    shape = 0.807 * reduced**0.618 - 0.357 * math.exp(-0.449 * reduced) + 0.34 * math.exp(-4.058 * reduced)
+    viscosity = 1e-7 * (shape + 0.018) / scale
+    return viscosity, viscosity * (state.cp0mass() + 1.25 * MOLAR_GAS_CONSTANT / state.molar_mass())

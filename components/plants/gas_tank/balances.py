@@ -1,0 +1,85 @@
+"""The mass and energy balances of a well-mixed gas in a rigid tank with a lumped wall.
+
+    m du/dt = Q - ṁ p/ρ,    C_wall dT_wall/dt = Q_outside - Q
+
+`vessel.py` declares the fields. `gas_tank` and `acs_supply` both hold such a tank.
+"""
+
+from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.elements.convection import gas_natural_convection
+from coldflow.components.elements.restriction import orifice_flux
+from coldflow.components.elements.wall import exchanged_heat
+from coldflow.components.media import gas_properties
+from coldflow.components.media.gas_checks import check_state
+
+TANK = 0
+STARTS_LIQUID = 1
+
+MAX_SUBSTEP = 0.02
+MAX_DRAWN = 1e-3
+"""The share of the gas that may leave in one sub-step."""
+
+MIN_VENT_DROP = 1e-3
+"""A volume this few pascals above its surroundings has stopped venting."""
+
+
+@kernel
+def vent_flow(gas: Record, area: float, pressure: float, density: float, ambient: float) -> float:
+    """Mass flow out through an effective area. Nothing flows back in."""
+    if area == 0.0 or pressure - ambient < MIN_VENT_DROP:
+        return 0.0
+    return area * orifice_flux(pressure, density, pressure - ambient, gas.gamma)
+
+
+@kernel
+def max_vented_mass(gas: Record, mass: float, pressure: float, ambient: float) -> float:
+    """The most that one explicit sub-step may vent and still stay above the ambient pressure."""
+    return float(0.5 * mass * max(pressure - ambient, 0.0) / (gas.gamma * pressure))
+
+
+@kernel
+def _update_state(s: Record, gas: Record, temperature: float) -> int:
+    density = s.gas_left / s.volume
+    s.tank_temperature = temperature
+    s.tank_pressure, s.tank_energy, s.tank_cv = gas_properties.gas_state(gas, density, temperature)
+    return check_state(s, gas, TANK, density, s.tank_pressure, temperature)
+
+
+@kernel
+def fill_tank(s: Record, gas: Record) -> int:
+    """Start with gas and wall at one temperature."""
+    temperature = s.measured_temperature if gas.temperature_is_measured else s.initial_temperature
+    if temperature < gas.critical_temperature and s.initial_pressure > gas_properties.vapour_pressure(
+        gas, temperature
+    ):
+        s.tank_temperature = temperature
+        return STARTS_LIQUID
+    s.gas_left = s.volume * gas_properties.density_at(gas, s.initial_pressure, temperature)
+    s.wall_temperature = temperature
+    return _update_state(s, gas, temperature)
+
+
+@kernel
+def advance_tank(s: Record, gas: Record, dt: float, drawn: float) -> int:
+    """Take the mass `drawn` out over `dt`. Heat flows are implicit, so a near vacuum stays stable."""
+    density = s.gas_left / s.volume
+    work = drawn * s.tank_pressure / density
+    s.gas_left -= drawn
+    gas_capacity, wall_capacity = s.gas_left * s.tank_cv, s.wall_mass * s.wall_heat_capacity
+    difference, t_film = (
+        s.wall_temperature - s.tank_temperature,
+        0.5 * (s.tank_temperature + s.wall_temperature),
+    )
+    film = gas_properties.transport(gas, density, t_film)
+    coefficient = gas_natural_convection(difference, t_film, density, film.mu, film.k, film.cp)
+    inner = s.convection_factor * coefficient * s.inner_area * dt
+    outer = s.outer_heat_transfer * s.outer_area * dt
+    heat = exchanged_heat(inner, difference + work / gas_capacity, gas_capacity, wall_capacity)
+    from_outside = outer * (s.ambient_temperature - s.wall_temperature)
+    s.wall_temperature += (from_outside - heat) / (wall_capacity + outer)
+    if gas.temperature_is_measured:
+        return _update_state(s, gas, s.measured_temperature)
+    energy = s.tank_energy + (heat - work) / s.gas_left
+    return _update_state(
+        s, gas, gas_properties.temperature_at(gas, s.gas_left / s.volume, energy, s.tank_temperature)
+    )
