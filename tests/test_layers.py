@@ -1,32 +1,34 @@
 """Imports run one way. Those inside functions count, and so do those for type checking."""
 
 import ast
+import functools
 import graphlib
+import re
+import subprocess
+import sys
 
+import pytest
+
+from coldflow.orchestrator.scenario.schema import SOURCES
 from tests.support import ROOT
 
-# Each may import only those before it. All but the first two are parts of `orchestrator`.
-ORDER = [
-    *("components", "fmus", "interruption", "logs", "scenario", "blocks", "rig", "sizing"),
-    *("master", "results", "live", "ssp", "running", "studies", "__init__", "cli"),
-]
-# The only exceptions: where a lower part hands one kind of file or block to the part that knows it.
-HANDOVERS = {
-    ("scenario.files", "ssp.reading"),
-    ("scenario.json_schema", "live.keys"),
-    ("master.factory", "live.factory"),
-    ("master.plan", "live.rules"),
+# Each may import only those before it. The three after `core` are its public names.
+ORDER = {
+    "components": "core __init__ noise sampling numerics media elements signals plants controls monitors",
+    "fmus": "compiler runtime packaging __init__",
+    "orchestrator": "interruption plugins logs scenario blocks master results live ssp running inference studies "
+    "rig sizing __init__ cli",
 }
+PARTS = [f"{package}.{part}" for package, parts in ORDER.items() for part in parts.split()]
+# What only the master may touch. Others go through `Simulation`.
+PRIVATE = ("assembly", "kernel", "memory", "ports", "tables", "threads")
 
 
-def short(module):
-    return module.removeprefix("orchestrator.")
+def part(module):
+    return ".".join(module.split(".")[:2])
 
 
-def rank(module):
-    return ORDER.index(short(module).partition(".")[0])
-
-
+@functools.cache
 def find_imports():
     """Each module of the product, with those that it imports."""
     files = {
@@ -58,15 +60,45 @@ def find_imports():
     }
 
 
-def test_no_part_imports_one_above_it_but_to_hand_over():
-    imports = find_imports()
-    upward = {(short(low), short(high)) for low in imports for high in imports[low] if rank(high) > rank(low)}
-    assert upward == HANDOVERS
+def edges():
+    return [(low, high) for low, highs in find_imports().items() for high in highs - {low}]
+
+
+def test_no_part_imports_one_above_it():
+    assert {part(module) for module in find_imports()} <= set(PARTS)
+    assert not [(low, high) for low, high in edges() if PARTS.index(part(high)) > PARTS.index(part(low))]
 
 
 def test_no_module_imports_itself_by_way_of_others():
-    downward = {
-        low: {high for high in highs - {low} if (short(low), short(high)) not in HANDOVERS}
-        for low, highs in find_imports().items()
-    }
-    assert set(graphlib.TopologicalSorter(downward).static_order()) == set(downward)  # a cycle raises
+    graph = {low: highs - {low} for low, highs in find_imports().items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)  # a cycle raises
+
+
+@pytest.mark.parametrize("tool", ["orchestrator.rig", "orchestrator.sizing"])
+def test_only_the_command_line_imports_the_rigs_tools(tool):
+    assert {part(low) for low, high in edges() if part(high) == tool} == {tool, "orchestrator.cli"}
+
+
+def test_the_masters_tables_are_its_own():
+    private = tuple(f"orchestrator.master.{name}" for name in PRIVATE)
+    assert {part(low) for low, high in edges() if high.startswith(private)} == {"orchestrator.master"}
+    outside = (
+        path for path in (ROOT / "orchestrator").rglob("*.py") if "master" not in path.relative_to(ROOT).parts
+    )
+    assert not [
+        path for path in outside if re.search(r'\._assembly\b|\._tables(\["|\.clock)', path.read_text())
+    ]
+
+
+def test_every_kind_of_block_registers_itself_without_loading_its_part():
+    script = (
+        "import sys; from coldflow.orchestrator.blocks import registry; before = set(sys.modules);"
+        f"assert all(registry.find(source) for source in {SOURCES}); print(*set(sys.modules) - before)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "coldflow.orchestrator.live.plugin" in loaded
+    assert not [
+        name for name in loaded if name.endswith(("pandas", "scipy", "factory", "reading", "sequencer"))
+    ]

@@ -19,7 +19,7 @@ from fmpy.logging import addLoggerProxy
 
 from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, BlockError, Driver, EntryPoints, Signal
-from coldflow.orchestrator.blocks.library import Library
+from coldflow.orchestrator.blocks.library import SharedLibrary
 
 _FMI2_NAMES = {"Float64": "Real", "Int32": "Integer", "FMUState": "FMUstate", "Deserialize": "DeSerialize"}
 _CO_SIMULATION = 1
@@ -58,7 +58,7 @@ def references(signals: Sequence[Signal]) -> Any:
 class FmiDriver(Driver):
     """One instance."""
 
-    def __init__(self, name: str, library: Library) -> None:
+    def __init__(self, name: str, library: SharedLibrary) -> None:
         self._name, self._library = name, library
         self._dll: ctypes.CDLL | None = None
         self._handle = c_void_p()

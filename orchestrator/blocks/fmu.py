@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from coldflow.orchestrator.blocks.block import Block, Driver, Signal
 from coldflow.orchestrator.blocks.description import read_description, read_signals, suggested_step
 from coldflow.orchestrator.blocks.fmi_driver import FmiDriver
 from coldflow.orchestrator.blocks.isolated import DEFAULT_TIMEOUT, IsolatedDriver
-from coldflow.orchestrator.blocks.library import Library
+from coldflow.orchestrator.blocks.library import SharedLibrary
 from coldflow.orchestrator.scenario import patterns
 from coldflow.orchestrator.scenario.files import require_file
 from coldflow.orchestrator.scenario.scenario import Scenario
@@ -36,8 +36,8 @@ def derived_seed(seed: int, block: str, low: float, high: float) -> int:
 
 
 @functools.lru_cache(maxsize=256)
-def _library(folder: Path, shown_as: str) -> Library:
-    return Library.of(read_description(folder / DESCRIPTION, shown_as), folder, shown_as)
+def _library(folder: Path, shown_as: str) -> SharedLibrary:
+    return SharedLibrary.of(read_description(folder / DESCRIPTION, shown_as), folder, shown_as)
 
 
 def _patterns_first(keys: Iterable[str]) -> list[str]:
@@ -156,9 +156,11 @@ def component_recipe(scenario: Scenario, name: str, wired: list[str]) -> Recipe:
         return Recipe(str(spec.component), options)
 
 
-def component_block(scenario: Scenario, name: str, wired: list[str], flavour: str | None) -> Block:
+def component_block(
+    scenario: Scenario, name: str, wired: Sequence[str] = (), flavour: str | None = None
+) -> Block:
     """A block for one of our components, or a user's. Its FMU is built when the run starts."""
-    recipe = component_recipe(scenario, name, wired)
+    recipe = component_recipe(scenario, name, list(wired))
 
     def file(block: Block) -> Path:
         with scenario.at("blocks", name, "component"):

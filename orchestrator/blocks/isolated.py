@@ -13,7 +13,7 @@ from typing import Any
 
 from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import BlockError, Driver, Signal
-from coldflow.orchestrator.blocks.library import Library
+from coldflow.orchestrator.blocks.library import SharedLibrary
 
 DEFAULT_TIMEOUT = 60.0
 # Opening takes Python's start-up, and perhaps compiling a python-flavour FMU.
@@ -26,7 +26,7 @@ _STARTER = (
 class IsolatedDriver(Driver):
     """Each call goes down a pipe, and must be answered within `timeout` seconds."""
 
-    def __init__(self, name: str, library: Library, timeout: float) -> None:
+    def __init__(self, name: str, library: SharedLibrary, timeout: float) -> None:
         self._timeout = timeout
         self._replies: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self._known: dict[int, Sequence[Signal]] = {}

@@ -32,7 +32,7 @@ def _file_of(module: object) -> Path:
 
 
 @dataclass(frozen=True)
-class Library:
+class SharedLibrary:
     """All that is needed to instantiate an FMU, in this process or in another.
 
     `names` gives the variable for each reference that a log message may hold between two # signs.
@@ -47,7 +47,7 @@ class Library:
     names: dict[str, str]
 
     @classmethod
-    def of(cls, description: Any, folder: Path, shown_as: str) -> "Library":
+    def of(cls, description: Any, folder: Path, shown_as: str) -> "SharedLibrary":
         """The library for this platform."""
         fmi3 = description.fmiVersion[0] == "3"
         name = f"{description.coSimulation.modelIdentifier}{fmpy.sharedLibraryExtension}"

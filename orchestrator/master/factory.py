@@ -1,46 +1,14 @@
 """Makes the blocks of a scenario."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from coldflow.fmus.packaging.build import check_flavour
-from coldflow.orchestrator.blocks import fmu, table
+from coldflow.orchestrator.blocks import fmu, registry
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.blocks.inputs import wired_names
 from coldflow.orchestrator.master.redlines import redline_blocks
 from coldflow.orchestrator.scenario.scenario import Scenario
-from coldflow.orchestrator.scenario.schema import LIVE_SOURCES
-
-
-def _sequence_block(scenario: Scenario, name: str) -> Block:
-    # The rig's package loads pandas, which other runs do without.
-    from coldflow.orchestrator.rig.sequencer import sequence_block
-
-    return sequence_block(scenario, name)
-
-
-def _live_block(scenario: Scenario, name: str) -> Block:
-    from coldflow.orchestrator.live.factory import live_block
-
-    return live_block(scenario, name)
-
-
-_FMU_KEYS = {"set", "inputs", "gate", "isolated", "timeout"}
-_KEYS = {
-    "component": {"options", "folder", *_FMU_KEYS},
-    "fmu": _FMU_KEYS,
-    "table": {"interpolation", "units", "smooth"},
-    "csv": {"interpolation", "units", "read", "smooth"},
-    "sequence": set(),
-    **{source: {"live", "inputs"} for source in LIVE_SOURCES},
-}
-_MAKERS: dict[str, Callable[[Scenario, str], Block]] = {
-    "fmu": fmu.fmu_block,
-    "table": table.table_block,
-    "csv": table.csv_block,
-    "sequence": _sequence_block,
-    **dict.fromkeys(LIVE_SOURCES, _live_block),
-}
 
 
 def _shaped_by_inputs(scenario: Scenario, name: str) -> bool:
@@ -52,7 +20,7 @@ def _shaped_by_inputs(scenario: Scenario, name: str) -> bool:
 
 def _check_keys(scenario: Scenario, name: str) -> None:
     spec = scenario.spec.blocks[name]
-    if foreign := spec.model_fields_set - _KEYS[spec.source] - {spec.source, "step", "nominal"}:
+    if foreign := spec.model_fields_set - {spec.source, "step", "nominal", *registry.find(spec.source).keys}:
         cause = f"{'an' if spec.source == 'fmu' else 'a'} {spec.source} block takes no '{min(foreign)}'"
         raise scenario.error(("blocks", name, min(foreign)), cause)
 
@@ -83,7 +51,7 @@ def make_blocks(
         _check_keys(scenario, name)
         with scenario.at("blocks", name, source):
             if source != "component":
-                blocks[name] = _MAKERS[source](scenario, name)
+                blocks[name] = registry.find(source).make(scenario, name)
             elif name in built:
                 blocks[name] = fmu.built_block(scenario, name, built[name])
             else:

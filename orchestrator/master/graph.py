@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
-Node = TypeVar("Node", bound=Hashable)
+_Node = TypeVar("_Node", bound=Hashable)
 
 
 def _finishing_order(
-    roots: Iterable[Node], edges: Mapping[Node, Sequence[Node]], seen: set[Node]
-) -> Iterator[Node]:
+    roots: Iterable[_Node], edges: Mapping[_Node, Sequence[_Node]], seen: set[_Node]
+) -> Iterator[_Node]:
     """Depth first, without recursion, since a chain may be thousands of blocks long."""
     for root in roots:
         stack = [] if root in seen else [(root, iter(edges.get(root, ())))]
@@ -25,18 +25,18 @@ def _finishing_order(
                 yield node
 
 
-def components(nodes: Sequence[Node], edges: Iterable[tuple[Node, Node]]) -> list[list[Node]]:
+def components(nodes: Sequence[_Node], edges: Iterable[tuple[_Node, _Node]]) -> list[list[_Node]]:
     """The strongly connected components, upstream first (Kosaraju's method).
 
     Within one, the nodes follow the edges from the first of them in `nodes`.
     """
     rank = {node: index for index, node in enumerate(nodes)}
-    onward: dict[Node, list[Node]] = {}
-    backward: dict[Node, list[Node]] = {}
+    onward: dict[_Node, list[_Node]] = {}
+    backward: dict[_Node, list[_Node]] = {}
     for source, target in sorted(set(edges), key=lambda edge: (rank[edge[0]], rank[edge[1]])):
         onward.setdefault(source, []).append(target)
         backward.setdefault(target, []).append(source)
-    found, placed = [], set[Node]()
+    found, placed = [], set[_Node]()
     for root in reversed(list(_finishing_order(reversed(nodes), onward, set()))):
         if members := set(_finishing_order([root], backward, placed)):
             inner = {node: [other for other in onward.get(node, ()) if other in members] for node in members}
@@ -44,7 +44,7 @@ def components(nodes: Sequence[Node], edges: Iterable[tuple[Node, Node]]) -> lis
     return found
 
 
-def cycles(nodes: Sequence[Node], edges: Iterable[tuple[Node, Node]]) -> list[list[Node]]:
+def cycles(nodes: Sequence[_Node], edges: Iterable[tuple[_Node, _Node]]) -> list[list[_Node]]:
     """The components in which a node can reach itself."""
     links = set(edges)
     return [group for group in components(nodes, links) if len(group) > 1 or (group[0], group[0]) in links]

@@ -10,6 +10,7 @@ from coldflow.components.core import units
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import NEVER, PER_SECOND, nanoseconds
+from coldflow.orchestrator.blocks import registry
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block
 from coldflow.orchestrator.blocks.scenario_units import apply_scenario_units
 from coldflow.orchestrator.master.factory import make_blocks
@@ -191,10 +192,9 @@ class Plan:
         return nominals
 
     def _check_capabilities(self) -> None:
-        if self.is_live:
-            from coldflow.orchestrator.live import rules
-
-            rules.check(self)
+        kinds = (registry.find(spec.source) for spec in self.scenario.spec.blocks.values())
+        for check in dict.fromkeys(kind.check for kind in kinds if kind.check):
+            check(self)
         for members, unknowns in self.order.groups:
             for block in members if unknowns else ():
                 if not block.can_restore:

@@ -24,7 +24,7 @@ class _Expectation(validation.Stored):
     passed: bool | None
 
 
-class _Summary(validation.Stored):
+class _RunSummary(validation.Stored):
     status: str
     title: str
     alarms: list[dict[str, Any]]
@@ -85,7 +85,7 @@ def open_result(folder: str | Path) -> Result:
     try:
         summary = json.loads(path.read_text(encoding="utf-8"))
         if not (newer := summary["format"] > FORMAT):
-            validation.require(_Summary, summary)
+            validation.require(_RunSummary, summary)
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: not the summary of a run: {error}") from error
     if newer:

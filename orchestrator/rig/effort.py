@@ -2,32 +2,37 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.plants.two_tank.naming import LINE_NAMES
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def _valves(signals: pd.DataFrame) -> list[str]:
+
+def _valves(signals: "pd.DataFrame") -> list[str]:
     """The controller's outputs in a run, or the lifts in a log."""
     pattern = "{}_lift_{}" if "cold_lift_1" in signals else "control.{}_valve_{}"
     return [pattern.format(side, tank) for side, tank in LINE_NAMES]
 
 
 def controller_effort(
-    signals: pd.DataFrame,
+    signals: "pd.DataFrame",
     names: Sequence[str] = (),
     *,
     start: float = -math.inf,
     end: float = math.inf,
     span: float = 1.0,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """`mean`, `sigma` and `q_k` of each signal from `start` to `end`; by default, of the four valves.
 
     q_k = sum |x[k] - x[k-1]| / (T span), in 1/s, with T the time from the window's first row to its last.
     """
+    import pandas as pd
+
     names = list(dict.fromkeys(names)) or _valves(signals)
     for name in ("time", *names):
         if name not in signals:

@@ -3,9 +3,9 @@
 import contextlib
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.core.units import conversion
@@ -13,7 +13,10 @@ from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.logs import Table, TableFormat
 from coldflow.orchestrator.logs.fixed import column_in, read_fixed
 from coldflow.orchestrator.rig.faults import DRIFTS, PLANT_FAULTS, STUCK
-from coldflow.orchestrator.rig.log_formats import FORMATS, SI_UNITS, STAMP, Column
+from coldflow.orchestrator.rig.log_formats import FORMATS, SI_UNITS, STAMP, RigColumn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DECIMALS = 3
 _SHORTEST_MONTH = 28 * 86400 * PER_SECOND
@@ -21,10 +24,10 @@ _FAULTS = [*PLANT_FAULTS, *STUCK, *DRIFTS]
 _SEEN_BY_CONTROLLER = {reading for reading, _ in DRIFTS.values()} | {"thermostat_low", "thermostat_high"}
 
 
-class _Run:
+class _RunSignals:
     """What a log holds, worked out from the signals of the blocks `rig` and `control`."""
 
-    def __init__(self, signals: pd.DataFrame) -> None:
+    def __init__(self, signals: "pd.DataFrame") -> None:
         self._signals = signals
 
     def signal(self, name: str) -> "pd.Series[float]":
@@ -37,6 +40,8 @@ class _Run:
 
     def value(self, name: str) -> "pd.Series[float]":
         if name == "fault":
+            import pandas as pd
+
             acting = [*map(self.value, (*PLANT_FAULTS, *DRIFTS)), *map(self._is_stuck, STUCK)]
             return pd.concat(acting, axis=1).any(axis=1).astype(float)
         if name in STUCK:
@@ -59,12 +64,14 @@ class _Run:
 
 
 def write_log(
-    signals: pd.DataFrame, path: Path | str, *, columns: int = 58, start: datetime = datetime(2024, 1, 1)
+    signals: "pd.DataFrame", path: Path | str, *, columns: int = 58, start: datetime = datetime(2024, 1, 1)
 ) -> None:
     """Write the first row of each second of a run. Time zero is `start`, in UTC unless it has a zone."""
+    import pandas as pd
+
     if columns not in FORMATS:
         raise InputError(f"a log has 58 or 28 columns, not {columns}")
-    run = _Run(signals.reset_index(drop=True))
+    run = _RunSignals(signals.reset_index(drop=True))
     seconds = np.floor(run.signal("time") + 1e-9).drop_duplicates()
     stamps = (start.astimezone(UTC) if start.tzinfo else start) + pd.to_timedelta(seconds, unit="s")
     stamp = np.arange(1, len(seconds) + 1), stamps.dt.strftime("%m/%d/%Y"), stamps.dt.strftime("%H:%M:%S")
@@ -96,15 +103,17 @@ def _read_stamped(path: Path) -> Table:
     return min(readings, key=lambda table: table.time[-1]) if readings else read(None)
 
 
-def read_log(path: Path | str) -> pd.DataFrame:
+def read_log(path: Path | str) -> "pd.DataFrame":
     """A log of either format, as `time` from its first row and columns in SI units under our names.
 
     `attrs["units"]` has each column's unit, and `attrs["notes"]` what the reader had to settle.
     """
+    import pandas as pd
+
     path = Path(path)
     table = _read_stamped(path)
 
-    def present(columns: list[Column]) -> int:
+    def present(columns: list[RigColumn]) -> int:
         return sum(table.find(column.heading) is not None for column in columns)
 
     columns = max(FORMATS.values(), key=present)

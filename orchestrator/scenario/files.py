@@ -3,13 +3,14 @@
 import contextlib
 import copy
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from coldflow.components.core.errors import InputError, nearest
+from coldflow.orchestrator import plugins
 from coldflow.orchestrator.scenario import merging, parameter_file, paths
 from coldflow.orchestrator.scenario.anchoring import anchor_files
 from coldflow.orchestrator.scenario.schema import FORMAT
@@ -24,6 +25,15 @@ class SourceFile:
     text: str
     package_keys: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()
+
+
+_Reader = Callable[[Path], tuple[dict[str, Any], list[str]]]
+_FILE_TYPES: dict[str, _Reader] = {}
+
+
+def register_file_type(suffix: str, reader: _Reader) -> None:
+    """Let a file of another type stand for a scenario. `reader(path)` gives the keys, and warnings."""
+    _FILE_TYPES[suffix] = reader
 
 
 def bundled() -> dict[str, Path]:
@@ -153,14 +163,14 @@ def read(path: Path, above: tuple[Path, ...] = ()) -> tuple[dict[str, Any], list
     """The keys of a scenario file or an SSP, and its files from the topmost down."""
     if path.resolve() in above:
         raise InputError(f"{path}: base: the scenario is its own base")
-    if path.suffix.lower() == ".ssp":
-        from coldflow.orchestrator.ssp.reading import read_package
-
-        keys, warnings = read_package(path)
-        return copy.deepcopy(keys), [SourceFile(path.absolute(), "", keys, tuple(warnings))]
-    data, text, doubts = read_toml(path, FORMAT)
+    if path.suffix != ".toml":
+        plugins.load()
+    if reader := _FILE_TYPES.get(path.suffix.lower()):
+        keys, notes = reader(path)
+        return copy.deepcopy(keys), [SourceFile(path.absolute(), "", keys, tuple(notes))]
+    data, text, warnings = read_toml(path, FORMAT)
     if data.get("kind") == parameter_file.KIND:
         raise InputError(f"{path}: this is a parameter file; name it under 'include' in a scenario")
-    file = SourceFile(path, text, warnings=doubts)
+    file = SourceFile(path, text, warnings=warnings)
     data, below = resolve(data, file, (*above, path.resolve()))
     return data, [file, *below]

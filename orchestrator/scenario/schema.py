@@ -29,7 +29,7 @@ FORMAT = 1
 MOST_BLOCKS = 10_000
 LIVE_SOURCES = ("opcua", "modbus", "driver")
 SOURCES = ("component", "fmu", "table", "csv", "sequence", *LIVE_SOURCES)
-"""The keys that say what a block is. Each has a maker in `master/factory.py`."""
+"""The keys that say what a block is. Each has a kind in `blocks/registry.py`."""
 KEYS_OF_ANY_LIVE_BLOCK = ("inputs", "step", "nominal")
 REDLINES, ANY_REDLINE = "redlines", "any"
 """The block whose outputs are the redlines' own signals, and the output that is true once any has tripped."""

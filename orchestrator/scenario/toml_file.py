@@ -22,7 +22,7 @@ _SLIPS = {
 
 
 def _read_text(path: Path) -> tuple[str, tuple[str, ...]]:
-    """The text, and any doubt about it."""
+    """The text, and any warning about its encoding."""
     try:
         if path.stat().st_size > LARGEST_FILE_BYTES:
             raise InputError(
@@ -51,17 +51,17 @@ def _advice(text: str, error: str) -> str:
 
 def read_toml(path: Path, newest: int) -> tuple[dict[str, Any], str, tuple[str, ...]]:
     """The keys, the text and any warnings. `newest` is the latest `format` that can be read."""
-    text, doubts = _read_text(path)
+    text, warnings = _read_text(path)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
         data = plain(tomllib.loads(text))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except (ValueError, RecursionError) as error:
-        advice = ". Save the file as UTF-8" if doubts else _advice(text, str(error))
+        advice = ". Save the file as UTF-8" if warnings else _advice(text, str(error))
         raise InputError(f"{path}: not valid TOML: {error}{advice}") from error
     if isinstance(data.get("format"), int) and data["format"] > newest:
         raise InputError(
             f"{path}: format {data['format']} needs a newer coldflow; this one reads format {newest}"
         )
-    return data, text, doubts
+    return data, text, warnings

@@ -31,8 +31,6 @@ from coldflow.orchestrator.ssp.carried import carried_keys
 from coldflow.orchestrator.ssp.stages import Stage, gate_of
 from coldflow.orchestrator.ssp.structure import DEFAULT_SSD, Part, Structure, Wire, system_description
 
-_SOURCES_THAT_TRAVEL = ("component", "fmu", "table", "csv", "sequence")
-
 
 @dataclasses.dataclass(frozen=True)
 class Exported:
@@ -218,7 +216,7 @@ def export_ssp(
     if destination.exists() and not overwrite:
         raise InputError(f"{destination}: it exists already; give another name, or --overwrite")
     for name, spec in scenario.spec.blocks.items():
-        if spec.source not in _SOURCES_THAT_TRAVEL:
+        if spec.is_live:
             cause = f"an SSP holds only FMUs, and none can stand for a {spec.source} block; put a table in its place"
             raise scenario.error(("blocks", name, spec.source), cause)
     plan = Plan(scenario, flavour)

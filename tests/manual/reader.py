@@ -11,7 +11,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from coldflow.orchestrator import load, run
-from coldflow.orchestrator.scenario.json_schema import json_schema
+from coldflow.orchestrator.blocks.json_schema import json_schema
 from tests.manual import pages
 from tests.manual.unrun import check_if_it_cannot_run, parse
 from tests.support.peers import ecos_program

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from coldflow.orchestrator.cli.new_file import Overwrite, require_new
+from coldflow.orchestrator.cli.new_file import OverwriteFile, require_new
 
 
 def command(
     log: Annotated[Path, typer.Argument(help="A log of the two-tank rig, with 58 or 28 columns.")],
     file: Annotated[Path, typer.Argument(help="The table to write.")],
-    overwrite: Overwrite = False,
+    overwrite: OverwriteFile = False,
 ) -> None:
     """Turn a two-tank rig's log into a table, in SI units and our names, that a csv block can replay."""
     from coldflow.orchestrator.results.folder import replace

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from coldflow.orchestrator.cli.new_file import Overwrite, require_new
+from coldflow.orchestrator.cli.new_file import OverwriteFile, require_new
 
 
 def command(
@@ -16,7 +16,7 @@ def command(
     start: Annotated[datetime, typer.Option(help="The UTC date and time of time zero.")] = datetime(
         2024, 1, 1
     ),
-    overwrite: Overwrite = False,
+    overwrite: OverwriteFile = False,
 ) -> None:
     """Write a two-tank run as a log in the rig's own format."""
     from coldflow.orchestrator import open_result

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coldflow.orchestrator.cli.new_file import Overwrite, require_new
+from coldflow.orchestrator.cli.new_file import OverwriteFile, require_new
 from coldflow.orchestrator.cli.terminal import print_table
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def command(
     flow_column: Annotated[str | None, _option("In that log; flow.", "NAME")] = None,
     installed_bore: Annotated[str | None, _option("The seat of the valve in that log.")] = None,
     plot: Annotated[Path | None, _option("Draw the installed characteristics here.", "FILE.html")] = None,
-    overwrite: Overwrite = False,
+    overwrite: OverwriteFile = False,
 ) -> None:
     """Size a control valve for a liquid: shorthand, IEC, analytical and data-driven, with advice."""
     from coldflow.orchestrator.results.folder import replace

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from coldflow.orchestrator.live.keys import MODELS
-from coldflow.orchestrator.scenario.schema import KEYS_OF_ANY_LIVE_BLOCK, Spec
+from coldflow.orchestrator.blocks import registry
+from coldflow.orchestrator.scenario.schema import KEYS_OF_ANY_LIVE_BLOCK, SOURCES, Spec
 
 _TEXT = {"type": "string"}
 
@@ -20,26 +20,27 @@ def _as_written(node: Any) -> Any:
     return node
 
 
-def _add_live_blocks(schema: dict[str, Any]) -> None:
-    """A live block's keys have models of their own, and a point may be just its node or channel."""
+def _add_block_kinds(schema: dict[str, Any]) -> None:
+    """Those kinds whose keys have a model of their own become alternatives to `BlockKeys`."""
     models = schema["$defs"]
     plain = models["BlockKeys"]["properties"]
     kinds = [{"$ref": "#/$defs/BlockKeys"}]
     del plain["live"]
-    for source, model in MODELS.items():
-        own = _as_written(model.model_json_schema())
-        own["properties"] |= {source: plain.pop(source)} | {key: plain[key] for key in KEYS_OF_ANY_LIVE_BLOCK}
-        models |= own.pop("$defs") | {model.__name__: own}
-        kinds.append({"$ref": f"#/$defs/{model.__name__}"})
-    models["NodeKeys"]["type"] = ["object", "string"]
-    del models["ChannelKeys"]["type"]
+    for source in SOURCES:
+        if describe := registry.find(source).json_schema:
+            own = _as_written(describe())
+            own["properties"] |= {source: plain.pop(source)} | {
+                key: plain[key] for key in KEYS_OF_ANY_LIVE_BLOCK
+            }
+            models |= own.pop("$defs") | {own["title"]: own}
+            kinds.append({"$ref": f"#/$defs/{own['title']}"})
     schema["properties"]["blocks"]["additionalProperties"] = {"anyOf": kinds}
 
 
 def json_schema() -> dict[str, Any]:
     """No key is required, since a file with a `base` may hold any part of a scenario."""
     schema: dict[str, Any] = _as_written(Spec.model_json_schema())
-    _add_live_blocks(schema)
+    _add_block_kinds(schema)
     for model in (schema, *schema["$defs"].values()):
         model.pop("required", None)
     schema["properties"] |= {"base": _TEXT, "drop": {"type": "array", "items": _TEXT}}
