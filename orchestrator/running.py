@@ -10,9 +10,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeAlias
 
+from coldflow.components.core.cache import digest
 from coldflow.components.core.errors import InputError
 from coldflow.components.signals.ticks import NEVER, next_tick, period_fraction
-from coldflow.fmus.compiler.cache import digest
 from coldflow.orchestrator import interruption
 from coldflow.orchestrator.live.recorder import BackgroundRecorder
 from coldflow.orchestrator.master.checkpoint import Checkpoint

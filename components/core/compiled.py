@@ -13,6 +13,9 @@ Record: TypeAlias = Any
 OK = 0
 """A kernel's status. Positive codes are failures; negative ones are warnings."""
 
+LOWEST_WARNING, HIGHEST_FAILURE = -62, 100_000
+"""The range of a model's own statuses. Those above it are the library's."""
+
 MARKED: list[Callable[..., Any]] = []
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -82,15 +82,26 @@ class Model:
     It is all zero when `initialise(s, tables, t)` starts. `tables` holds constant numbers and
     arrays. `messages` explains each status that the kernels return; `{name}` in a message shows
     a scalar float field. `step_size` is the communication step to suggest to a host.
+    `fixed_shapes` compiles the arrays' sizes in: short loops run faster, but other sizes compile anew.
+
+    A model gives either `step(s, tables, t, h)` or `derivatives(s, tables, t)`. With the second,
+    `continuous_states` maps each float output or hidden field that is to be integrated to its nominal
+    value. For each such field `x`, the kernel sets `s.der_x`, and it sets the other outputs. As in FMI's
+    model exchange, it is called at trial points, so it must keep nothing from one call to the next.
+    `tolerance` is the relative error allowed in each inner step.
     """
 
     variables: Sequence[Variable]
     initialise: Callable[[Record, Record, float], int]
-    step: Callable[[Record, Record, float, float], int]
+    step: Callable[[Record, Record, float, float], int] | None = None
+    derivatives: Callable[[Record, Record, float], int] | None = None
+    continuous_states: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    tolerance: float = 1e-6
     state: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     tables: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     messages: Mapping[int, str] = dataclasses.field(default_factory=dict)
     step_size: float | None = None
+    fixed_shapes: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,16 +1,13 @@
 """The compiled entry point of every FMU: a model's two kernels, between checks of its values."""
 
+import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
-import numpy as np
-
-from coldflow.components.core.compiled import OK, Record, kernel
+from coldflow.components.core.compiled import HIGHEST_FAILURE, LOWEST_WARNING, OK, Record, kernel
 
 INITIALISE, STEP = 0, 1
-OUT_OF_RANGE, NOT_FINITE = 1001, 1002
-LOWEST_WARNING = -62
+OUT_OF_RANGE, NOT_FINITE = HIGHEST_FAILURE + 1, HIGHEST_FAILURE + 2
 
 
 @kernel
@@ -38,22 +35,17 @@ def _conclude(s: Record, tables: Record, status: int) -> int:
     return status
 
 
-def lower_model(
-    initialise: Callable[..., int],
-    step: Callable[..., int],
-    record: np.dtype[Any],
-    tables: np.dtype[Any],
-) -> str:
-    """The IR of `entry(record, tables, call, t, h)`."""
-    from coldflow.fmus.compiler.lowering import lower, record_type
+@functools.cache
+def entry_point(initialise: Callable[..., int], step: Callable[..., int]) -> Callable[..., int]:
+    """The function that an FMU calls, with `INITIALISE` or `STEP`."""
 
-    def entry(s: Record, constants: Record, call: int, t: float, h: float) -> int:
-        first = 0 if call == INITIALISE else constants.fmi_first_input
-        s.fmi_culprit = _first_out_of_range(s, constants, first)
+    def entry(s: Record, tables: Record, call: int, t: float, h: float) -> int:
+        first = 0 if call == INITIALISE else tables.fmi_first_input
+        s.fmi_culprit = _first_out_of_range(s, tables, first)
         if s.fmi_culprit >= 0:
             return OUT_OF_RANGE
         if call == INITIALISE:
-            return _conclude(s, constants, initialise(s, constants, t))
-        return _conclude(s, constants, step(s, constants, t, h))
+            return _conclude(s, tables, initialise(s, tables, t))
+        return _conclude(s, tables, step(s, tables, t, h))
 
-    return lower(entry, [record_type(record), record_type(tables), int, float, float])
+    return entry

@@ -2,14 +2,22 @@
 
 import importlib
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coldflow.fmus.compiler.entry import lower_model
+from coldflow.fmus.compiler.entry import entry_point
+
+Fields: TypeAlias = dict[str, Any]
+"""Each field's name, with its type code, shape and byte offset. The code of a record is its own `Fields`."""
+
+Signature: TypeAlias = list[list[tuple[str, Any, int, int]]]
+"""All that compiled code knows of the record, and of the tables: for each field that a kernel names, its
+name, type code, number of dimensions and index in the layout."""
 
 
 @dataclass(frozen=True)
@@ -17,7 +25,9 @@ class Image:
     """A variable's value reference is its index among the floats at the front of the record.
 
     They are ordered: fixed parameters, tunable parameters and inputs, outputs. `messages` maps a
-    status to a text with one `{}` for each of the float indices that follow it.
+    status to a text with one `{}` for each of the float indices that follow it. `kernels` gives
+    `initialise` and `step` as `module:name`, or, if `integrated`, `initialise` and `derivatives`.
+    Models with one `kernel_key` share their machine code, and differ in `layout` and `tables`.
     """
 
     names: list[str]
@@ -26,17 +36,21 @@ class Image:
     limits: list[str]
     first_input: int
     first_output: int
-    record_fields: dict[str, Any]
-    table_fields: dict[str, Any]
+    record_fields: Fields
+    table_fields: Fields
     tables: bytes
     messages: dict[int, tuple[str, list[int]]]
     state_key: str
     kernels: tuple[str, str]
+    integrated: bool
+    signature: Signature
+    layout: list[int]
+    fixed_shapes: bool
     kernel_key: str
 
     def save(self, folder: Path) -> None:
         """Write the image into `folder`."""
-        fields = asdict(self)
+        fields = dict(vars(self))
         (folder / "tables.bin").write_bytes(fields.pop("tables"))
         (folder / "image.json").write_text(json.dumps(fields), encoding="utf-8")
 
@@ -47,31 +61,61 @@ class Image:
         fields["messages"] = {int(status): message for status, message in fields["messages"].items()}
         return cls(tables=(folder / "tables.bin").read_bytes(), **fields)
 
-    def new_record(self) -> NDArray[Any]:
-        """One record, with the defaults set."""
-        record = np.zeros(1, self.record_dtype())
-        record["fmi_values"] = self.defaults
-        return record
-
-    def record_dtype(self) -> np.dtype[Any]:
-        """The layout of the whole state."""
-        return dtype_of(self.record_fields)
-
     def lower(self) -> str:
         """Compile the kernels."""
-        places = (reference.split(":") for reference in self.kernels)
-        initialise, step = (getattr(importlib.import_module(module), name) for module, name in places)
-        return lower_model(initialise, step, self.record_dtype(), dtype_of(self.table_fields))
+        from coldflow.fmus.compiler import lowering
+
+        state, tables = (
+            [(name, element_dtype(code), rank, index) for name, code, rank, index in fields]
+            for fields in self.signature
+        )
+        records = lowering.model_types(state, tables, len(self.layout))
+        entry = find_entry(self.kernels, self.integrated)
+        return lowering.lower(entry, [*records, int, float, float], self.layout if self.fixed_shapes else ())
 
 
-def dtype_of(fields: dict[str, Any]) -> np.dtype[Any]:
-    """The dtype for a mapping of name to (type code, shape, byte offset). A record's code is such a mapping."""
-    formats = [
-        np.dtype((code if isinstance(code, str) else dtype_of(code), tuple(shape)))
-        for code, shape, _ in fields.values()
-    ]
-    offsets = [offset for _, _, offset in fields.values()]
+def kernel_modules(kernels: Iterable[str], integrated: bool) -> list[str]:
+    """The modules that `find_entry` imports."""
+    integrator = ["coldflow.components.numerics.ode.integrator"] if integrated else []
+    return [*(reference.partition(":")[0] for reference in kernels), *integrator]
+
+
+def find_entry(kernels: Iterable[str], integrated: bool) -> Callable[..., int]:
+    """The entry point, as a Python function."""
+    places = (reference.split(":") for reference in kernels)
+    initialise, second = (getattr(importlib.import_module(module), name) for module, name in places)
+    if not integrated:
+        return entry_point(initialise, second)
+    from coldflow.components.numerics.ode.integrator import integrating_kernels
+
+    return entry_point(*integrating_kernels(initialise, second))
+
+
+def split_layout(records: Sequence[Fields], names: set[str]) -> tuple[Signature, list[int]]:
+    """The signature of the fields in `names`, and their layout: the offset of each, then its shape."""
+    signature: Signature = []
+    layout: list[int] = []
+    for fields in records:
+        signature.append([])
+        for name in sorted(names & fields.keys()):
+            code, shape, offset = fields[name]
+            signature[-1].append((name, code, len(shape), len(layout)))
+            layout += [offset, *shape]
+    return signature, layout
+
+
+def element_dtype(code: str | Fields) -> np.dtype[Any]:
+    """The dtype of a number, or of a record. A record's fields may overlap, and its size is whole words."""
+    if isinstance(code, str):
+        return np.dtype(code)
+    formats = [np.dtype((element_dtype(own), tuple(shape))) for own, shape, _ in code.values()]
+    offsets = [offset for _, _, offset in code.values()]
     end = max(offset + part.itemsize for offset, part in zip(offsets, formats, strict=True))
-    layout = {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": -(-end // 8) * 8}
+    layout = {"names": list(code), "formats": formats, "offsets": offsets, "itemsize": -(-end // 8) * 8}
     result: np.dtype[Any] = np.dtype(layout, align=True)  # type: ignore[call-overload]
     return result
+
+
+def new_record(fields: Fields) -> NDArray[Any]:
+    """An array of one record, all zero."""
+    return np.zeros(1, element_dtype(fields))

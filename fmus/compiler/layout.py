@@ -9,13 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.core.compiled import MARKED
+from coldflow.components.core.cache import digest, source_digest
+from coldflow.components.core.compiled import HIGHEST_FAILURE, LOWEST_WARNING, MARKED
 from coldflow.components.core.declaration import Input, Model, Output, Parameter, Settable, Variable
 from coldflow.components.core.errors import InputError, nearest
-from coldflow.fmus.compiler import sources
-from coldflow.fmus.compiler.cache import digest
-from coldflow.fmus.compiler.entry import LOWEST_WARNING, OUT_OF_RANGE
-from coldflow.fmus.compiler.image import Image, dtype_of
+from coldflow.fmus.compiler import continuous, kernel_code
+from coldflow.fmus.compiler.image import (
+    Fields,
+    Image,
+    element_dtype,
+    find_entry,
+    kernel_modules,
+    new_record,
+    split_layout,
+)
 
 MOST_VALUES_IN_A_MESSAGE = 6
 
@@ -71,17 +78,17 @@ def _check(model: Model) -> None:
         if field in model.state or field.startswith("fmi_"):
             raise InputError(f"the field '{field}' is already part of the state")
     for code in model.messages:
-        if not LOWEST_WARNING <= code < OUT_OF_RANGE or code == 0:
-            raise InputError(f"status {code} must be from {LOWEST_WARNING} to {OUT_OF_RANGE - 1}, and not 0")
+        if not LOWEST_WARNING <= code <= HIGHEST_FAILURE or code == 0:
+            raise InputError(f"status {code} must be from {LOWEST_WARNING} to {HIGHEST_FAILURE}, and not 0")
 
 
-def _place(parts: Mapping[str, Any], offset: int = 0) -> dict[str, Any]:
+def _place(parts: Mapping[str, Any], offset: int = 0) -> Fields:
     fields = {}
     for name, specification in parts.items():
         dtype = np.dtype(specification)
         if dtype.base.fields:
             code: Any = _place({member: dtype.base[member] for member in dtype.base.fields})
-            dtype = np.dtype((dtype_of(code), dtype.shape))
+            dtype = np.dtype((element_dtype(code), dtype.shape))
         elif dtype.base.kind in "fiub":
             code = dtype.base.str
         else:
@@ -91,7 +98,7 @@ def _place(parts: Mapping[str, Any], offset: int = 0) -> dict[str, Any]:
     return fields
 
 
-def _record_fields(model: Model) -> dict[str, Any]:
+def _record_fields(model: Model) -> Fields:
     visible = {
         name: (float, (len(members),)) if members[0].field else float
         for name, members in _fields(model).items()
@@ -99,6 +106,14 @@ def _record_fields(model: Model) -> dict[str, Any]:
     count = len(model.variables)
     hidden = {"fmi_culprit": np.int64, "fmi_warned": np.int64, **model.state}
     return _place({"fmi_values": (float, (count,))}) | _place(visible) | _place(hidden, 8 * count)
+
+
+def _append(fields: Fields, parts: Mapping[str, Any]) -> Fields:
+    """`fields` with the integrator's `parts` after them, and a view of the whole as floats."""
+    if taken := sorted(fields.keys() & {*parts, "ode_words"}):
+        raise InputError(f"the field '{taken[0]}' is made for the continuous states; give yours another name")
+    fields = fields | _place(parts, element_dtype(fields).itemsize)
+    return fields | _place({"ode_words": (float, (element_dtype(fields).itemsize // 8,))})
 
 
 def _message(text: str, fields: Mapping[str, Any]) -> tuple[str, list[int]]:
@@ -128,6 +143,15 @@ def _reference(function: Callable[..., int]) -> str:
     return f"{module}:{name}"
 
 
+def _pack(constants: Mapping[str, Any]) -> tuple[Fields, bytes]:
+    arrays = {name: np.asarray(value) for name, value in constants.items()}
+    fields = _place({name: (value.dtype, value.shape) for name, value in arrays.items()})
+    tables = new_record(fields)
+    for name, value in arrays.items():
+        tables[name] = value
+    return fields, tables.view(np.uint8).tobytes()
+
+
 def lay_out(model: Model) -> Image:
     """The image of `model`."""
     _check(model)
@@ -140,15 +164,23 @@ def lay_out(model: Model) -> Image:
         "fmi_first_output": np.int64(len(settable)),
         "fmi_low": np.array([max(variable.low, -largest) for variable in settable] + [0.0]),
         "fmi_high": np.array([min(variable.high, largest) for variable in settable] + [0.0]),
-    } | {name: np.asarray(value) for name, value in model.tables.items()}
-    table_fields = _place({name: (value.dtype, value.shape) for name, value in constants.items()})
-    tables = np.zeros(1, dtype_of(table_fields))
-    for name, value in constants.items():
-        tables[name] = value
-    record_fields = _record_fields(model)
-    kernels = _reference(model.initialise), _reference(model.step)
-    code = sources.kernel_sources([model.initialise.__module__, model.step.__module__])
-    sources.refuse_raising(code)
+        **model.tables,
+    }
+    second, integrated = model.step or model.derivatives, model.step is None
+    if second is None or bool(model.derivatives) != integrated or bool(model.continuous_states) != integrated:
+        raise InputError("a model gives either step, or both derivatives and continuous_states")
+    kernels = _reference(model.initialise), _reference(second)
+    names = kernel_code.names_used(find_entry(kernels, integrated))
+    record_fields, messages = _record_fields(model), dict(model.messages)
+    if integrated:
+        continuous.check(model, record_fields, names)
+        record_fields = _append(record_fields, continuous.hidden_fields(model, record_fields))
+        constants |= continuous.tables(model, record_fields)
+        messages |= continuous.messages(model, record_fields)
+    table_fields, tables = _pack(constants)
+    signature, layout = split_layout([record_fields, table_fields], names)
+    code = kernel_code.kernel_sources(kernel_modules(kernels, integrated))
+    kernel_code.refuse_raising(code)
     return Image(
         names=[variable.name for variable in variables],
         kinds=[variable.kind.__name__ for variable in variables],
@@ -160,9 +192,13 @@ def lay_out(model: Model) -> Image:
         first_output=len(settable),
         record_fields=record_fields,
         table_fields=table_fields,
-        tables=tables.view(np.uint8).tobytes(),
-        messages={status: _message(text, record_fields) for status, text in model.messages.items()},
-        state_key=digest(repr(record_fields), tables.view(np.uint8).tobytes()),
+        tables=tables,
+        messages={status: _message(text, record_fields) for status, text in messages.items()},
+        state_key=digest(repr(record_fields), tables),
         kernels=kernels,
-        kernel_key=digest(sources.fingerprint(code), repr((kernels, record_fields, table_fields))),
+        integrated=integrated,
+        signature=signature,
+        layout=layout,
+        fixed_shapes=model.fixed_shapes,
+        kernel_key=digest(source_digest(code), repr((kernels, signature, model.fixed_shapes and layout))),
     )

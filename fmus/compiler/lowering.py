@@ -1,31 +1,32 @@
-"""Compiles a kernel to LLVM IR that needs no Python. All use of numba's internals is here.
+"""Compiles a kernel to LLVM IR that needs no Python. No other file in `fmus` imports numba.
 
 The result exports one function, `int SYMBOL(int64 *status, void **exception, arguments...)`.
 It returns zero unless the kernel raised.
 """
 
-import contextlib
 import re
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
-from unittest import mock
+from types import SimpleNamespace
+from typing import Any, TypeAlias
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core import codegen, errors, types
-from numba.core.compiler_lock import global_compiler_lock
+from llvmlite import ir
+from numba.core import cgutils, codegen, compiler, errors, types
 from numba.core.datamodel.models import RecordModel
-from numba.core.datamodel.registry import default_manager
-from numba.extending import register_jitable
+from numba.extending import lower_getattr_generic, lower_setattr_generic, register_jitable, register_model
+from numba.np.arrayobj import populate_array
 
 from coldflow.components.core.compiled import MARKED
-from coldflow.fmus.compiler.machine_code import SYMBOL, KernelError, optimise
+from coldflow.fmus.compiler.machine_code import LAYOUT, SYMBOL, KernelError, layout_constant, optimise
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_Fields: TypeAlias = Sequence[tuple[str, np.dtype[Any], int, int]]
+
+_WORD = ir.IntType(64)
 _C_LIBRARY = re.compile(
     r"llvm\..*|mem(cpy|set|move)|(a?(sin|cos|tan)h?|atan2|exp(2|m1)?|log(2|10|1p)?|pow|sqrt|cbrt"
     r"|hypot|erfc?|fmod|floor|ceil|trunc|round|rint|fabs|copysign|ldexp|nextafter)f?"
@@ -38,20 +39,104 @@ _RULES = (
 _registered: set[Callable[..., Any]] = set()
 
 
-def record_type(dtype: np.dtype[Any]) -> Any:
-    """The type of an argument that points to one record."""
-    return numba.from_dtype(dtype)
-
-
 class _Arrays(types.Record):
-    """A record whose fields are arrays, which no NumPy dtype can stand for."""
+    """A record with fields that are arrays of any shape, which no NumPy dtype can stand for."""
 
     @property
     def dtype(self) -> Any:
         return np.dtype((np.void, self.size))
 
 
-default_manager.register(_Arrays, RecordModel)
+class _LaidOut(_Arrays):
+    """A model's record or tables. Offsets and shapes are read from the constant array `LAYOUT`, which is
+    linked in later, so one compiled kernel serves every shape. A field's `offset` is its index in that array.
+    """
+
+    def __init__(self, fields: _Fields, layout_length: int, is_constant: bool) -> None:
+        members: list[Any] = []
+        for name, dtype, rank, index in fields:
+            element = numba.from_dtype(dtype)
+            members.append(
+                (name, {"type": types.Array(element, rank, "C") if rank else element, "offset": index})
+            )
+        self.is_constant = is_constant
+        super().__init__(members, layout_length, True)
+
+
+register_model(_Arrays)(RecordModel)
+register_model(_LaidOut)(RecordModel)
+
+
+def model_types(state: _Fields, tables: _Fields, layout_length: int) -> tuple[Any, Any]:
+    """The types of `s` and `tables`. Each field is its name, dtype, rank and index in the layout."""
+    return _LaidOut(state, layout_length, False), _LaidOut(tables, layout_length, True)
+
+
+def _read_layout(builder: Any, record: Any, index: int) -> Any:
+    """The array is constant, so LLVM may move this out of loops, and merge it with its like."""
+    module = builder.module
+    if LAYOUT not in module.globals:
+        ir.GlobalVariable(module, ir.ArrayType(_WORD, record.size), LAYOUT).global_constant = True
+    value = builder.load(builder.gep(module.globals[LAYOUT], [_WORD(0), _WORD(index)], inbounds=True))
+    value.set_metadata("range", module.add_metadata([_WORD(0), _WORD(1 << 40)]))
+    return value
+
+
+def _address(context: Any, builder: Any, record: Any, base: Any, name: str) -> Any:
+    kind = record.typeof(name)
+    element = context.get_data_type(kind.dtype if isinstance(kind, types.Array) else kind)
+    offset = _read_layout(builder, record, record.offset(name))
+    return builder.bitcast(builder.gep(base, [_WORD(0), offset]), element.as_pointer())
+
+
+def _mark_scalar(access: Any, record: Any, name: str) -> None:
+    """Tell LLVM what it cannot see from the offsets: that two scalars never overlap, or that one is constant."""
+    node = access.module.add_metadata
+    if record.is_constant:
+        access.set_metadata("invariant.load", node([]))
+    else:
+        own = node([name, node(["record"]), _WORD(0)])
+        access.set_metadata("tbaa", node([own, own, _WORD(0)]))
+
+
+def _get_field(context: Any, builder: Any, record: Any, base: Any, name: str) -> Any:
+    kind, address = record.typeof(name), _address(context, builder, record, base, name)
+    if isinstance(kind, types.Record):
+        return address
+    if not isinstance(kind, types.Array):
+        value = builder.load(address)
+        _mark_scalar(value, record, name)
+        return context.data_model_manager[kind].from_data(builder, value)
+    shape = [_read_layout(builder, record, record.offset(name) + 1 + axis) for axis in range(kind.ndim)]
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    populate_array(array, data=address, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    (record, given), (base, value) = signature.args, values
+    if record.is_constant:
+        raise KernelError(f"it sets tables.{name}, but tables are constant")
+    kind = record.typeof(name)
+    value = context.cast(builder, value, given, kind)
+    if isinstance(kind, types.Array):
+        whole = _get_field(context, builder, record, base, name)
+        target, source = (context.make_array(kind)(context, builder, each) for each in (whole, value))
+        fits = builder.icmp_signed("<", source.nitems, target.nitems)
+        count = builder.select(fits, source.nitems, target.nitems)
+        cgutils.raw_memmove(builder, target.data, source.data, count, target.itemsize)
+        return
+    stored = context.data_model_manager[kind].as_data(builder, value)
+    access = builder.store(stored, _address(context, builder, record, base, name))
+    if not isinstance(kind, types.Record):
+        _mark_scalar(access, record, name)
+
+
+lower_getattr_generic(_LaidOut)(_get_field)
+lower_setattr_generic(_LaidOut)(_set_field)
 
 
 def arrays_type(arrays: Sequence[tuple[str, np.dtype[Any]]]) -> Any:
@@ -67,6 +152,9 @@ def arrays_type(arrays: Sequence[tuple[str, np.dtype[Any]]]) -> Any:
 class _UnoptimisedLibrary(codegen.JITCodeLibrary):
     """numba optimises and emits each function anew with all that it calls. We do both once, at the end."""
 
+    # With no machine code, there is nowhere for numba to put a function's Python environment.
+    codegen: Any = SimpleNamespace(set_env=lambda name, environment: None)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -77,27 +165,21 @@ class _UnoptimisedLibrary(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-@contextlib.contextmanager
-def _without_intermediate_code(names: set[str]) -> Iterator[None]:
-    def library(generator: Any, name: str) -> Any:
-        kind: Any = _UnoptimisedLibrary if name in names else codegen.JITCodeLibrary
-        return kind(generator, name)
-
-    original: Any = codegen.JITCPUCodegen.set_env
-
-    def set_env(generator: Any, name: str, environment: Any) -> None:
-        if generator._engine.is_symbol_defined(name):
-            original(generator, name, environment)
-
-    with (
-        global_compiler_lock,
-        mock.patch.multiple(codegen.JITCPUCodegen, create_library=library, set_env=set_env),
-    ):
-        yield
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        library: Any = _UnoptimisedLibrary
+        self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)  # type: ignore[no-untyped-call]
 
 
-def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
-    """The IR of `function`. Arguments are `int`, `float`, or types made by this module."""
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "pipeline_class": _Compiler}
+
+
+def lower(function: Callable[..., Any], arguments: Sequence[Any], layout: Sequence[int] = ()) -> str:
+    """The IR of `function`. Arguments are `int`, `float`, or types made by this module.
+
+    A `layout` that is given is compiled in.
+    """
     for marked in MARKED:
         if marked not in _registered:
             _registered.add(marked)
@@ -106,9 +188,8 @@ def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
     signature = tuple(scalars.get(argument, argument) for argument in arguments)
     jit: Any = numba.njit
     compiled = jit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    names = {marked.__qualname__ for marked in (*MARKED, function)}
     try:
-        with warnings.catch_warnings(), _without_intermediate_code(names):
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", errors.NumbaWarning)
             compiled.compile(types.int64(*signature))
     except Exception as error:  # numba's failures share no base class
@@ -117,14 +198,18 @@ def lower(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
         ) from error
     module = llvm.parse_assembly(compiled.inspect_llvm(signature))
     module.get_function(compiled.overloads[signature].fndesc.mangled_name).name = SYMBOL
+    if layout:
+        module.link_in(llvm.parse_assembly(layout_constant(layout)))
     for value in (*module.functions, *module.global_variables):
         if value.name != SYMBOL and not value.is_declaration:
             value.linkage = "internal"
+        elif value.name == LAYOUT:
+            value.visibility = "hidden"
     optimise(module)
     foreign = [
         value.name
         for value in (*module.functions, *module.global_variables)
-        if value.is_declaration and not _C_LIBRARY.fullmatch(value.name)
+        if value.is_declaration and value.name != LAYOUT and not _C_LIBRARY.fullmatch(value.name)
     ]
     if foreign:
         raise KernelError(f"a kernel needs Python's runtime, for {', '.join(foreign[:6])}. {_RULES}")

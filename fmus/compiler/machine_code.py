@@ -2,19 +2,19 @@
 
 import ctypes
 import functools
+import re
 from collections.abc import Callable, Sequence
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
 from numpy.typing import NDArray
 
+from coldflow.components.core.cache import cached_folder, digest
 from coldflow.components.core.errors import InputError
-from coldflow.fmus.compiler.cache import cached_folder, digest
 
-SYMBOL = "coldflow_kernel"
+SYMBOL, LAYOUT, TABLES = "coldflow_kernel", "coldflow_layout", "coldflow_tables"
 
 
 class KernelError(InputError):
@@ -40,13 +40,27 @@ def optimise(module: Any) -> None:
     builder.getModulePassManager().run(module, builder)
 
 
-def object_code(assembly: str, triple: str) -> bytes:
-    """An object file that runs on any processor of the target's family."""
+def _constant(name: str, data: bytes) -> str:
+    escaped = "\\" + data.hex("\\") if data else ""
+    return f'@{name} = hidden constant [{len(data)} x i8] c"{escaped}", align 16\n'
+
+
+def layout_constant(layout: Sequence[int]) -> str:
+    """The IR that defines `LAYOUT`, the offsets and shapes of one model's fields."""
+    return _constant(LAYOUT, np.array(layout, "<i8").tobytes())
+
+
+def _object_file(assembly: str, triple: str) -> bytes:
     machine = _machine(triple)
     module = llvm.parse_assembly(assembly)
     module.triple = triple
     module.data_layout = str(machine.target_data)
     return bytes(machine.emit_object(module))
+
+
+def data_object(layout: Sequence[int], tables: bytes, triple: str) -> bytes:
+    """An object file with all that sets one model apart from others that share its kernel."""
+    return _object_file(layout_constant(layout) + _constant(TABLES, tables), triple)
 
 
 @functools.cache
@@ -55,36 +69,57 @@ def toolchain() -> str:
     return f"{metadata.version('numba')} {metadata.version('llvmlite')} {host_triple()}"
 
 
+def _cached_file(kind: str, key: str, name: str, make: Callable[[], bytes]) -> bytes:
+    folder = cached_folder(kind, digest(key, toolchain()), lambda draft: (draft / name).write_bytes(make()))
+    return (folder / name).read_bytes()
+
+
 def cached_assembly(key: str, lower: Callable[[], str]) -> str:
     """The IR for `key`. Lowering takes seconds, so both flavours and all targets share it."""
-
-    def fill(folder: Path) -> None:
-        (folder / "kernel.ll").write_text(lower(), encoding="utf-8")
-
-    return (cached_folder("kernels", digest(key, toolchain()), fill) / "kernel.ll").read_text("utf-8")
+    return _cached_file("kernels", key, "kernel.ll", lambda: lower().encode()).decode()
 
 
-_loaded: dict[str, tuple[Any, int]] = {}
+def kernel_object(key: str, lower: Callable[[], str], triple: str) -> bytes:
+    """An object file for any processor of the target's family. Its symbols stay inside the library."""
+
+    def make() -> bytes:
+        assembly = cached_assembly(key, lower)
+        return _object_file(re.sub(rf"(?m)^define (?=.*@{SYMBOL}\()", "define hidden ", assembly), triple)
+
+    return _cached_file("objects", f"{key} {triple}", "kernel.o", make)
 
 
-def load(key: str, lower: Callable[[], str], arguments: Sequence[Any]) -> Any:
+def _jit_machine() -> Any:
+    """A new one each time, since an engine takes it over."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(host_triple()).create_target_machine(opt=3, jit=True)
+
+
+_jit_objects: dict[str, bytes] = {}
+
+
+@functools.lru_cache(maxsize=64)
+def _engine(key: str, layout: tuple[int, ...]) -> Any:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(layout_constant(layout)), _jit_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(_jit_objects[key]))
+    engine.finalize_object()
+    return engine
+
+
+def load(key: str, lower: Callable[[], str], arguments: Sequence[Any], layout: Sequence[int] = ()) -> Any:
     """The kernel as a ctypes function. Once it is cached, this does not import numba."""
-    if key not in _loaded:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        machine = llvm.Target.from_triple(host_triple()).create_target_machine(opt=3, jit=True)
 
-        def fill(folder: Path) -> None:
-            module = llvm.parse_assembly(cached_assembly(key, lower))
-            (folder / "kernel.o").write_bytes(machine.emit_object(module))
+    def make() -> bytes:
+        return bytes(_jit_machine().emit_object(llvm.parse_assembly(cached_assembly(key, lower))))
 
-        folder = cached_folder("objects", digest(key, toolchain()), fill)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-        engine.add_object_file(llvm.ObjectFileRef.from_data((folder / "kernel.o").read_bytes()))
-        engine.finalize_object()
-        _loaded[key] = engine, engine.get_function_address(SYMBOL)
+    if key not in _jit_objects:
+        _jit_objects[key] = _cached_file("objects", key, "kernel.o", make)
+    engine = _engine(key, tuple(layout))
     prototype = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, *arguments)
-    return prototype(_loaded[key][1])
+    function: Any = prototype(engine.get_function_address(SYMBOL))
+    function.engine = engine  # which owns the machine code
+    return function
 
 
 def pack_arrays(arrays: Sequence[NDArray[Any]]) -> NDArray[np.uint64]:

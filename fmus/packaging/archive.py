@@ -10,8 +10,8 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from coldflow.components.core.cache import cached_folder
 from coldflow.components.core.errors import InputError
-from coldflow.fmus.compiler.cache import cached_folder
 
 DESCRIPTION = "modelDescription.xml"
 LARGEST_UNPACKED_BYTES = 4 << 30

@@ -4,8 +4,8 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from coldflow.components.core.cache import cached_folder, digest
 from coldflow.components.core.errors import InputError, nearest
-from coldflow.fmus.compiler.cache import cached_folder, digest
 from coldflow.fmus.packaging import native_flavour, python_flavour, toolchain
 from coldflow.fmus.packaging.archive import DESCRIPTION, write_archive
 from coldflow.fmus.packaging.description import model_description

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from coldflow.fmus.compiler import entry, machine_code
+from coldflow.fmus.compiler.image import element_dtype
 from coldflow.fmus.compiler.layout import MOST_VALUES_IN_A_MESSAGE
 from coldflow.fmus.packaging import toolchain
 from coldflow.fmus.packaging.recipe import Recipe
+from coldflow.fmus.runtime import standard
 
 C_SOURCE = Path(__file__).parents[1] / "runtime" / "fmi2.c"
-_HEX = [f"\\{byte:02X}" for byte in range(256)]
 
 
 def _string(text: str) -> str:
@@ -21,6 +22,16 @@ def _string(text: str) -> str:
 
 def _rows(rows: Iterable[str]) -> str:
     return "{\n" + "".join(f"    {{{row}}},\n" for row in rows) + "}"
+
+
+def _standard() -> dict[str, object]:
+    numbers = {name: value for name, value in vars(standard).items() if isinstance(value, int)}
+    calls = {
+        f"CALL_{call}": f"{_string(name)}, {modes}, {following}"
+        for call, (name, modes, following) in standard.CALLS.items()
+    }
+    modes = ", ".join(f"[{mode}] = {_string(name)}" for mode, name in standard.MODE_NAMES.items())
+    return {**numbers, **calls, "MODE_NAMES": f"{{{modes}}}"}
 
 
 def header(recipe: Recipe) -> str:
@@ -35,17 +46,17 @@ def header(recipe: Recipe) -> str:
         f"{status}, {_string(text)}, {{{', '.join(map(str, indices)) or 0}}}"
         for status, (text, indices) in [*image.messages.items(), (0, ("", []))]
     )
-    constants = {
+    constants = _standard() | {
         "GUID": _string(recipe.guid("native")),
         "STATE_KEY": _string(image.state_key),
-        "RECORD_WORDS": image.record_dtype().itemsize // 8,
+        "RECORD_WORDS": element_dtype(image.record_fields).itemsize // 8,
         "VARIABLE_COUNT": len(image.names),
         "FIRST_INPUT": image.first_input,
         "FIRST_OUTPUT": image.first_output,
         "CULPRIT_WORD": image.record_fields["fmi_culprit"][2] // 8,
         "MOST_VALUES": MOST_VALUES_IN_A_MESSAGE,
-        "CALL_INITIALISE": entry.INITIALISE,
-        "CALL_STEP": entry.STEP,
+        "KERNEL_INITIALISE": entry.INITIALISE,
+        "KERNEL_STEP": entry.STEP,
         "OUT_OF_RANGE": entry.OUT_OF_RANGE,
         "NOT_FINITE": entry.NOT_FINITE,
         "VARIABLES": variables,
@@ -56,13 +67,17 @@ def header(recipe: Recipe) -> str:
     )
 
 
-def model_object(recipe: Recipe, triple: str) -> bytes:
-    """The kernels and their tables, as an object file whose symbols stay inside the library."""
-    assembly, tables = recipe.assembly(), recipe.image.tables
-    assembly = re.sub(rf"^define (?=.*@{machine_code.SYMBOL}\()", "define hidden ", assembly, flags=re.M)
-    data = "".join(_HEX[byte] for byte in tables)
-    assembly += f'\n@coldflow_tables = hidden constant [{len(tables)} x i8] c"{data}", align 16\n'
-    return machine_code.object_code(assembly, triple)
+def write_model(recipe: Recipe, triple: str, folder: Path) -> list[Path]:
+    """Write `model.h` into `folder`, and the object files to link with `fmi2.c`, whose names it returns."""
+    image = recipe.image
+    objects = {
+        "kernel.o": machine_code.kernel_object(image.kernel_key, recipe.lower, triple),
+        "data.o": machine_code.data_object(image.layout, image.tables, triple),
+    }
+    (folder / "model.h").write_text(header(recipe), encoding="ascii")
+    for name, content in objects.items():
+        (folder / name).write_bytes(content)
+    return list(map(Path, objects))
 
 
 def pack(recipe: Recipe, folder: Path, targets: Sequence[toolchain.Target]) -> None:
@@ -73,9 +88,7 @@ def pack(recipe: Recipe, folder: Path, targets: Sequence[toolchain.Target]) -> N
             command = toolchain.compiler(zig_target)
             with tempfile.TemporaryDirectory() as temporary:
                 library = Path(temporary, recipe.identifier + target.suffix)
-                library.with_name("model.h").write_text(header(recipe), encoding="ascii")
-                library.with_name("model.o").write_bytes(model_object(recipe, triple))
-                toolchain.link(command, [C_SOURCE, Path("model.o")], library)
+                toolchain.link(command, [C_SOURCE, *write_model(recipe, triple, library.parent)], library)
                 slices.append(library.read_bytes())
         destination = folder / "binaries" / target.folder / library.name
         destination.parent.mkdir(parents=True)

@@ -9,7 +9,10 @@ import zipfile
 from importlib import metadata
 from pathlib import Path
 
-from coldflow.fmus.compiler import sources
+from coldflow.components.core import sources
+from coldflow.fmus.compiler import machine_code
+from coldflow.fmus.compiler.image import kernel_modules
+from coldflow.fmus.compiler.kernel_code import kernel_sources
 from coldflow.fmus.packaging.recipe import Recipe
 
 # pythonfmu runs this script anew for each instance.
@@ -89,19 +92,16 @@ def pack(recipe: Recipe, folder: Path) -> list[str]:
     """Fill `folder` with the FMU's binaries and resources, and return what its Python must have."""
     from pythonfmu import FmuBuilder
 
-    recipe.assembly()  # a kernel that breaks the rules is refused now, not in the user's host
-    package = f"coldflow_{recipe.key}"
-    kernels = recipe.image.kernels
-    code = sources.kernel_sources(
-        [*(place.partition(":")[0] for place in kernels), "coldflow.fmus.runtime.slave"]
-    )
+    image = recipe.image
+    # A kernel that breaks the rules is refused now, not in the user's host.
+    machine_code.cached_assembly(image.kernel_key, recipe.lower)
+    package, kernels = f"coldflow_{recipe.key}", image.kernels
+    code = kernel_sources([*kernel_modules(kernels, image.integrated), "coldflow.fmus.runtime.slave"])
     requirements = _requirements(code)
     with tempfile.TemporaryDirectory() as temporary:
         stage = Path(temporary, "stage")
         _copy_code(code, package, stage)
-        dataclasses.replace(
-            recipe.image, kernels=(f"{package}.{kernels[0]}", f"{package}.{kernels[1]}")
-        ).save(stage)
+        dataclasses.replace(image, kernels=(f"{package}.{kernels[0]}", f"{package}.{kernels[1]}")).save(stage)
         (stage / "requirements.txt").write_text("\n".join(requirements) + "\n", encoding="utf-8")
         files = sorted(stage.iterdir())
         script = stage / f"{package}_slave.py"

@@ -9,24 +9,26 @@ from pathlib import Path
 from typing import Any
 
 from coldflow.components.core import catalogue
+from coldflow.components.core.cache import digest, module_digest
 from coldflow.components.core.declaration import Model
 from coldflow.components.core.errors import InputError
-from coldflow.fmus.compiler import machine_code, sources
-from coldflow.fmus.compiler.cache import digest
+from coldflow.fmus.compiler import machine_code
 from coldflow.fmus.compiler.image import Image
 from coldflow.fmus.compiler.layout import lay_out
 
 
 @functools.cache
 def _packaging() -> str:
-    files = sorted(path for path in Path(__file__).parents[1].glob("*/*") if path.is_file())
+    """A hash of what goes into any FMU besides its component: this package, and the library's own kernels."""
+    shared = Path(catalogue.__file__).parents[1]
+    found = [
+        *Path(__file__).parents[1].glob("*/*"),
+        *shared.glob("core/*.py"),
+        *shared.glob("numerics/**/*.py"),
+    ]
+    files = sorted(path for path in found if path.is_file())
     libraries = (metadata.version(name) for name in ("CoolProp", "pythonfmu"))
     return digest(*(path.read_bytes() for path in files), *libraries, machine_code.toolchain())
-
-
-@functools.cache
-def _fingerprint(module: str) -> str:
-    return sources.fingerprint(sources.closure([module], within_functions=True))
 
 
 class Recipe:
@@ -40,7 +42,7 @@ class Recipe:
         self.options = self.component.options.model_validate(dict(options or {}))
         self.identifier = re.sub(r"\W|^(?=\d)", "_", self.component.name, flags=re.ASCII)
         modules = {self.component.declare.__module__, name.partition(":")[0] if ":" in name else None}
-        code = sorted(_fingerprint(module) for module in modules if module)
+        code = sorted(module_digest(module) for module in modules if module)
         self.key = digest(name, self.options.model_dump_json(), _packaging(), *code)
 
     @functools.cached_property
@@ -57,14 +59,10 @@ class Recipe:
         except InputError as error:
             raise type(error)(f"component '{self.component.name}': {error}") from error
 
-    def assembly(self) -> str:
-        """The kernels' IR."""
-
-        def lower() -> str:
-            logging.getLogger("coldflow").info("Compiling %s, once for this machine", self.component.name)
-            return self.image.lower()
-
-        return machine_code.cached_assembly(self.image.kernel_key, lower)
+    def lower(self) -> str:
+        """Compile the kernels, and tell the user why there is a wait."""
+        logging.getLogger("coldflow").info("Compiling %s, once for this machine", self.component.name)
+        return self.image.lower()
 
     def guid(self, flavour: str) -> str:
         """Differs between the flavours, since some hosts cache unpacked FMUs by it."""

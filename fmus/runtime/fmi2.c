@@ -1,4 +1,5 @@
-/* The FMI 2.0 co-simulation entry points of every native FMU. `model.h` is written for each one. */
+/* The FMI 2.0 co-simulation entry points of every native FMU. `model.h` is written for each one,
+ * and also holds the statuses and the state machine of `standard.py`. */
 #include <math.h>
 #include <stddef.h>
 #include <stdarg.h>
@@ -16,9 +17,8 @@
 #endif
 #define UNUSED __attribute__((unused))
 
-typedef enum { OK, WARNING, DISCARD, FAILURE } Status;
-enum { INSTANTIATED = 1, INITIALISING = 2, STEPPING = 4, TERMINATED = 8, FAILED = 16 };
-enum { CO_SIMULATION = 1, STATE_FORMAT = 1, LAST_SUCCESSFUL_TIME = 2, HAS_TERMINATED = 3 };
+typedef int Status;
+enum { CO_SIMULATION = 1, STATE_FORMAT = 1 };
 
 typedef void (*Logger)(void *, const char *, Status, const char *, const char *, ...);
 typedef struct { Logger logger; void *allocate, *release, *step_finished, *environment; } Callbacks;
@@ -55,35 +55,33 @@ static Status report(Instance *m, Status status, const char *format, ...) {
         *end++ = *c;
     }
     *end = 0;
-    if (status == FAILURE) m->state.mode = FAILED;
+    if (status == ERROR) m->state.mode = FAILED;
     if (m->logger)
-        m->logger(m->environment, m->name, status, status == FAILURE ? "logStatusError" : "logStatusWarning", escaped);
+        m->logger(m->environment, m->name, status, status == ERROR ? "logStatusError" : "logStatusWarning", escaped);
     return status;
 }
 
-static int allowed(Instance *m, int modes, const char *call) {
+/* Moves the state machine on, or fails if it does not allow the call. Each CALL_ macro is three arguments. */
+static inline int begin(Instance *m, const char *call, int modes, int following) {
+    static const char *const mode_names[] = MODE_NAMES;
     if (!m) return 0;
-    int mode = m->state.mode;
-    if (mode & modes) return 1;
-    report(m, FAILURE, "%s is not allowed %s", call,
-           mode == INSTANTIATED   ? "before initialisation"
-           : mode == INITIALISING ? "during initialisation"
-           : mode == STEPPING     ? "after initialisation"
-           : mode == TERMINATED   ? "after termination"
-                                  : "after a failure");
-    return 0;
+    unsigned mode = m->state.mode;
+    if (!(mode & modes))
+        return !report(m, ERROR, "%s is not allowed %s", call, mode_names[mode && mode < FAILED ? mode : FAILED]);
+    if (following) m->state.mode = following;
+    return 1;
 }
 
 static Status explain(Instance *m, int64_t status) {
     const double *record = m->state.record;
-    Status severity = status > 0 ? FAILURE : WARNING;
+    Status severity = status > 0 ? ERROR : WARNING;
     if (status == OUT_OF_RANGE || status == NOT_FINITE) {
         int64_t i;
         memcpy(&i, record + CULPRIT_WORD, sizeof i);
         if (i >= 0 && i < VARIABLE_COUNT && status == NOT_FINITE)
-            return report(m, FAILURE, "the output %s became %g", variables[i].name, record[i]);
+            return report(m, ERROR, "the output %s became %g", variables[i].name, record[i]);
         if (i >= 0 && i < VARIABLE_COUNT)
-            return report(m, FAILURE, "%s is %.9g, but must be %s", variables[i].name, record[i], variables[i].limits);
+            return report(m, ERROR, "%s is %.9g, but must be %s", variables[i].name, record[i], variables[i].limits);
     }
     for (size_t i = 0; messages[i].status; i++) {
         if (messages[i].status != status) continue;
@@ -111,10 +109,10 @@ static void clear_state(Instance *m) {
 static Status run(Instance *m, int64_t call, double t, double h, int quiet) {
     int64_t status = 0;
     void *exception = NULL;
-    if (call == CALL_INITIALISE) clear_state(m);
+    if (call == KERNEL_INITIALISE) clear_state(m);
     int raised = coldflow_kernel(&status, &exception, m->state.record, coldflow_tables, call, t, h);
-    if (quiet) return raised || status > 0 ? FAILURE : OK;
-    if (raised) return report(m, FAILURE, "a kernel raised an exception");
+    if (quiet) return raised || status > 0 ? ERROR : OK;
+    if (raised) return report(m, ERROR, "a kernel raised an exception");
     return status ? explain(m, status) : OK;
 }
 
@@ -123,11 +121,11 @@ EXPORT const char *fmi2GetVersion(void) { return "2.0"; }
 
 /* Only warnings and failures are logged, and they always are. */
 EXPORT Status fmi2SetDebugLogging(Instance *m, UNUSED int on, UNUSED size_t n, UNUSED const char *const *names) {
-    return m ? OK : FAILURE;
+    return m ? OK : ERROR;
 }
 
 EXPORT Status fmi2Reset(Instance *m) {
-    if (!m) return FAILURE;
+    if (!m) return ERROR;
     memset(&m->state, 0, sizeof m->state);
     m->state.format = STATE_FORMAT;
     m->state.mode = INSTANTIATED;
@@ -155,8 +153,8 @@ EXPORT Instance *fmi2Instantiate(const char *name, int type, const char *guid, U
     m->logger = callbacks ? callbacks->logger : NULL;
     m->environment = callbacks ? callbacks->environment : NULL;
     fmi2Reset(m);
-    if (type != CO_SIMULATION) report(m, FAILURE, "this FMU is for co-simulation only");
-    else if (!guid || strcmp(guid, GUID)) report(m, FAILURE, "the GUID does not match this library's, %s", GUID);
+    if (type != CO_SIMULATION) report(m, ERROR, "this FMU is for co-simulation only");
+    else if (!guid || strcmp(guid, GUID)) report(m, ERROR, "the GUID does not match this library's, %s", GUID);
     else return m;
     fmi2FreeInstance(m);
     return NULL;
@@ -164,43 +162,36 @@ EXPORT Instance *fmi2Instantiate(const char *name, int type, const char *guid, U
 
 EXPORT Status fmi2SetupExperiment(Instance *m, UNUSED int has_tolerance, UNUSED double tolerance, double start,
                                   UNUSED int has_stop, UNUSED double stop) {
-    if (!allowed(m, INSTANTIATED, "fmi2SetupExperiment")) return FAILURE;
+    if (!begin(m, CALL_SETUP_EXPERIMENT)) return ERROR;
     m->time = m->state.start_time = start;
     return OK;
 }
 
 EXPORT Status fmi2EnterInitializationMode(Instance *m) {
-    if (!allowed(m, INSTANTIATED, "fmi2EnterInitializationMode")) return FAILURE;
-    m->state.mode = INITIALISING;
-    return OK;
+    return begin(m, CALL_ENTER_INITIALISATION) ? OK : ERROR;
 }
 
 EXPORT Status fmi2ExitInitializationMode(Instance *m) {
-    if (!allowed(m, INITIALISING, "fmi2ExitInitializationMode")) return FAILURE;
-    m->state.mode = STEPPING;
-    return run(m, CALL_INITIALISE, m->state.start_time, 0, 0);
+    if (!begin(m, CALL_EXIT_INITIALISATION)) return ERROR;
+    return run(m, KERNEL_INITIALISE, m->state.start_time, 0, 0);
 }
 
 EXPORT Status fmi2DoStep(Instance *m, double t, double h, UNUSED int no_rollback) {
-    if (!allowed(m, STEPPING, "fmi2DoStep")) return FAILURE;
-    if (!(h > 0 && isfinite(t + h))) return report(m, FAILURE, "cannot step by %g s from %g s", h, t);
-    Status status = run(m, CALL_STEP, t, h, 0);
-    if (status != FAILURE) m->time = t + h;
+    if (!begin(m, CALL_DO_STEP)) return ERROR;
+    if (!(h > 0 && isfinite(t + h))) return report(m, ERROR, "cannot step by %g s from %g s", h, t);
+    Status status = run(m, KERNEL_STEP, t, h, 0);
+    if (status != ERROR) m->time = t + h;
     return status;
 }
 
-EXPORT Status fmi2Terminate(Instance *m) {
-    if (!m) return FAILURE;
-    m->state.mode = TERMINATED;
-    return OK;
-}
+EXPORT Status fmi2Terminate(Instance *m) { return begin(m, CALL_TERMINATE) ? OK : ERROR; }
 
 static inline int known(Instance *m, const unsigned *references, size_t n, const void *values, char kind) {
     if (!m) return 0;
-    if (n && !(references && values)) return !report(m, FAILURE, "an array argument is null");
+    if (n && !(references && values)) return !report(m, ERROR, "an array argument is null");
     for (size_t i = 0; i < n; i++)
         if (references[i] >= VARIABLE_COUNT || variables[references[i]].kind != kind)
-            return !report(m, FAILURE, "no variable of this type has the value reference %u", references[i]);
+            return !report(m, ERROR, "no variable of this type has the value reference %u", references[i]);
     return 1;
 }
 
@@ -209,21 +200,20 @@ static inline int readable(Instance *m, const unsigned *references, size_t n, co
     if (m->state.mode == INITIALISING && m->stale) {
         m->stale = 0;
         /* The host may not have set every input yet; leaving the mode reports a failure that lasts. */
-        if (run(m, CALL_INITIALISE, m->state.start_time, 0, 1) != OK) clear_state(m);
+        if (run(m, KERNEL_INITIALISE, m->state.start_time, 0, 1) != OK) clear_state(m);
     }
     return 1;
 }
 
 static inline int writable(Instance *m, const unsigned *references, size_t n, const void *values, char kind) {
-    return allowed(m, INSTANTIATED | INITIALISING | STEPPING, "setting a variable") &&
-           known(m, references, n, values, kind);
+    return begin(m, CALL_SET_VARIABLE) && known(m, references, n, values, kind);
 }
 
 static inline int store(Instance *m, unsigned reference, double value) {
     if (reference >= first_output)
-        return !report(m, FAILURE, "%s is an output, and cannot be set", variables[reference].name);
+        return !report(m, ERROR, "%s is an output, and cannot be set", variables[reference].name);
     if (reference < first_input && m->state.mode == STEPPING && value != m->state.record[reference])
-        return !report(m, FAILURE, "%s is fixed, and cannot be set after initialisation", variables[reference].name);
+        return !report(m, ERROR, "%s is fixed, and cannot be set after initialisation", variables[reference].name);
     m->state.record[reference] = value;
     m->stale = 1;
     return 1;
@@ -231,7 +221,7 @@ static inline int store(Instance *m, unsigned reference, double value) {
 
 #define ACCESSORS(NAME, TYPE, KIND, OUTWARD, INWARD)                                                    \
     EXPORT Status fmi2Get##NAME(Instance *m, const unsigned *references, size_t n, TYPE *values) {       \
-        if (!readable(m, references, n, values, KIND)) return FAILURE;                                   \
+        if (!readable(m, references, n, values, KIND)) return ERROR;                                   \
         for (size_t i = 0; i < n; i++) {                                                                 \
             double value = m->state.record[references[i]];                                               \
             values[i] = OUTWARD;                                                                         \
@@ -239,9 +229,9 @@ static inline int store(Instance *m, unsigned reference, double value) {
         return OK;                                                                                       \
     }                                                                                                    \
     EXPORT Status fmi2Set##NAME(Instance *m, const unsigned *references, size_t n, const TYPE *values) { \
-        if (!writable(m, references, n, values, KIND)) return FAILURE;                                   \
+        if (!writable(m, references, n, values, KIND)) return ERROR;                                   \
         for (size_t i = 0; i < n; i++)                                                                   \
-            if (!store(m, references[i], INWARD)) return FAILURE;                                        \
+            if (!store(m, references[i], INWARD)) return ERROR;                                        \
         return OK;                                                                                       \
     }
 
@@ -250,11 +240,11 @@ ACCESSORS(Integer, int, 'i', (int)fmax(INT32_MIN, fmin(value, INT32_MAX)), value
 ACCESSORS(Boolean, int, 'b', value != 0, values[i] != 0)
 
 EXPORT Status fmi2GetString(Instance *m, const unsigned *references, size_t n, const char **values) {
-    return known(m, references, n, values, 's') ? OK : FAILURE;
+    return known(m, references, n, values, 's') ? OK : ERROR;
 }
 
 EXPORT Status fmi2SetString(Instance *m, const unsigned *references, size_t n, const char *const *values) {
-    return known(m, references, n, values, 's') ? OK : FAILURE;
+    return known(m, references, n, values, 's') ? OK : ERROR;
 }
 
 /* CRC-32, as zlib computes it. */
@@ -274,21 +264,21 @@ static uint32_t checksum(const unsigned char *state) {
 }
 
 static int given(Instance *m, const void *first, const void *second) {
-    return m && ((first && second) || !report(m, FAILURE, "a saved state or its buffer is null"));
+    return m && ((first && second) || !report(m, ERROR, "a saved state or its buffer is null"));
 }
 
 static Status copy_state(Instance *m, const void *source, State **target) {
-    if (!*target && !(*target = malloc(sizeof(State)))) return report(m, FAILURE, "no memory for a saved state");
+    if (!*target && !(*target = malloc(sizeof(State)))) return report(m, ERROR, "no memory for a saved state");
     memcpy(*target, source, sizeof(State));
     return OK;
 }
 
 EXPORT Status fmi2GetFMUstate(Instance *m, State **saved) {
-    return given(m, saved, saved) ? copy_state(m, &m->state, saved) : FAILURE;
+    return given(m, saved, saved) ? copy_state(m, &m->state, saved) : ERROR;
 }
 
 EXPORT Status fmi2SetFMUstate(Instance *m, const State *saved) {
-    if (!given(m, saved, saved)) return FAILURE;
+    if (!given(m, saved, saved)) return ERROR;
     m->state = *saved;
     m->time = NAN; /* a state does not hold it */
     m->stale = 1;
@@ -300,18 +290,18 @@ EXPORT Status fmi2FreeFMUstate(Instance *m, State **saved) {
         free(*saved);
         *saved = NULL;
     }
-    return m ? OK : FAILURE;
+    return m ? OK : ERROR;
 }
 
 EXPORT Status fmi2SerializedFMUstateSize(Instance *m, const State *saved, size_t *size) {
-    if (!given(m, saved, size)) return FAILURE;
+    if (!given(m, saved, size)) return ERROR;
     *size = sizeof(State);
     return OK;
 }
 
 EXPORT Status fmi2SerializeFMUstate(Instance *m, const State *saved, unsigned char *bytes, size_t size) {
-    if (!given(m, saved, bytes)) return FAILURE;
-    if (size < sizeof(State)) return report(m, FAILURE, "the buffer is too small for the saved state");
+    if (!given(m, saved, bytes)) return ERROR;
+    if (size < sizeof(State)) return report(m, ERROR, "the buffer is too small for the saved state");
     memcpy(bytes, saved, sizeof(State));
     uint32_t sum = checksum(bytes);
     memcpy(bytes, &sum, sizeof sum);
@@ -319,25 +309,25 @@ EXPORT Status fmi2SerializeFMUstate(Instance *m, const State *saved, unsigned ch
 }
 
 EXPORT Status fmi2DeSerializeFMUstate(Instance *m, const unsigned char *bytes, size_t size, State **saved) {
-    if (!given(m, bytes, saved)) return FAILURE;
+    if (!given(m, bytes, saved)) return ERROR;
     uint32_t sum = size == sizeof(State) ? checksum(bytes) : 0;
     if (size != sizeof(State) || memcmp(bytes, &sum, sizeof sum))
-        return report(m, FAILURE, "the saved state is damaged, cut short, or from another FMU");
+        return report(m, ERROR, "the saved state is damaged, cut short, or from another FMU");
     if (memcmp(bytes + offsetof(State, format), &m->state.format, sizeof(uint32_t)) ||
         memcmp(bytes + offsetof(State, key), STATE_KEY, sizeof m->state.key))
-        return report(m, FAILURE, "the saved state is from another FMU");
+        return report(m, ERROR, "the saved state is from another FMU");
     *saved = NULL; /* hosts differ on whether they clear it first */
     return copy_state(m, bytes, saved);
 }
 
 EXPORT Status fmi2GetRealStatus(Instance *m, int kind, double *value) {
-    if (!m || !value || kind != LAST_SUCCESSFUL_TIME || isnan(m->time)) return DISCARD;
+    if (!m || !value || kind != FMI2_LAST_SUCCESSFUL_TIME || isnan(m->time)) return DISCARD;
     *value = m->time;
     return OK;
 }
 
 EXPORT Status fmi2GetBooleanStatus(Instance *m, int kind, int *value) {
-    if (!m || !value || kind != HAS_TERMINATED) return DISCARD;
+    if (!m || !value || kind != FMI2_TERMINATED) return DISCARD;
     *value = 0;
     return OK;
 }
@@ -348,7 +338,7 @@ EXPORT Status fmi2GetIntegerStatus(UNUSED Instance *m, UNUSED int kind, UNUSED i
 EXPORT Status fmi2GetStringStatus(UNUSED Instance *m, UNUSED int kind, UNUSED const char **value) { return DISCARD; }
 
 static Status lacking(Instance *m, const char *call) {
-    return m ? report(m, FAILURE, "this FMU does not offer %s", call) : FAILURE;
+    return m ? report(m, ERROR, "this FMU does not offer %s", call) : ERROR;
 }
 
 EXPORT Status fmi2CancelStep(Instance *m) { return lacking(m, __func__); }

@@ -2,7 +2,7 @@
 
 import ctypes
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from coldflow.components.core.compiled import OK
 from coldflow.fmus.compiler import machine_code
 from coldflow.fmus.compiler.entry import INITIALISE, NOT_FINITE, OUT_OF_RANGE, STEP
-from coldflow.fmus.compiler.image import Image
+from coldflow.fmus.compiler.image import Image, new_record
 
 _ARGUMENTS = (ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_double, ctypes.c_double)
 
@@ -25,18 +25,22 @@ class Instance:
     def __init__(self, image: Image) -> None:
         self.image = image
         self.warnings: list[str] = []
-        self._memory = image.new_record()
+        self._memory = new_record(image.record_fields)
+        self._memory["fmi_values"] = image.defaults
         self.record: Any = self._memory.view(np.recarray)[0]
         self.bytes = self._memory.view(np.uint8)
         self.floats = self._memory.view(np.float64)
         self._index = {name: index for index, name in enumerate(image.names)}
         self._tables = np.frombuffer(image.tables, np.float64).copy()
-        self._entry = machine_code.load(image.kernel_key, image.lower, _ARGUMENTS)
         self._returned = (ctypes.c_int64 * 2)()
-        status = ctypes.addressof(self._returned)
+        self._initialise, self._step = self._bind(INITIALISE), self._bind(STEP)
+
+    def _bind(self, call: int) -> Callable[[float, float], int]:
+        """The entry point as a function of t and h. It leaves the status in `_returned`."""
+        image, status = self.image, ctypes.addressof(self._returned)
+        entry = machine_code.load(image.kernel_key, image.lower, _ARGUMENTS, image.layout)
         addresses = status, status + 8, self._memory.ctypes.data, self._tables.ctypes.data
-        self._addresses = tuple(ctypes.c_void_p(address) for address in addresses)
-        self._step = functools.partial(self._entry, *self._addresses, ctypes.c_int64(STEP))
+        return functools.partial(entry, *map(ctypes.c_void_p, addresses), ctypes.c_int64(call))
 
     def __getitem__(self, name: str) -> float:
         return float(self.floats[self._index[name]])
@@ -53,7 +57,7 @@ class Instance:
         """Clear the state and start from the parameters and inputs as they now are."""
         self.bytes[8 * self.image.first_output :] = 0
         self.warnings.clear()
-        self._settle(self._entry(*self._addresses, INITIALISE, t, 0.0))
+        self._settle(self._initialise(t, 0.0))
 
     def step(self, t: float, h: float) -> None:
         """Advance from `t` to `t + h`."""

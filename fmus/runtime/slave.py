@@ -16,15 +16,8 @@ from pythonfmu.enums import Fmi2Status
 from coldflow.fmus.compiler.image import Image
 from coldflow.fmus.runtime.host_settings import QUIET_VARIABLE
 from coldflow.fmus.runtime.instance import Instance, ModelError
+from coldflow.fmus.runtime.standard import CALLS, FAILED, INITIALISING, INSTANTIATED, MODE_NAMES, STEPPING
 
-INSTANTIATED, INITIALISING, STEPPING, TERMINATED, FAILED = 1, 2, 4, 8, 16
-_MODE_NAMES = {
-    INSTANTIATED: "before initialisation",
-    INITIALISING: "during initialisation",
-    STEPPING: "after initialisation",
-    TERMINATED: "after termination",
-    FAILED: "after a failure",
-}
 # Checksum of all that follows it, format version, the model's key, start time, mode, padding.
 _HEADER = struct.Struct("<II24sdii")
 _STATE_FORMAT = 1
@@ -63,34 +56,35 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(owned))
         raise ModelError(_escaped(text))
 
-    def _require(self, modes: int, call: str) -> None:
+    def _begin(self, call: str) -> None:
+        """Move the state machine on, or fail if it does not allow `call`."""
+        name, modes, following = CALLS[call]
         if not self._mode & modes:
-            self._fail(f"{call} is not allowed {_MODE_NAMES[self._mode]}")
+            self._fail(f"{name} is not allowed {MODE_NAMES[self._mode]}")
+        self._mode = following or self._mode
 
     def _log_warnings(self) -> None:
         while self._model.warnings:
             self.log(_escaped(self._model.warnings.pop(0)), Fmi2Status.warning)
 
     def setup_experiment(self, start_time: float, stop_time: float | None, tolerance: float | None) -> None:
-        self._require(INSTANTIATED, "fmi2SetupExperiment")
+        self._begin("SETUP_EXPERIMENT")
         self._start_time = start_time
 
     def enter_initialization_mode(self) -> None:
-        self._require(INSTANTIATED, "fmi2EnterInitializationMode")
-        self._mode = INITIALISING
+        self._begin("ENTER_INITIALISATION")
 
     def exit_initialization_mode(self) -> None:
-        self._require(INITIALISING, "fmi2ExitInitializationMode")
+        self._begin("EXIT_INITIALISATION")
         try:
             self._model.initialise(self._start_time)
         except ModelError as error:
             self._fail(str(error))
-        self._mode = STEPPING
         self._log_warnings()
 
     def do_step(self, current_time: float, step_size: float) -> bool:
         if self._mode != STEPPING:
-            self._require(STEPPING, "fmi2DoStep")
+            self._begin("DO_STEP")
         if not (0.0 < step_size < math.inf and -math.inf < current_time < math.inf):
             self._fail(f"cannot step by {step_size:g} s from {current_time:g} s")
         try:
@@ -102,7 +96,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
         return True
 
     def terminate(self) -> None:
-        self._mode = TERMINATED
+        self._begin("TERMINATE")
 
     def _check_references(self, references: list[int], kind: str) -> None:
         if not self._of_kind[kind].issuperset(references):
@@ -133,7 +127,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
             own[reference] = value
 
     def _check_setting(self, references: list[int], values: list[Any], kind: str) -> None:
-        self._require(INSTANTIATED | INITIALISING | STEPPING, "setting a variable")
+        self._begin("SET_VARIABLE")
         self._check_references(references, kind)
         image = self._model.image
         for reference, value in zip(references, values, strict=True):

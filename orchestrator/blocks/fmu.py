@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from coldflow.components.core import catalogue
+from coldflow.components.core.cache import digest
 from coldflow.components.core.declaration import Component
-from coldflow.fmus.compiler.cache import digest
 from coldflow.fmus.packaging import archive, build
 from coldflow.fmus.packaging.archive import DESCRIPTION
 from coldflow.fmus.packaging.recipe import Recipe

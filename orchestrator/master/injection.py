@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from coldflow.components.core import units
+from coldflow.components.core.cache import digest
 from coldflow.components.core.errors import InputError
 from coldflow.components.signals import faults
 from coldflow.components.signals.ticks import NEVER, nanoseconds
-from coldflow.fmus.compiler.cache import digest
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Signal
 from coldflow.orchestrator.master.wiring import Pin, Wiring
 from coldflow.orchestrator.scenario import patterns

@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from coldflow.components.core.cache import digest
 from coldflow.components.core.declaration import Model, Settable
 from coldflow.components.core.errors import InputError
 from coldflow.components.signals.stage import unused_name
 from coldflow.components.signals.ticks import PER_SECOND
-from coldflow.fmus.compiler.cache import digest
 from coldflow.fmus.packaging import archive, build
 from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.fmus.packaging.toolchain import ToolchainError

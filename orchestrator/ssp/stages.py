@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from coldflow.components.core import units
+from coldflow.components.core.cache import digest
 from coldflow.components.core.declaration import Input, Output
 from coldflow.components.core.errors import InputError
 from coldflow.components.signals import faults, program, stage
 from coldflow.components.signals.ticks import period_fraction
-from coldflow.fmus.compiler.cache import digest
 from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.orchestrator.blocks.block import Block, Signal
 from coldflow.orchestrator.blocks.fmu import derived_seed

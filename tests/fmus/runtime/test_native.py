@@ -44,14 +44,12 @@ def check_host_program(command, name, **options):
 
 @pytest.mark.parametrize("name", [LAG, "lox_manifold"])
 def test_the_c_file_is_clean_under_warnings_and_sanitisers(name, tmp_path):
-    recipe = Recipe(name)
-    (tmp_path / "model.h").write_text(native_flavour.header(recipe))
-    (tmp_path / "model.o").write_bytes(native_flavour.model_object(recipe, machine_code.host_triple()))
+    objects = native_flavour.write_model(Recipe(name), machine_code.host_triple(), tmp_path)
     cc = [*toolchain.compiler(""), "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     strict = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-I.", "-c", native_flavour.C_SOURCE]
     subprocess.run([*cc, *strict], cwd=tmp_path, check=True)
     subprocess.run(
-        [*cc, "-DMISUSE", *HOST, "fmi2.o", "model.o", "-lm", "-o", "host"], cwd=tmp_path, check=True
+        [*cc, "-DMISUSE", *HOST, "fmi2.o", *objects, "-lm", "-o", "host"], cwd=tmp_path, check=True
     )
     log = check_host_program([tmp_path / "host"], name)
     for told in (
@@ -137,6 +135,7 @@ COMPONENT = Component(
         ("s.y = np.zeros(3).sum()", "line 14: .*allocates memory"),
         ("s.y = unmarked()", "line 14: .*'unmarked', which is neither a constant nor a @kernel"),
         ("s.yy = 1.0", "in 'step': .*the record has no field 'yy'"),
+        ("tables.fmi_first_input = 0", "in 'step': .*tables are constant"),
         ("print(t)", "needs Python's runtime"),
         ("assert h > 0", "line 14: the kernel 'step' raises"),
     ],

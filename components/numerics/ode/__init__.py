@@ -1,0 +1,1 @@
+"""Integrates the continuous states of a model that gives `derivatives`, stiff or not."""
