@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from coldflow.orchestrator.results.result import Result, RunFailed, open_result
     from coldflow.orchestrator.running import resume, run
     from coldflow.orchestrator.scenario.scenario import Scenario, load
-    from coldflow.orchestrator.studies.calibration.forecast import ForecastResult, forecast
-    from coldflow.orchestrator.studies.calibration.study import CalibrationResult, calibrate
+    from coldflow.orchestrator.studies.calibration.runner import CalibrationResult, calibrate
     from coldflow.orchestrator.studies.campaign.runner import run_campaign
     from coldflow.orchestrator.studies.campaign.store import CampaignResult, open_campaign
+    from coldflow.orchestrator.studies.forecast.runner import ForecastResult, forecast
     from coldflow.orchestrator.studies.isolation.runner import IsolationResult, isolate
 
 __all__ = [
@@ -43,8 +43,8 @@ _HOMES = {
     "coldflow.orchestrator.results.result": ("Result", "RunFailed", "open_result"),
     "coldflow.orchestrator.running": ("resume", "run"),
     "coldflow.orchestrator.scenario.scenario": ("Scenario", "load"),
-    "coldflow.orchestrator.studies.calibration.forecast": ("ForecastResult", "forecast"),
-    "coldflow.orchestrator.studies.calibration.study": ("CalibrationResult", "calibrate"),
+    "coldflow.orchestrator.studies.forecast.runner": ("ForecastResult", "forecast"),
+    "coldflow.orchestrator.studies.calibration.runner": ("CalibrationResult", "calibrate"),
     "coldflow.orchestrator.studies.campaign.runner": ("run_campaign",),
     "coldflow.orchestrator.studies.campaign.store": ("CampaignResult", "open_campaign"),
     "coldflow.orchestrator.studies.isolation.runner": ("IsolationResult", "isolate"),

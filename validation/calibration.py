@@ -15,6 +15,7 @@ import pandas as pd
 
 from coldflow.components.plants.cryo_line.constants import FITTED, unfitted
 from coldflow.orchestrator import calibrate, forecast, load, run
+from coldflow.orchestrator.cli.terminal import print_table
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.studies.calibration import wording
@@ -46,12 +47,11 @@ EIGHT_MORE = {
 
 
 def _show(summary: dict[str, Any]) -> None:
-    print(*wording.verdict(summary), sep="\n")
-    for listing in wording.listings(summary):
-        print(
-            listing.title, pd.DataFrame(listing.rows, columns=listing.header).to_string(index=False), sep="\n"
-        )
-    print(*(f"warning: {text}" for text in wording.cautions(summary)), sep="\n")
+    found = wording.findings(summary)
+    print(*found.sentences, sep="\n")
+    for listing in found.listings:
+        print_table(listing.title, listing.header, listing.rows)
+    print(*(f"warning: {text}" for text in found.warnings), sep="\n")
 
 
 def _truth(factors: dict[str, float]) -> dict[str, float]:

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from plotly.subplots import make_subplots
 
-from coldflow.orchestrator import Result, load
-from coldflow.orchestrator.studies.pool import Pool
+from coldflow.orchestrator import Scenario, load, running
+from coldflow.orchestrator.studies.workers.jobs import Job
+from coldflow.orchestrator.studies.workers.pool import Pool
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data" / "water-loop"
@@ -30,19 +31,19 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def _alarm(result: Result) -> Any:
-    return result.signals["monitor.alarm"].to_numpy() != 0
+def _alarm(scenario: Scenario) -> Any:
+    return running.run(scenario).signals["monitor.alarm"].to_numpy() != 0
 
 
 def alarms(logs: list[Path], settings: list[dict[str, Any]]) -> list[list[Any]]:
     """For each setting and each log, the FMU's alarm in every row. A row shows the verdict on the one before."""
     scenario = load("water-loop-monitor", {"record.signals": ["monitor.alarm"]})
     found = []
-    with Pool(scenario, _alarm) as pool:
+    with Pool(scenario) as pool:
         for setting in settings:
             changes = {f"blocks.monitor.set.{name}": value for name, value in setting.items()}
-            outcomes = list(pool.map([{"blocks.log.csv": str(log)} | changes for log in logs]))
-            if pool.failures:
+            outcomes = list(pool.map([Job({"blocks.log.csv": str(log)} | changes, _alarm) for log in logs]))
+            if any(outcome.failure for outcome in outcomes):
                 raise RuntimeError(next(outcome.failure for outcome in outcomes if outcome.failure))
             found.append([outcome.value for outcome in outcomes])
     return found

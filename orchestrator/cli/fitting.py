@@ -1,14 +1,13 @@
 """What `coldflow calibrate` and `coldflow forecast` share."""
 
-import sys
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from coldflow.orchestrator.cli.supervision import supervised
-from coldflow.orchestrator.cli.terminal import print_table
+from coldflow.orchestrator.cli.supervision import carry_out
 
 if TYPE_CHECKING:
     from coldflow.orchestrator.scenario.scenario import Scenario
@@ -81,34 +80,26 @@ def calibration_keys(
     return given(parameters=bounds or None, noise=levels or None, prior=only("--prior", prior), **others)
 
 
-def _print(summary: dict[str, Any], folder: Path) -> None:
-    from coldflow.orchestrator.results.folder import REPORT
-    from coldflow.orchestrator.studies.calibration import store, wording
-
-    print(summary["title"], *wording.verdict(summary), sep="\n  ", end="\n\n")
-    for listing in wording.listings(summary):
-        print_table(*listing)
-    for text in wording.cautions(summary):
-        print(f"warning: {text}", file=sys.stderr)
-    for label, name in (("Forecast", store.FORECAST), ("Parameters", store.PARAMETERS), ("Report", REPORT)):
-        if (folder / name).exists():
-            print(f"{label}: {folder / name}")
-
-
-def carry_out(
-    study: Callable[..., Any], kind: str, scenario: "Scenario", log: Any, out: Path | None, **options: Any
+def fit(
+    study: Callable[..., Any],
+    findings: Callable[..., Any],
+    kind: str,
+    scenario: "Scenario",
+    out: Path | None,
+    **options: Any,
 ) -> None:
-    """Run a study with a progress bar, and print what it found."""
-    from coldflow.orchestrator.results.folder import new_folder
-    from coldflow.orchestrator.studies.calibration.store import PARAMETERS
+    """Carry out a calibration or a forecast."""
+    from coldflow.orchestrator.studies.study import PARAMETERS
 
-    folder = out or new_folder(f"{scenario.name}-{kind}")
-
-    def say_how_to_go_on() -> None:
+    def say_how_to_go_on(folder: Path) -> None:
         # A prior's values are the start, whatever else is included.
         if (folder / PARAMETERS).exists() and not (options.get("prior") or scenario.spec.calibration.prior):
             print(f"To go on from the best values so far, add: --set include={folder / PARAMETERS}")
 
-    with supervised(scenario.name, folder, out is None, say_how_to_go_on) as hooks:
-        summary = study(scenario, log, folder, **options, **hooks).summary
-    _print(summary, folder)
+    carry_out(
+        functools.partial(study, scenario, **options),
+        findings,
+        f"{scenario.name}-{kind}",
+        out,
+        say_how_to_go_on,
+    )

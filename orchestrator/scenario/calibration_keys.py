@@ -94,7 +94,7 @@ class Calibration(Options):
         return self
 
 
-class ModelError(Options):
+class SignalError(Options):
     """How far one signal's readings fell from the model, over `runs` runs and `samples` independent samples.
 
     Both are standard deviations: `timing` as a share of the time since the start, and `level` in the signal's unit.

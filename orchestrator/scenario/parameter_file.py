@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.core.options import Options
 from coldflow.orchestrator.scenario import paths, validation
-from coldflow.orchestrator.scenario.calibration_keys import ModelError
+from coldflow.orchestrator.scenario.calibration_keys import SignalError
 
 FORMAT, KIND = 1, "parameters"
 
@@ -34,7 +34,7 @@ class ParameterFile(Options):
     drop: list[str] = Field(default_factory=list)
     set: dict[str, Any]
     fitted: dict[str, Fitted] = Field(default_factory=dict)
-    errors: dict[str, ModelError] = Field(default_factory=dict)
+    errors: dict[str, SignalError] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _is_square(self) -> "ParameterFile":

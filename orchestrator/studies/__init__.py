@@ -1,1 +1,1 @@
-"""Studies, which only ask for one thing many times: this scenario, with these overrides."""
+"""Studies, which run one scenario many times. `study.py` has what they all share."""

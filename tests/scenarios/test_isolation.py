@@ -1,7 +1,7 @@
 import pytest
 
 from coldflow.orchestrator import InputError, isolate, load, run
-from coldflow.orchestrator.studies.isolation.model import Model
+from coldflow.orchestrator.studies.isolation.model import NominalModel
 
 
 def test_the_stuck_valve_is_found_from_noisy_temperatures_and_pressures(tmp_path):
@@ -28,7 +28,7 @@ def test_a_leak_of_the_rig_is_found_though_its_controller_hides_it(tmp_path):
 )
 def test_the_diagnoser_runs_only_what_the_sensors_need(name, left_out):
     scenario = load(name)
-    model = Model(scenario)
+    model = NominalModel(scenario)
     assert set(scenario.spec.blocks) - set(model.scenario.spec.blocks) == left_out
     assert all(fault.start > model.stop for fault in model.scenario.spec.faults.values())
 

@@ -5,23 +5,11 @@ from typing import Annotated
 
 import typer
 
-from coldflow.orchestrator.cli import fitting
-from coldflow.orchestrator.cli.arguments import (
-    Assignments,
-    Flavour,
-    Out,
-    Overwrite,
-    Report,
-    ScenarioName,
-    Scheduler,
-    Seed,
-    Workers,
-    load_scenario,
-)
+from coldflow.orchestrator.cli import arguments, fitting
 
 
 def command(
-    scenario: ScenarioName,
+    scenario: arguments.ScenarioName,
     further_logs: Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)] = None,
     logs: Annotated[
         list[Path] | None, typer.Option("--log", metavar="FILE...", help="By default those in the scenario.")
@@ -40,22 +28,26 @@ def command(
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Predict each log from a fit to the others.")
     ] = False,
-    out: Out = None,
-    assignments: Assignments = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    flavour: Flavour = None,
-    report: Report = True,
-    overwrite: Overwrite = False,
+    out: arguments.Out = None,
+    assignments: arguments.Assignments = None,
+    seed: arguments.Seed = None,
+    workers: arguments.Workers = None,
+    scheduler: arguments.Scheduler = None,
+    flavour: arguments.Flavour = None,
+    report: arguments.Report = True,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Fit a scenario's parameters to logs, and write them with their intervals."""
-    from coldflow.orchestrator.studies.calibration.study import calibrate
+    from coldflow.orchestrator.studies.calibration.runner import calibrate
+    from coldflow.orchestrator.studies.calibration.wording import findings
 
     keys = fitting.calibration_keys(parameters, noise, prior, signals=signals, search=search, mcmc=mcmc)
     keys |= fitting.given(
         screen=screen, budget=budget, restarts=restarts, leave_one_out=leave_one_out or None
     )
     keys |= {"workers": workers, "scheduler": scheduler, "flavour": flavour, "report": report}
-    loaded, every = load_scenario(scenario, assignments, seed=seed), [*(logs or ()), *(further_logs or ())]
-    fitting.carry_out(calibrate, "calibration", loaded, every, out, overwrite=overwrite, **keys)
+    loaded, every = (
+        arguments.load_scenario(scenario, assignments, seed=seed),
+        [*(logs or ()), *(further_logs or ())],
+    )
+    fitting.fit(calibrate, findings, "calibration", loaded, out, log=every, overwrite=overwrite, **keys)

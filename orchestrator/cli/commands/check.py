@@ -18,9 +18,9 @@ def _check_campaign(scenario: "Scenario") -> list[str]:
 
 
 def _check_isolation(scenario: "Scenario") -> list[str]:
-    from coldflow.orchestrator.studies.isolation.model import Model
+    from coldflow.orchestrator.studies.isolation.model import NominalModel
 
-    Model(scenario)
+    NominalModel(scenario)
     return []
 
 

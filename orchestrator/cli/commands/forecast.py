@@ -5,23 +5,11 @@ from typing import Annotated
 
 import typer
 
-from coldflow.orchestrator.cli import fitting
-from coldflow.orchestrator.cli.arguments import (
-    Assignments,
-    Flavour,
-    Out,
-    Overwrite,
-    Report,
-    ScenarioName,
-    Scheduler,
-    Seed,
-    Workers,
-    load_scenario,
-)
+from coldflow.orchestrator.cli import arguments, fitting
 
 
 def command(
-    scenario: ScenarioName,
+    scenario: arguments.ScenarioName,
     log: Annotated[list[Path], typer.Option(metavar="FILE", help="The run so far.")],
     until: Annotated[
         str | None, typer.Option(metavar="TIME", help="Use the log up to here, and score against the rest.")
@@ -44,22 +32,23 @@ def command(
     prior: fitting.Prior = None,
     search: fitting.Searches = None,
     mcmc: fitting.Steps = None,
-    out: Out = None,
-    assignments: Assignments = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    flavour: Flavour = None,
-    report: Report = True,
-    overwrite: Overwrite = False,
+    out: arguments.Out = None,
+    assignments: arguments.Assignments = None,
+    seed: arguments.Seed = None,
+    workers: arguments.Workers = None,
+    scheduler: arguments.Scheduler = None,
+    flavour: arguments.Flavour = None,
+    report: arguments.Report = True,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """From a log so far, predict the rest of the run with a credible band."""
-    from coldflow.orchestrator.studies.calibration.forecast import forecast
+    from coldflow.orchestrator.studies.forecast.runner import forecast
+    from coldflow.orchestrator.studies.forecast.wording import findings
 
     keys = fitting.calibration_keys(parameters, noise, prior, signals=signals, search=search, mcmc=mcmc)
     keys |= fitting.given(until=until, show=show, draws=draws, flavour=flavour)
     keys["schedule"] = fitting.only("--schedule", schedule)
     keys["limits"] = fitting.by_name("--limit", limits, "NAME=VALUE, such as 'pressure=20 bar'")
     keys |= {"workers": workers, "scheduler": scheduler, "report": report, "overwrite": overwrite}
-    loaded = load_scenario(scenario, assignments, seed=seed)
-    fitting.carry_out(forecast, "forecast", loaded, fitting.only("--log", log), out, **keys)
+    loaded = arguments.load_scenario(scenario, assignments, seed=seed)
+    fitting.fit(forecast, findings, "forecast", loaded, out, log=fitting.only("--log", log), **keys)

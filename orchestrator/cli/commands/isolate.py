@@ -1,48 +1,17 @@
 """`coldflow isolate`."""
 
-import sys
+import functools
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from coldflow.orchestrator.cli.arguments import (
-    Assignments,
-    Flavour,
-    Out,
-    Overwrite,
-    Report,
-    ScenarioName,
-    Scheduler,
-    load_scenario,
-)
-from coldflow.orchestrator.cli.supervision import supervised
-from coldflow.orchestrator.cli.terminal import print_table
-
-
-def _print(summary: dict[str, Any], folder: Path) -> None:
-    from coldflow.orchestrator.results import folder as files
-    from coldflow.orchestrator.studies.isolation import wording
-
-    print(f"{summary['title']}\n  {wording.answer_sentence(summary)}")
-    if summary["detection"]:
-        print(f"  {wording.detection_sentence(summary)}")
-    print(f"  {wording.effort_sentence(summary)}\n")
-    if summary["detection"]:
-        print_table("Candidates", wording.HEADER, wording.candidate_rows(summary))
-    elif library := summary["library"]:
-        reduced = library["reduced"]
-        print_table("Reduced D-matrix", ["group", *reduced["tests"]], wording.matrix_rows(reduced))
-        print(*wording.library_sentences(library), "", sep="\n")
-    for warning in summary["warnings"]:
-        print(f"warning: {warning}", file=sys.stderr)
-    print(f"Results: {folder}")
-    if (folder / files.REPORT).exists():
-        print(f"Report: {folder / files.REPORT}")
+from coldflow.orchestrator.cli import arguments
+from coldflow.orchestrator.cli.supervision import carry_out
 
 
 def command(
-    scenario: ScenarioName,
+    scenario: arguments.ScenarioName,
     log: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="Without it, the library and the sensors are studied."),
@@ -53,36 +22,30 @@ def command(
             metavar="FILE", help="A log of the same run with no fault, to measure the model's error."
         ),
     ] = None,
-    out: Out = None,
+    out: arguments.Out = None,
     method: Annotated[
         str | None, typer.Option(metavar="local|direct|mcmc", help="How candidates are fitted.")
     ] = None,
-    assignments: Assignments = None,
+    assignments: arguments.Assignments = None,
     workers: Annotated[int, typer.Option(metavar="N", help="Local workers; 0 for none.")] = 0,
-    scheduler: Scheduler = None,
-    flavour: Flavour = None,
-    report: Report = True,
-    overwrite: Overwrite = False,
+    scheduler: arguments.Scheduler = None,
+    flavour: arguments.Flavour = None,
+    report: arguments.Report = True,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Find which fault of the scenario's library a log shows, how large it is and when it began."""
     from coldflow.components.core.errors import InputError
-    from coldflow.orchestrator.results.folder import new_folder
     from coldflow.orchestrator.studies.isolation.runner import isolate
+    from coldflow.orchestrator.studies.isolation.wording import findings
 
     for option, given in (("--log", log), ("--healthy", healthy)):
         if given and len(given) > 1:
             raise InputError(f"{option} takes one file here; give a run with no fault as --healthy")
-    loaded = load_scenario(scenario, assignments)
-    folder = out or new_folder(f"{loaded.name}-isolation")
-    options: dict[str, Any] = {
-        "healthy": healthy[0] if healthy else None,
-        "workers": workers,
-        "scheduler": scheduler,
-        "flavour": flavour,
-        "report": report,
-        "method": method,
-        "overwrite": overwrite,
-    }
-    with supervised(scenario, folder, out is None, on_stop=lambda: None) as hooks:
-        result = isolate(loaded, log[0] if log else None, folder, progress=hooks["progress"], **options)
-    _print(result.summary, folder)
+    loaded = arguments.load_scenario(scenario, assignments)
+    study = functools.partial(
+        isolate, loaded, log[0] if log else None, healthy=healthy[0] if healthy else None, method=method
+    )
+    study = functools.partial(
+        study, workers=workers, scheduler=scheduler, flavour=flavour, report=report, overwrite=overwrite
+    )
+    carry_out(study, findings, f"{loaded.name}-isolation", out)

@@ -1,1 +1,1 @@
-"""Fits a scenario's parameters to logs, and forecasts the rest of a run from the fit."""
+"""Fits a scenario's parameters to logs."""

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,53 +11,61 @@ import numpy as np
 
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.inference.matching import lookup, match_log, require_output, stands_for
+from coldflow.orchestrator.inference.measurements import Array, Measurements, interpolated
+from coldflow.orchestrator.inference.trial_runs import lean_overrides, noise_switches
+from coldflow.orchestrator.inference.unknowns import Unknown, select
 from coldflow.orchestrator.master.plan import Plan
-from coldflow.orchestrator.results.result import Result
+from coldflow.orchestrator.running import run
 from coldflow.orchestrator.scenario import files, paths, patterns
 from coldflow.orchestrator.scenario.calibration_keys import Experiment, Form
 from coldflow.orchestrator.scenario.parameter_file import ParameterFile, require_owner
 from coldflow.orchestrator.scenario.scenario import Scenario
-from coldflow.orchestrator.studies import logs, own_noise
-from coldflow.orchestrator.studies.calibration.unknowns import Unknown, select
-from coldflow.orchestrator.studies.logs import Log, Vector
+from coldflow.orchestrator.studies.workers.jobs import Job
 
 ONLY_FORM = "scenario"
 _MOST_TIMES = 1000
 
 
+def _run_to(times: Mapping[str, Array], scenario: Scenario) -> Array:
+    return interpolated(run(scenario), times)
+
+
 @dataclass(frozen=True, eq=False)
-class Case:
-    """One log under one form. `conditions` make the scenario that log's; `lean` trims the run to it.
+class LogCase:
+    """One log under one form. `conditions` are the overrides that make the scenario that log's.
 
     `scale` turns differences from the log into residuals, whose squares add up to the cost.
     """
 
     name: str
-    label: str
-    log: Log
+    log: Measurements
     plan: Plan
     conditions: dict[str, Any]
-    lean: dict[str, Any]
-    scale: Vector
+    scale: Array
     fitted: bool
 
-    def read_at(self, log: Log, purpose: str) -> "Case":
-        """The same run, as long as another log and read at its times."""
-        label = f"{purpose} of {self.label}"
-        lean = logs.lean_overrides(self.plan, [log]) | {"title": label}
-        return replace(self, label=label, log=log, lean=lean)
+    def _job(self, times: Mapping[str, Array]) -> Job[Array]:
+        return Job(self.conditions | lean_overrides(self.plan, times), functools.partial(_run_to, times))
 
     @functools.cached_property
-    def longer(self) -> "Case":
-        """Read between the log's samples too, and for up to twice as long, in case the model is late."""
+    def job(self) -> Job[Array]:
+        """Gives the model's values at the log's samples."""
+        return self._job(self.log.times_by_signal)
+
+    @functools.cached_property
+    def extended_times(self) -> dict[str, Array]:
+        """Times between the log's samples too, and for up to twice as long, in case the model is late."""
         times = grid(self.plan)
         times = times[times <= 2 * self.log.times.max() - times[0]]
-        every = ((trace, np.union1d(times, trace.times)) for trace in self.log.traces)
-        traces = tuple(replace(trace, times=each, values=each) for trace, each in every)
-        return self.read_at(Log(self.log.name, traces), "curves")
+        return {trace.signal: np.union1d(times, trace.times) for trace in self.log.traces}
+
+    @functools.cached_property
+    def extended_job(self) -> Job[Array]:
+        return self._job(self.extended_times)
 
 
-def grid(plan: Plan) -> Vector:
+def grid(plan: Plan) -> Array:
     """Times over the whole run, on its steps if it has regular ones."""
     timing = plan.timing
     span, step = timing.stop - timing.start, timing.step[0] if timing.step[1] == 1 else 0
@@ -68,23 +76,13 @@ def grid(plan: Plan) -> Vector:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ModelForm:
     """A form, with the overrides that make it."""
 
     name: str
     overrides: dict[str, Any]
     unknowns: list[Unknown]
-    cases: list[Case]
-
-
-@dataclass(frozen=True)
-class Reader:
-    """Reduces a run to its values at a log's times. The run's title says which log."""
-
-    logs: Mapping[str, Log]
-
-    def __call__(self, result: Result) -> Vector:
-        return self.logs[result.summary["title"]].simulated(result)
+    cases: list[LogCase]
 
 
 def with_logs(scenario: Scenario, given: Sequence[str | Path]) -> Scenario:
@@ -129,8 +127,8 @@ class Setup:
         self._check_replay()
         if not draft:
             self._check_logs()
-        self.whole_logs: dict[str, Log] = {}
-        self.models = [self._model(*each) for each in (self.keys.forms or {ONLY_FORM: Form()}).items()]
+        self.whole_logs: dict[str, Measurements] = {}
+        self.forms = [self._form(*each) for each in (self.keys.forms or {ONLY_FORM: Form()}).items()]
         self.notes = [note for log in self.whole_logs.values() for note in log.notes]
         self._check_against_all_logs()
 
@@ -164,17 +162,17 @@ class Setup:
         named |= {("columns", column): signal for column, signal in keys.columns.items()}
         for where, pattern in named.items():
             with self.scenario.at("calibration", *where):
-                logs.require_output(pattern, plan)
+                require_output(pattern, plan)
 
     def _check_against_all_logs(self) -> None:
         logged = [signal for log in self.whole_logs.values() for signal in log.signals]
         for key in () if self._draft else self.keys.weights:
-            if not any(logs.means(key, each) for each in logged):
+            if not any(stands_for(key, each) for each in logged):
                 cause = f"no log holds such a signal. {nearest(key, logged)}"
                 raise self.scenario.error(("calibration", "weights", key), cause)
         for kind, table in (("noise", self.keys.noise), ("weight", self.keys.weights)):
             for signal in dict.fromkeys(logged):
-                names = [key for key in table if not patterns.is_pattern(key) and logs.means(key, signal)]
+                names = [key for key in table if not patterns.is_pattern(key) and stands_for(key, signal)]
                 if len({table[name] for name in names}) > 1:
                     self.notes.append(
                         f"{signal} is given a {kind} as both '{names[0]}' and '{names[1]}'; the first is used"
@@ -182,12 +180,12 @@ class Setup:
         self.notes += [
             f"{each.name} is {each.in_words(each.start)}, outside its bounds, so its search starts from the "
             f"nearer one{each.unit_hint}"
-            for model in self.models
-            for each in model.unknowns
+            for form in self.forms
+            for each in form.unknowns
             if not each.low <= each.start <= each.high
         ]
 
-    def _model(self, name: str, form: Form) -> Model:
+    def _form(self, name: str, form: Form) -> ModelForm:
         _require_owners(self.scenario, form.set, "forms", name, "set")
         overrides = dict.fromkeys(form.drop) | form.set
         listed = self.keys.logs
@@ -204,24 +202,24 @@ class Setup:
             self._refuse_to_set(each, self.keys.set, "it is fitted, so it cannot be set here")
             for log, experiment in listed.items():
                 self._refuse_to_set(each, experiment.set, "it is fitted, so a log cannot set it", "logs", log)
-        return Model(name, overrides, unknowns, cases)
+        return ModelForm(name, overrides, unknowns, cases)
 
     def _refuse_to_set(self, unknown: Unknown, changes: Mapping[str, Any], cause: str, *where: str) -> None:
         for dotted in changes:
             if paths.split(dotted) == paths.split(unknown.path):
                 raise self.scenario.error(("calibration", *where, "set", dotted), cause)
 
-    def _read(self, form: str, name: str, file: str, plan: Plan) -> Log:
+    def _read(self, form: str, name: str, file: str, plan: Plan) -> Measurements:
         keys = self.keys
         if name not in self.whole_logs:
-            self.whole_logs[name] = logs.read_log(
+            self.whole_logs[name] = match_log(
                 file, plan, signals=keys.signals, noise=keys.noise, columns=keys.columns, read=keys.read
             )
         whole = self.whole_logs[name]
         with self.scenario.at("calibration", "forms", form):
             for signal in whole.signals:  # every form must give the signals that the first one gave
                 plan.wiring.number(signal)
-        return whole if self._until == math.inf else _so_far(whole, self._until)
+        return whole if self._until == math.inf else whole.until(self._until)
 
     def _plan(
         self, form: str, overrides: dict[str, Any], name: str, experiment: Experiment
@@ -243,33 +241,12 @@ class Setup:
 
     def _case(
         self, form: str, name: str, experiment: Experiment, conditions: dict[str, Any], plan: Plan
-    ) -> Case:
+    ) -> LogCase:
         log = self._read(form, name, str(experiment.file), plan)
         weights = [
-            np.full(
-                len(trace.times), experiment.weight * (logs.lookup(self.keys.weights, trace.signal) or 1.0)
-            )
+            np.full(len(trace.times), experiment.weight * (lookup(self.keys.weights, trace.signal) or 1.0))
             for trace in log.traces
         ]
-        label = paths.join((form, name))
-        lean = logs.lean_overrides(plan, [log]) | {"title": label}
         scale = np.sqrt(np.concatenate(weights)) / log.noise
-        quiet = {path: off for path, off in own_noise.switches(plan).items() if path not in conditions}
-        return Case(name, label, log, plan, conditions | quiet, lean, scale, experiment.fit)
-
-
-def _so_far(whole: Log, until: float) -> Log:
-    """The log up to `until`, which knows nothing of the rest: not even its noise."""
-    past = whole.between(last=until)
-    traces = tuple(
-        trace
-        if trace.noise_is_given
-        else replace(trace, noise=logs.estimate_noise(trace.times, trace.values))
-        for trace in past.traces
-        if trace.noise_is_given or len(trace.times) >= logs.FEWEST_TO_ESTIMATE_NOISE
-    )
-    if not traces:
-        raise InputError(
-            f"{whole.name}: up to {until:g} s it is too short to tell its noise; give the levels"
-        )
-    return replace(past, traces=traces)
+        quiet = {path: off for path, off in noise_switches(plan).items() if path not in conditions}
+        return LogCase(name, log, plan, conditions | quiet, scale, experiment.fit)

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import optimize, special, stats
 from scipy.stats import qmc
 
-from coldflow.orchestrator.scenario.calibration_keys import ModelError
-from coldflow.orchestrator.studies.calibration.uncertainty import correlation_length
-from coldflow.orchestrator.studies.logs import Trace, Vector
+from coldflow.orchestrator.inference.covariance import correlation_length
+from coldflow.orchestrator.inference.measurements import Array, Trace
+from coldflow.orchestrator.scenario.calibration_keys import SignalError
 
 _ONLY_NOISE = 1.2
 _TIMINGS = np.geomspace(0.002, 0.6, 21)
@@ -31,8 +31,8 @@ _FEWEST_DEGREES = 3
 class Curve:
     """A simulated signal, from the run's start."""
 
-    times: Vector
-    values: Vector
+    times: Array
+    values: Array
 
     @functools.cached_property
     def _trend(self) -> float:
@@ -44,7 +44,7 @@ class Curve:
         is_steady = (changes > 0).all() or (changes < 0).all()
         return float(np.median(changes) / (parts[1, 0] - parts[0, 0])) if is_steady else 0.0
 
-    def at(self, times: Vector, stretch: Vector | float = 0.0) -> Vector:
+    def at(self, times: Array, stretch: Array | float = 0.0) -> Array:
         """Its values where exp(`stretch`) times as long has passed. Past its end it keeps its last trend."""
         start, end = self.times[0], self.times[-1]
         stretched = start + (times - start) * np.exp(stretch)
@@ -53,12 +53,17 @@ class Curve:
         )
 
 
-def is_only_noise(trace: Trace, simulated: Vector) -> bool:
+def is_only_noise(trace: Trace, simulated: Array) -> bool:
     return bool(np.mean((simulated - trace.values) ** 2) <= (_ONLY_NOISE * trace.noise) ** 2)
 
 
 def _likeliest_timing(runs: Sequence[tuple[Trace, Curve]], noise: float, rms: float) -> tuple[float, float]:
-    """The timing and the level under which the readings are likeliest, with each run counting alike."""
+    """The timing T and the level s under which the readings y are likeliest, with each run counting alike.
+
+        p(y) = integral of N(y - f(t exp(T z)); s) N(z; 1) dz
+
+    f is the model's curve, and N a normal density. The integral is a sum over nodes, and T is taken from a grid.
+    """
     most = max(_MOST_SAMPLES // len(runs), _FEWEST_A_RUN)
     thinned = [(trace, curve, slice(None, None, math.ceil(len(trace.times) / most))) for trace, curve in runs]
     counts = [len(trace.times[kept]) for trace, _, kept in thinned]
@@ -73,20 +78,20 @@ def _likeliest_timing(runs: Sequence[tuple[Trace, Curve]], noise: float, rms: fl
         nearest = halves.min(axis=1)  # taken out, so that no reading's density underflows
         halves -= nearest[:, None]
 
-        def surprise(log_level: float) -> float:
+        def negative_log_likelihood(log_level: float) -> float:
             precision = math.exp(-2 * log_level)
             return float(
                 weights @ (precision * nearest + log_level - np.log(np.exp(-precision * halves) @ chances))
             )
 
         ends = math.log(noise), math.log(rms)
-        found = optimize.minimize_scalar(surprise, bounds=ends, options={"xatol": 0.03})
+        found = optimize.minimize_scalar(negative_log_likelihood, bounds=ends, options={"xatol": 0.03})
         return found.fun, float(timing), math.exp(found.x)
 
     return min(map(best_level, (0.0, *_TIMINGS)))[1:]
 
 
-def estimate(runs: Sequence[tuple[Trace, Curve]]) -> ModelError:
+def estimate(runs: Sequence[tuple[Trace, Curve]]) -> SignalError:
     """One signal's error, from its trace and the model's curve in each run."""
     misses = [curve.at(trace.times) - trace.values for trace, curve in runs]
     noise = math.sqrt(np.mean([trace.noise**2 for trace, _ in runs]))
@@ -97,15 +102,15 @@ def estimate(runs: Sequence[tuple[Trace, Curve]]) -> ModelError:
     else:  # the misses say more about the noise than an estimate from neighbouring samples does
         timing, level = 0.0, max(rms, noise if runs[0][0].noise_is_given else noise / _ONLY_NOISE)
         independent = sum(map(len, misses))
-    return ModelError(timing=timing, level=level, runs=len(runs), samples=max(round(independent), 1))
+    return SignalError(timing=timing, level=level, runs=len(runs), samples=max(round(independent), 1))
 
 
-def pooled(earlier: Mapping[str, ModelError], new: Mapping[str, ModelError]) -> dict[str, ModelError]:
+def pooled(earlier: Mapping[str, SignalError], new: Mapping[str, SignalError]) -> dict[str, SignalError]:
     """Each signal's error over the runs of both."""
 
-    def of(errors: list[ModelError]) -> ModelError:
+    def of(errors: list[SignalError]) -> SignalError:
         runs = sum(each.runs for each in errors)
-        return ModelError(
+        return SignalError(
             timing=math.sqrt(sum(each.runs * each.timing**2 for each in errors) / runs),
             level=math.sqrt(sum(each.runs * each.level**2 for each in errors) / runs),
             runs=runs,
@@ -115,7 +120,7 @@ def pooled(earlier: Mapping[str, ModelError], new: Mapping[str, ModelError]) -> 
     return {name: of([each[name] for each in (earlier, new) if name in each]) for name in {**earlier, **new}}
 
 
-def readings(times: Vector, runs: Vector, error: ModelError) -> Vector:
+def readings(times: Array, runs: Array, error: SignalError) -> Array:
     """Rows of what a sensor might read, given rows of what the model might do.
 
     Both errors follow Student's distribution, since their sizes come from few runs and samples.

@@ -1,32 +1,39 @@
 """Finds where a model's runs do not repeat, as in a surge, and makes those samples count for less.
 
-Slopes taken there are noise, which would stop least squares early and make the intervals far too narrow.
+Derivatives taken there are noise, which would stop least squares early and make the intervals far too narrow.
 """
 
 import numpy as np
 from scipy import ndimage
 
-from coldflow.orchestrator.studies.calibration.cases import Case
-from coldflow.orchestrator.studies.calibration.objective import Objective, cost_of
-from coldflow.orchestrator.studies.logs import SIGMA_PER_MEDIAN, Vector
+from coldflow.orchestrator.inference.least_squares import sum_of_squares
+from coldflow.orchestrator.inference.measurements import SIGMA_PER_MEDIAN, Array
+from coldflow.orchestrator.studies.calibration.cases import LogCase
+from coldflow.orchestrator.studies.calibration.objective import FitObjective
 
 _PAIRS = 3
 _SMOOTH = 0.1
 # A few runs show only some of the places where a stretch can differ, and its samples differ together.
 _NEIGHBOURS, _NEIGHBOURS_SHARE, _MARGIN = 11, 0.03, 3.0
 # The weights were chosen to calm these very runs, so others differ by more.
-_UNSEEN_MARGIN = 2.0
+_HELD_OUT_MARGIN = 2.0
 
 
-def _usual_miss(case: Case, simulated: Vector) -> Vector:
+def _usual_miss(case: LogCase, simulated: Array) -> Array:
     """For each sample, its trace's noise, or its typical distance from the model if that is more."""
     misses = case.log.split(np.abs(simulated - case.log.values)).values()
     typical = [np.full(len(part), SIGMA_PER_MEDIAN * np.median(part)) for part in misses]
     return np.maximum(np.concatenate(typical), case.log.noise)
 
 
-def reweigh(objective: Objective, share: float, seed: int) -> None:
-    """Nudge the best point both ways, as far as slopes do. Only roughness parts the pair's mean from the middle."""
+def reweigh(objective: FitObjective, share: float, seed: int) -> None:
+    """Weigh each sample by its roughness, which is measured by second differences about the best point.
+
+        v = mean (y(x + d) + y(x - d) - 2 y(x))^2 / (6 s^2),  weight = 1 / (1 + 9 v)
+
+    d is a random step as long as the Jacobian's, and s the sample's usual miss. A smooth model gives v near zero.
+    Each v is the largest among its neighbours in time.
+    """
     cases, random = objective.cases, np.random.default_rng(seed)
     size = objective.differences(objective.best, share)
     centre = np.clip(objective.best, size, 1.0 - size)
@@ -54,15 +61,15 @@ def reweigh(objective: Objective, share: float, seed: int) -> None:
     objective.inflate(objective.inflation)
     at_centre, *others = objective.residuals([centre, *nudged])
     assert at_centre is not None
-    unrests, jitters = [], []
+    residual_jitters, jitters = [], []
     for above, below in zip(others[::2], others[1::2], strict=True):
         if above is not None and below is not None:
             bend = above + below - 2 * at_centre
-            unrests.append(cost_of(bend) / 3)
+            residual_jitters.append(sum_of_squares(bend) / 3)
             # The costs' second difference, less what a smooth model would give.
-            jitters.append((cost_of(above + below) / 2 - 2 * cost_of(at_centre)) ** 2 / 6)
-    if unrests:
-        objective.unrest, objective.jitter = (
-            _UNSEEN_MARGIN * float(np.mean(unrests)),
+            jitters.append((sum_of_squares(above + below) / 2 - 2 * sum_of_squares(at_centre)) ** 2 / 6)
+    if residual_jitters:
+        objective.residual_jitter, objective.jitter = (
+            _HELD_OUT_MARGIN * float(np.mean(residual_jitters)),
             float(np.sqrt(np.mean(jitters))),
         )

@@ -7,34 +7,30 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from coldflow.orchestrator.inference.measurements import Array, rms
+from coldflow.orchestrator.inference.unknowns import overrides
 from coldflow.orchestrator.scenario.parameter_file import Fitted, ParameterFile
-from coldflow.orchestrator.studies.calibration.cases import Case
+from coldflow.orchestrator.studies.calibration.cases import LogCase
 from coldflow.orchestrator.studies.calibration.fitting import Fit
-from coldflow.orchestrator.studies.calibration.objective import Runner
-from coldflow.orchestrator.studies.calibration.unknowns import overrides
-from coldflow.orchestrator.studies.logs import Vector
+from coldflow.orchestrator.studies.study import Study
 
 _CAUSES_KEPT = 5
 _AT_BOUND = 1e-3
 POOR_MISFIT = 2.0
 
 
-def _rms(differences: Vector) -> float:
-    return float(np.hypot.reduce(np.append(differences, 0.0)) / math.sqrt(len(differences)))
-
-
-def _errors(case: Case, simulated: Vector | None) -> dict[str, Any] | None:
+def _errors(case: LogCase, simulated: Array | None) -> dict[str, Any] | None:
     """`misfit` is the rms error in units of the noise, whatever the weights. None if the run failed."""
     if simulated is None:
         return None
     off = simulated - case.log.values
     return {
-        "misfit": _rms(off / case.log.noise),
-        "rms": {signal: _rms(part) for signal, part in case.log.split(off).items()},
+        "misfit": rms(off / case.log.noise),
+        "rms": {signal: rms(part) for signal, part in case.log.split(off).items()},
     }
 
 
-def _log(fit: Fit, case: Case) -> dict[str, Any]:
+def _log(fit: Fit, case: LogCase) -> dict[str, Any]:
     entry = {
         "file": case.log.name,
         "role": "fitted" if case.fitted else "predicted",
@@ -89,13 +85,15 @@ def _warnings(fit: Fit, logs: dict[str, Any]) -> list[str]:
     found += [
         f"the logs cannot tell {', '.join(names[i] for i in group[:-1])} and {names[group[-1]]} apart; "
         "fix one, or add a log taken under other conditions"
-        for group in linear.tangled
+        for group in linear.collinear
     ]
-    found += [f"the logs say nothing about {names[index]} within its bounds" for index in linear.unseen]
+    found += [
+        f"the logs say nothing about {names[index]} within its bounds" for index in linear.unidentifiable
+    ]
     found += [
         f"{name} ends at its {'lower' if place < 0.5 else 'upper'} bound"
         for index, (name, place) in enumerate(zip(names, fit.point, strict=True))
-        if min(place, 1 - place) < _AT_BOUND and index not in linear.unseen
+        if min(place, 1 - place) < _AT_BOUND and index not in linear.unidentifiable
     ]
     far = np.abs(fit.equally_good - fit.point) > 4 * np.sqrt(np.diag(linear.covariance))
     if apart := [name for index, name in enumerate(names) if far[:, index].any()]:
@@ -121,18 +119,18 @@ def _warnings(fit: Fit, logs: dict[str, Any]) -> list[str]:
 def _left_out_misfit(fit: Fit) -> float | None:
     errors = [_errors(case, fit.left_out[case.name][1]) for case in fit.fitted if fit.left_out]
     misfits = [each["misfit"] for each in errors if each]
-    return _rms(np.array(misfits)) if misfits and len(misfits) == len(errors) else None
+    return rms(np.array(misfits)) if misfits and len(misfits) == len(errors) else None
 
 
 def _fitted_misfit(fit: Fit) -> float:
-    return _rms(
+    return rms(
         np.array([each["misfit"] for case in fit.fitted if (each := _errors(case, fit.after[case.name]))])
     )
 
 
 def describe_fit(fit: Fit) -> dict[str, Any]:
     """The keys of the summary that are about the chosen form."""
-    logs = {case.name: _log(fit, case) for case in fit.model.cases}
+    logs = {case.name: _log(fit, case) for case in fit.form.cases}
     chain, kept = fit.chain, {each.name for each in fit.objective.unknowns}
     return {
         "level": fit.keys.level,
@@ -156,11 +154,11 @@ def describe_fit(fit: Fit) -> dict[str, Any]:
     }
 
 
-def describe_forms(fits: Sequence[Fit], shares: Vector) -> list[dict[str, Any]]:
+def describe_forms(fits: Sequence[Fit], shares: Array) -> list[dict[str, Any]]:
     """Each form, the likeliest first."""
     return [
         {
-            "form": fit.model.name,
+            "form": fit.form.name,
             "probability": float(share),
             "cost": fit.cost,
             "misfit": _fitted_misfit(fit),
@@ -171,13 +169,14 @@ def describe_forms(fits: Sequence[Fit], shares: Vector) -> list[dict[str, Any]]:
     ]
 
 
-def describe_runs(runner: Runner) -> dict[str, Any]:
+def describe_runs(study: Study) -> dict[str, Any]:
     return {
-        "runs": runner.pool.runs,
-        "failed": runner.pool.failures,
-        "runs_by_stage": dict(runner.runs_by_stage),
+        "seed": study.scenario.spec.seed,
+        "runs": study.runs.total(),
+        "failed": study.failures.total(),
+        "runs_by_stage": dict(study.runs),
         "failures": [
-            {"cause": cause, "runs": runs} for cause, runs in runner.causes.most_common(_CAUSES_KEPT)
+            {"cause": cause, "runs": runs} for cause, runs in study.failures.most_common(_CAUSES_KEPT)
         ],
     }
 
@@ -197,7 +196,7 @@ def parameters_of(
                 covariance=(covariance[index] * widths[index] * widths).tolist(),
                 scatter=[] if fit.scatter is None else (fit.scatter[index] * widths[index] * widths).tolist(),
             )
-    changes = (dict.fromkeys(prior.drop) | prior.set if prior else {}) | fit.model.overrides
+    changes = (dict.fromkeys(prior.drop) | prior.set if prior else {}) | fit.form.overrides
     changes |= overrides(unknowns, fit.point if complete else fit.objective.best)
     return ParameterFile(
         format=1,

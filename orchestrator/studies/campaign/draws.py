@@ -2,13 +2,12 @@
 
 import json
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
+from coldflow.components.core.cache import digest
 from coldflow.components.core.errors import InputError
-from coldflow.fmus.compiler.cache import digest
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.campaign_keys import Case, Variation
 from coldflow.orchestrator.scenario.scenario import Scenario
@@ -133,17 +132,3 @@ class Design:
     def scenario_of(self, run: int) -> Scenario:
         """One run, as a scenario of its own."""
         return self.scenario.with_overrides({"campaign": None} | self.draw(run).overrides)
-
-
-@dataclass(frozen=True)
-class Overrides:
-    """The overrides of the runs from `first` on, drawn as they are needed."""
-
-    design: Design
-    first: int
-
-    def __len__(self) -> int:
-        return self.design.runs - self.first
-
-    def __iter__(self) -> Iterator[dict[str, Any]]:
-        return (self.design.draw(run).overrides for run in range(self.first, self.design.runs))

@@ -15,7 +15,10 @@ Row = Mapping[str, Any]
 
 
 def rate(count: int, of: int) -> dict[str, Any] | None:
-    """A share with Wilson's 95 % interval, which stays sound at none and at all."""
+    """A share k / n with the 95 % score interval of Wilson (1927), which stays sound at none and at all.
+
+    (k + z^2 / 2 -+ z sqrt(k (n - k) / n + z^2 / 4)) / (n + z^2),  z = 1.96
+    """
     if not of:
         return None
     middle = (count + _Z95**2 / 2) / (of + _Z95**2)
@@ -24,8 +27,8 @@ def rate(count: int, of: int) -> dict[str, Any] | None:
     return {"count": count, "of": of, "rate": count / of, "low": low, "high": high}
 
 
-class Spread:
-    """The mean and the extremes of a stream of numbers, by Welford's update."""
+class RunningStatistics:
+    """The mean, variance and extremes of a stream, by Welford's update: d = x - m, m += d / n, S += d (x - m)."""
 
     def __init__(self) -> None:
         self.count, self.mean, self._squares = 0, 0.0, 0.0
@@ -64,8 +67,8 @@ class _Tally:
     def __init__(self, block: str, locates: bool) -> None:
         self._block, self._locates = block, locates
         self._counts: Counter[str] = Counter()
-        self._delays = {"delay": Spread(), "location_delay": Spread()}
-        self._found, self._missed = Spread(), Spread()
+        self._delays = {"delay": RunningStatistics(), "location_delay": RunningStatistics()}
+        self._found, self._missed = RunningStatistics(), RunningStatistics()
 
     def add(self, row: Row) -> None:
         counts, block = self._counts, self._block
@@ -74,8 +77,8 @@ class _Tally:
         for key in ("false_alarm", "detected", "located"):
             counts[key] += bool(row[f"{block}:{key}"])
         counts["mislocated"] += bool(row[f"{block}:named"]) and row[f"{block}:located"] is False
-        for key, spread in self._delays.items():
-            spread.add(row[f"{block}:{key}"])
+        for key, statistics in self._delays.items():
+            statistics.add(row[f"{block}:{key}"])
         if row["size"] is not None:
             (self._found if row[f"{block}:detected"] else self._missed).add(abs(row["size"]))
 
@@ -90,7 +93,7 @@ class _Tally:
             "location": rate(counts["located"], to_find * self._locates),
             "mislocation": rate(counts["mislocated"], counts["detected"] * self._locates),
             "false_alarm": rate(counts["false_alarm"], counts["complete"]),
-        } | {key: spread.describe() for key, spread in self._delays.items()}
+        } | {key: statistics.describe() for key, statistics in self._delays.items()}
         if sized:
             described["smallest_detected"] = self._found.min if self._found.count else None
             described["largest_missed"] = self._missed.max if self._missed.count else None
@@ -125,9 +128,9 @@ class _Monitor:
 
 
 def sum_up(rows: Iterable[Row], monitors: Mapping[str, bool], numbers: Iterable[str]) -> dict[str, Any]:
-    """The counts and rates of `summary.json`. `numbers` names the columns whose spread is wanted."""
+    """The counts and rates of `summary.json`. `numbers` names the columns whose statistics is wanted."""
     tallies = {block: _Monitor(block, locates) for block, locates in monitors.items()}
-    spreads = {name: Spread() for name in numbers}
+    columns = {name: RunningStatistics() for name in numbers}
     counts: Counter[str] = Counter()
     failures: list[dict[str, Any]] = []
     warnings: list[dict[str, Any]] = []
@@ -141,11 +144,11 @@ def sum_up(rows: Iterable[Row], monitors: Mapping[str, bool], numbers: Iterable[
                 warnings.append({"run": row["run"], "text": text})
         for tally in tallies.values():
             tally.add(row)
-        for name, spread in spreads.items():
-            spread.add(row[name] if row[name] is not None and math.isfinite(row[name]) else None)
+        for name, statistics in columns.items():
+            statistics.add(row[name] if row[name] is not None and math.isfinite(row[name]) else None)
     return {key: int(counts[key]) for key in ("done", "failed", "passed", "warned")} | {
         "failures": failures,
         "warnings": warnings,
         "monitors": {block: tally.describe() for block, tally in tallies.items()},
-        "kept": {name: spread.describe() for name, spread in spreads.items()},
+        "kept": {name: statistics.describe() for name, statistics in columns.items()},
     }

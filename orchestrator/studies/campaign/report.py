@@ -1,29 +1,31 @@
 """The report of a campaign."""
 
 import math
+import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from coldflow.orchestrator.results.display import Display
-from coldflow.orchestrator.results.report.page import plain, render_page
+from coldflow.orchestrator.results.report.page import plain
 from coldflow.orchestrator.studies.campaign import wording
 from coldflow.orchestrator.studies.campaign.draws import Design
-from coldflow.orchestrator.studies.campaign.rates import FAILED, Row, Spread, group_of, rate
-from coldflow.orchestrator.studies.campaign.scoring import HEALTHY
+from coldflow.orchestrator.studies.campaign.rates import Row, RunningStatistics, group_of, rate
+from coldflow.orchestrator.studies.findings import Listing
+from coldflow.orchestrator.studies.report import COLOURS, axis, figure, render
 
 Rows = Callable[[], Iterable[Row]]
 _MOST_SIZE_BINS, _DELAY_BINS, _VALUE_BINS, _MOST_PLOTS = 12, 200, 30, 24
-_COLOURS = ("#1f77b4", "#d95f02", "#1b9e77", "#7570b3", "#e7298a", "#66a61e", "#a6761d", "#666666")
+_DETECTED = axis("detected (%)", range=[-3, 103])
 
 
 class _Bins:
     """Equal parts of a range. Those of a range wider than fifty-fold are equal in the logarithm."""
 
-    def __init__(self, spread: Spread, count: int) -> None:
-        self.logarithmic = spread.min > 0 and spread.max > 50 * spread.min
-        self._low, self._high, self._count = self._scale(spread.min), self._scale(spread.max), count
+    def __init__(self, statistics: RunningStatistics, count: int) -> None:
+        self.logarithmic = statistics.min > 0 and statistics.max > 50 * statistics.min
+        self._low, self._high, self._count = self._scale(statistics.min), self._scale(statistics.max), count
 
     def _scale(self, value: float) -> float:
         return math.log(value) if self.logarithmic else value
@@ -37,26 +39,26 @@ class _Bins:
         return math.exp(scaled) if self.logarithmic else scaled
 
     def axis(self, title: str) -> dict[str, Any]:
-        return {"title": {"text": plain(title)}, "type": "log" if self.logarithmic else "linear"}
+        return axis(title, type="log" if self.logarithmic else "linear")
 
 
 def _line(block: str, place: int) -> dict[str, Any]:
-    return {"name": plain(block), "line": {"color": _COLOURS[place % len(_COLOURS)]}}
+    return {"name": plain(block), "line": {"color": COLOURS[place % len(COLOURS)]}}
 
 
 def _against_size(rows: Rows, monitors: list[str]) -> list[dict[str, Any]]:
     def sized() -> Iterable[tuple[tuple[str, str | None], Row]]:
         return (((group_of(row), row["size_unit"]), row) for row in rows() if row["size"] is not None)
 
-    ranges: dict[tuple[str, str | None], Spread] = defaultdict(Spread)
+    ranges: dict[tuple[str, str | None], RunningStatistics] = defaultdict(RunningStatistics)
     for key, row in sized():
         ranges[key].add(row["size"])
     bins = {
-        key: _Bins(spread, min(max(round(math.sqrt(spread.count)), 2), _MOST_SIZE_BINS))
-        for key, spread in list(ranges.items())[:_MOST_PLOTS]
-        if spread.min < spread.max
+        key: _Bins(statistics, min(max(round(math.sqrt(statistics.count)), 2), _MOST_SIZE_BINS))
+        for key, statistics in list(ranges.items())[:_MOST_PLOTS]
+        if statistics.min < statistics.max
     }
-    sizes: dict[Any, dict[int, Spread]] = {key: defaultdict(Spread) for key in bins}
+    sizes: dict[Any, dict[int, RunningStatistics]] = {key: defaultdict(RunningStatistics) for key in bins}
     hits: Counter[Any] = Counter()
     for key, row in (each for each in sized() if each[0] in bins):
         index = bins[key].index(row["size"])
@@ -74,22 +76,19 @@ def _against_size(rows: Rows, monitors: list[str]) -> list[dict[str, Any]]:
         return points | {"mode": "lines+markers", "error_y": bars | {"thickness": 0.7, "width": 2}}
 
     return [
-        {
-            "title": f"Detection against fault size: {key[0]}",
-            "data": [_line(block, place) | curve(key, block) for place, block in enumerate(monitors)],
-            "layout": {
-                "xaxis": parts.axis(f"size ({key[1]})" if key[1] else "size (the fault's value)"),
-                "yaxis": {"title": {"text": "detected (%)"}, "range": [-3, 103]},
-                "showlegend": True,
-            },
-        }
+        figure(
+            f"Detection against fault size: {key[0]}",
+            [_line(block, place) | curve(key, block) for place, block in enumerate(monitors)],
+            parts.axis(f"size ({key[1]})" if key[1] else "size (the fault's value)"),
+            _DETECTED,
+        )
         for key, parts in bins.items()
         if monitors
     ]
 
 
 def _delays(rows: Rows, monitors: Mapping[str, Any]) -> list[dict[str, Any]]:
-    span = Spread()
+    span = RunningStatistics()
     for delay in filter(None, (monitor["all"]["delay"] for monitor in monitors.values())):
         span.add(delay["min"])
         span.add(delay["max"])
@@ -107,20 +106,14 @@ def _delays(rows: Rows, monitors: Mapping[str, Any]) -> list[dict[str, Any]]:
         for index in range(_DELAY_BINS):
             shares.append(shares[-1] + 100 * counts[block, index] / monitor["all"]["detection"]["of"])
         data.append(_line(block, place) | {"x": [bins.at(edge) for edge in range(len(shares))], "y": shares})
-    layout = {
-        "xaxis": bins.axis("delay (s)"),
-        "yaxis": {"title": {"text": "detected (%)"}, "range": [-3, 103]},
-    }
-    return [
-        {"title": "Faults detected within a delay", "data": data, "layout": layout | {"showlegend": True}}
-    ]
+    return [figure("Faults detected within a delay", data, bins.axis("delay (s)"), _DETECTED)]
 
 
 def _kept(rows: Rows, summary: Mapping[str, Any]) -> list[dict[str, Any]]:
     bins, shown = {}, {}
     for name, described in list(summary["kept"].items())[:_MOST_PLOTS]:
         if described and described["min"] < described["max"]:
-            span, shown[name] = Spread(), Display.of(summary, name, summary["units"].get(name, ""))
+            span, shown[name] = RunningStatistics(), Display.of(summary, name, summary["units"].get(name, ""))
             span.add(shown[name](described["min"]))
             span.add(shown[name](described["max"]))
             bins[name] = _Bins(span, _VALUE_BINS)
@@ -130,50 +123,36 @@ def _kept(rows: Rows, summary: Mapping[str, Any]) -> list[dict[str, Any]]:
         for name, parts in bins.items()
         if row[name] is not None and math.isfinite(row[name])
     )
-    return [
-        {
-            "title": f"{name} at the end of a run",
-            "data": [
-                {
-                    "x": [parts.at(index + 0.5) for index in range(_VALUE_BINS)],
-                    "y": [counts[name, index] for index in range(_VALUE_BINS)],
-                    "line": {"shape": "hvh"},
-                    "fill": "tozeroy",
-                }
-            ],
-            "layout": {
-                "xaxis": parts.axis(shown[name].label),
-                "yaxis": {"title": {"text": "runs"}},
-            },
-        }
-        for name, parts in bins.items()
-    ]
+    figures = []
+    for name, parts in bins.items():
+        x, y = (
+            [parts.at(index + 0.5) for index in range(_VALUE_BINS)],
+            [counts[name, index] for index in range(_VALUE_BINS)],
+        )
+        data = [{"x": x, "y": y, "line": {"shape": "hvh"}, "fill": "tozeroy", "showlegend": False}]
+        figures.append(
+            figure(f"{name} at the end of a run", data, parts.axis(shown[name].label), axis("runs"))
+        )
+    return figures
 
 
-def _answers(confusion: Mapping[str, Mapping[str, int]]) -> list[str]:
-    """The columns of a confusion matrix: the true faults first, so that right answers lie on the diagonal."""
-    given = {answer for counts in confusion.values() for answer in counts}
-    others = sorted(given - set(confusion), key=lambda answer: (answer.startswith("("), answer))
-    names_some = bool(given & set(confusion) - {FAILED})
-    return [
-        truth for truth in confusion if truth in given or (names_some and truth not in (HEALTHY, FAILED))
-    ] + others
+def _varied(design: Design) -> Listing:
+    every = [("all", *each) for each in design.keys.vary.items()]
+    every += [(name, *each) for name, case in design.keys.cases.items() for each in case.vary.items()]
+    rows = [["all", "seed", f"the campaign's seed, {design.scenario.spec.seed}, and the run's number"]]
+    for case, path, variation in every:
+        keys = variation.model_dump(exclude_defaults=True).items()
+        rows.append(
+            [case, path, "; ".join(f"{key} {textwrap.shorten(str(value), 200)}" for key, value in keys)]
+        )
+    note = f"Sampling: {design.keys.sampling}. To see one run: coldflow campaign FOLDER --replay NUMBER"
+    return Listing("What varied", ["runs of", "path", "drawn from"], rows, note)
 
 
-def render_report(design: Design, summary: Mapping[str, Any], rows: Rows) -> str:
+def campaign_report(design: Design, summary: Mapping[str, Any], rows: Rows) -> str:
     """The text of `report.html`. `rows` reads the rows anew each time that it is called."""
-    monitors = summary["monitors"]
-    cases = design.keys.cases.items()
-    varied = [("all", *each) for each in design.keys.vary.items()]
-    varied += [(name, *each) for name, case in cases for each in case.vary.items()]
-    return render_page(
-        Path(__file__).with_name("campaign.html"),
-        [*_against_size(rows, list(monitors)), *_delays(rows, monitors), *_kept(rows, summary)],
-        title=summary["title"],
-        description=design.scenario.spec.description,
-        summary=summary,
-        has_expectations=bool(design.scenario.spec.expect),
-        answers={block: _answers(monitor["confusion"]) for block, monitor in monitors.items()},
-        varied=[(case, path, each.model_dump(exclude_defaults=True)) for case, path, each in varied],
-        wording=wording,
-    )
+    monitors, spec, found = summary["monitors"], design.scenario.spec, wording.findings(summary)
+    met = [f"{summary['passed']} met every expectation of the scenario."] * bool(spec.expect)
+    found = replace(found, sentences=[*found.sentences, *met], details=[*found.details, _varied(design)])
+    figures = [*_against_size(rows, list(monitors)), *_delays(rows, monitors), *_kept(rows, summary)]
+    return render(summary, found, figures, description=spec.description)

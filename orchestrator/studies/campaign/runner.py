@@ -13,92 +13,80 @@ import pyarrow.parquet as pq
 from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.results.display import describe_display
-from coldflow.orchestrator.results.summary import versions
 from coldflow.orchestrator.running import Progress
 from coldflow.orchestrator.scenario.scenario import Scenario, load
 from coldflow.orchestrator.studies.campaign import checking, store
-from coldflow.orchestrator.studies.campaign.draws import Design, Overrides
+from coldflow.orchestrator.studies.campaign.draws import Design
 from coldflow.orchestrator.studies.campaign.rates import sum_up
+from coldflow.orchestrator.studies.campaign.report import campaign_report
 from coldflow.orchestrator.studies.campaign.scoring import Scorer, observe
 from coldflow.orchestrator.studies.campaign.store import CampaignResult, Journal
-from coldflow.orchestrator.studies.pool import Pool
+from coldflow.orchestrator.studies.study import JOURNAL, RUNS, Settings, Study, loaded
+from coldflow.orchestrator.studies.workers.jobs import Job
 
 
-class Campaign:
-    """A checked campaign, with its FMUs built. Nothing is written before `begin` or `take_up`."""
+class CampaignStudy(Study):
+    """A checked campaign, with its FMUs built. `begun` is the summary that it starts with."""
 
-    def __init__(self, scenario: Scenario, with_signals: bool, flavour: str | None, **where: Any) -> None:
+    def __init__(self, scenario: Scenario, with_signals: bool, settings: Settings) -> None:
         self.design = Design(scenario)
         checking.refuse_idle_overrides(self.design)
         checked = checking.check(self.design)
+        super().__init__(store.KIND, scenario, checking.lean(self.design, checked, with_signals), settings)
         self._scorer, self._kept = Scorer(self.design, list(checked.kept)), list(checked.kept)
-        reduce = functools.partial(observe, kept=self._kept, with_signals=with_signals)
-        self.pool = Pool(checking.lean(self.design, checked, with_signals), reduce, flavour=flavour, **where)
         hashes: dict[str, list[str]] = {}
         for run in checked.sound_runs:
             for attachment in self.pool.packer.pack(self.design.draw(run).overrides)[0].attachments:
                 hashes[attachment.block] = sorted({*hashes.get(attachment.block, ()), attachment.sha256})
-        self._head: dict[str, Any] = {
-            "format": store.FORMAT,
-            "kind": store.KIND,
-            "status": "partial",
-            "title": scenario.spec.title or scenario.name,
+        self.begun: dict[str, Any] = self.head("partial") | {
             "seed": scenario.spec.seed,
             "sampling": self.design.keys.sampling,
             "runs": self.design.runs,
             "signals": with_signals,
-            "flavour": flavour,
+            "flavour": settings.flavour,
             "seconds": 0.0,
-            "versions": dict(versions()),
             "files": hashes,
             "units": {name: unit for name, unit in (self.design.units | checked.kept).items() if unit},
             "display": describe_display(checked.plans, checked.kept),
         }
 
-    def begin(self, folder: Path) -> None:
-        """Make `folder` this campaign's."""
-        store.clear(folder)
-        files.write_text(folder / files.SCENARIO, self.design.scenario.to_toml())
-        files.write_summary(folder, self._head)
-
     def take_up(self, folder: Path, earlier: dict[str, Any]) -> None:
         """Refuse to go on where the runs so far had other FMUs or data."""
-        for block, hashes in self._head["files"].items():
+        for block, hashes in self.begun["files"].items():
             if earlier["files"].get(block) != hashes:
                 raise InputError(
                     f"{folder}: the FMU or file of block '{block}' has changed since the campaign began, "
                     "so further runs would not belong with those so far"
                 )
-        self._head |= {"title": earlier["title"], "seconds": earlier["seconds"]}
-        (folder / store.RUNS).unlink(missing_ok=True)
+        self.begun |= {"title": earlier["title"], "seconds": earlier["seconds"]}
+        (folder / RUNS).unlink(missing_ok=True)
 
-    def _run_rest(self, folder: Path, journal: Journal, progress: Progress | None) -> None:
-        for outcome in self.pool.map(Overrides(self.design, journal.count)):
-            draw = self.design.draw(journal.count)
+    def _run_rest(self, folder: Path, journal: Journal) -> None:
+        design, left = self.design, range(journal.count, self.design.runs)
+        task = functools.partial(observe, kept=self._kept, with_signals=self.begun["signals"])
+        for outcome in self.pool.map((Job(design.draw(run).overrides, task) for run in left), len(left)):
+            draw = design.draw(journal.count)
             if outcome.value and outcome.value.signals is not None:
                 store.write_signals(folder, draw.run, self._scorer.labelled(draw, outcome.value))
             journal.append(self._scorer.row(draw, outcome))
-            if progress:
-                progress(journal.count / self.design.runs)
+            self.show_progress(journal.count / design.runs)
 
-    def finish(self, folder: Path, report: bool, progress: Progress | None) -> CampaignResult:
+    def complete(self, folder: Path) -> dict[str, Any]:
         """Make the runs that are left, and write the results whatever happens."""
         began = time.perf_counter()
         with contextlib.closing(Journal(folder, self._scorer.schema)) as journal:
             try:
-                self._run_rest(folder, journal, progress)
+                self._run_rest(folder, journal)
             finally:
-                summary = self._head | sum_up(journal.rows(), self._scorer.monitors, self._kept)
+                summary = self.begun | sum_up(journal.rows(), self._scorer.monitors, self._kept)
                 summary["seconds"] += time.perf_counter() - began
                 summary["status"] = "complete" if journal.count == self.design.runs else "partial"
                 journal.write_parquet()
-                if report:
-                    from coldflow.orchestrator.studies.campaign.report import render_report
-
-                    files.write_text(folder / files.REPORT, render_report(self.design, summary, journal.rows))
                 files.write_summary(folder, summary)
-        (folder / store.JOURNAL).unlink()
-        return CampaignResult(summary, folder, self.design.scenario)
+                self.write_report(lambda: campaign_report(self.design, summary, journal.rows))
+        (folder / JOURNAL).unlink()
+        files.discard_overwritten(folder)
+        return summary
 
 
 def with_runs(scenario: Scenario, runs: int | None) -> Scenario:
@@ -140,12 +128,12 @@ def run_campaign(
     """
     if out is None and (signals or resume):
         raise InputError("signals and resume need a folder; give 'out'")
-    loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
+    given = loaded(scenario)
     with contextlib.ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).absolute()
         earlier = store.read_summary(folder) if resume and folder.exists() and any(folder.iterdir()) else None
         if earlier:
-            loaded = _stored(folder, loaded, runs)
+            given = _stored(folder, given, runs)
             if (signals and not earlier["signals"]) or flavour not in (None, earlier["flavour"]):
                 raise InputError(f"{folder}: the campaign began with another choice of signals or flavour")
             if earlier["status"] == "complete":
@@ -153,18 +141,18 @@ def run_campaign(
             signals, flavour = earlier["signals"], earlier["flavour"]
         else:
             files.check_free(folder, overwrite)
-            loaded = with_runs(loaded, runs)
-        campaign = Campaign(loaded, signals, flavour, workers=workers, scheduler=scheduler)
-        if announce:
-            announce(f"{campaign.design.runs:,} runs {campaign.pool.place}")
-        stack.enter_context(campaign.pool).start()
+            given = with_runs(given, runs)
+        settings = Settings(
+            folder, workers, scheduler, flavour, overwrite, report and bool(out), progress, announce
+        )
+        study = CampaignStudy(given, signals, settings)
+        stack.enter_context(study.under_way(study.design.runs, exact=True))
         if earlier:
-            campaign.take_up(folder, earlier)
+            study.take_up(folder, earlier)
         else:
-            campaign.begin(folder)
-        result = campaign.finish(folder, report and out is not None, progress)
-        return (
-            result
-            if out
-            else CampaignResult(result.summary, None, loaded, pq.read_table(folder / store.RUNS))
+            study.claim()
+            study.write(study.begun)
+        summary = study.complete(folder)
+        return CampaignResult(
+            summary, folder if out else None, given, None if out else pq.read_table(folder / RUNS)
         )

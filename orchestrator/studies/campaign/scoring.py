@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from coldflow.components.core import units
-from coldflow.orchestrator.results.result import Result
 from coldflow.orchestrator.results.signals import schema
+from coldflow.orchestrator.running import run
+from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.studies.campaign.draws import Design, Draw
-from coldflow.orchestrator.studies.trials import Outcome
+from coldflow.orchestrator.studies.workers.jobs import Outcome
 
 HEALTHY = "healthy"
 _RUN_COLUMNS: dict[str, type] = {
@@ -48,8 +49,9 @@ class Observation:
     signals: Any
 
 
-def observe(result: Result, kept: Sequence[str], with_signals: bool) -> Observation:
-    """Reduce a run to its alarms and faults, and the last values of `kept`."""
+def observe(scenario: Scenario, kept: Sequence[str], with_signals: bool) -> Observation:
+    """Make a run, and keep its alarms and faults, and the last values of `kept`."""
+    result = run(scenario)
     summary = {key: result.summary[key] for key in ("seed", "start", "alarms", "faults", "warnings")}
     table = pa.Table.from_batches(result.batches(), schema(result.summary))
     finals = {name: table[name][-1].as_py() for name in kept if name in table.column_names}

@@ -16,12 +16,12 @@ from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.scenario import validation
 from coldflow.orchestrator.scenario.scenario import Scenario, load
 from coldflow.orchestrator.studies.campaign.draws import Design
+from coldflow.orchestrator.studies.study import FORMAT, JOURNAL, RUNS, SIGNALS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT, KIND = 1, "campaign"
-RUNS, JOURNAL, SIGNALS = "runs.parquet", "journal.jsonl", "signals"
+KIND = "campaign"
 _ROWS_A_GROUP = 1024
 
 
@@ -79,13 +79,6 @@ def open_campaign(folder: str | Path) -> CampaignResult:
     if not (path / RUNS).is_file():
         raise InputError(f"{path}: the campaign is still going, or was killed; resume it to get its rows")
     return CampaignResult(summary, path, load(path / files.SCENARIO))
-
-
-def clear(folder: Path) -> None:
-    """Make the folder, or take an earlier campaign's files out of it."""
-    files.clear(folder)
-    for path in (folder / RUNS, folder / JOURNAL, *folder.glob(f"{SIGNALS}/run-*.parquet")):
-        path.unlink(missing_ok=True)
 
 
 def _stamped(schema: Any) -> Any:

@@ -1,17 +1,16 @@
 """What the D-matrix says of the sensors: the groups that they leave, and which others would split them."""
 
-import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.studies.isolation.dmatrix import DMatrix
-from coldflow.orchestrator.studies.isolation.fitting import NARROW, Search, Simulate
+from coldflow.orchestrator.studies.isolation.fitting import NARROW, FaultSearch
 from coldflow.orchestrator.studies.isolation.library import Library
-from coldflow.orchestrator.studies.isolation.lockstep import in_lockstep
-from coldflow.orchestrator.studies.isolation.margins import Array, Sensor
+from coldflow.orchestrator.studies.isolation.margins import SensorBands
 from coldflow.orchestrator.studies.isolation.readings import Readings
 from coldflow.orchestrator.studies.isolation.simulator import Simulator
 
@@ -25,37 +24,34 @@ def _used_tests(library: Library) -> list[str]:
 
 def separations(simulator: Simulator, library: Library, noise: Array) -> dict[tuple[str, str], float]:
     """For each pair in a group, how closely one can mimic the other's middle run on the real sensors."""
-    suspects = {suspect.name: suspect for suspect in library.model.suspects}
+    hypotheses = {hypothesis.name: hypothesis for hypothesis in library.model.hypotheses}
 
-    def mimic(fault: str, other: str, ask: Simulate) -> float:
+    def mimic(fault: str, other: str) -> float:
         detected = library.detected(fault)
         target = detected[(len(detected) - 1) // 2]
         rows = simulator.rows_until(target.detected + library.model.window)
-        if suspects[other].onsets[0] > target.detected:
+        if hypotheses[other].onsets[0] > target.detected:
             return float("inf")
         readings = Readings(
             np.where(library.used, target.simulated, np.nan), noise, target.detected, exact=True
         )
-        search = Search(library.model, suspects[other], readings, rows, NARROW, ask)
-        for sample in library.samples[other]:
+        search = FaultSearch(simulator, hypotheses[other], readings, rows, NARROW)
+        for sample in library.runs[other]:
             if sample.point[1] <= target.detected:
                 search.offer(sample.point, sample.simulated)
         search.descend()
         return float(np.sqrt(search.cost))
 
     groups = library.matrix().only(_used_tests(library)).groups()
-    pairs = [pair for group in groups for pair in itertools.permutations(group, 2)]
-    searches = [functools.partial(mimic, *pair) for pair in pairs]
-    found = dict(zip(pairs, in_lockstep(searches, simulator.simulate), strict=True))
     return {
-        (one, other): min(found[one, other], found[other, one])
+        (one, other): min(mimic(one, other), mimic(other, one))
         for group in groups
         for one, other in itertools.combinations(group, 2)
     }
 
 
 def _verdict(
-    sensor: Sensor,
+    sensor: SensorBands,
     splits: Sequence[Sequence[Sequence[str]]],
     detects: Sequence[str],
     apart: Mapping[tuple[str, str], float],

@@ -2,18 +2,17 @@
 
 import abc
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
 
-from coldflow.orchestrator.studies.isolation.fitting import Fit, Search, Simulate
+from coldflow.orchestrator.inference.measurements import Array
+from coldflow.orchestrator.studies.isolation.fitting import FaultFit, FaultSearch
 from coldflow.orchestrator.studies.isolation.library import Library
-from coldflow.orchestrator.studies.isolation.lockstep import in_lockstep
-from coldflow.orchestrator.studies.isolation.margins import Array, outside_bands, trip_times
-from coldflow.orchestrator.studies.isolation.model import Suspect
+from coldflow.orchestrator.studies.isolation.margins import outside_bands, trip_times
+from coldflow.orchestrator.studies.isolation.model import Hypothesis
 from coldflow.orchestrator.studies.isolation.readings import Readings
 from coldflow.orchestrator.studies.isolation.simulator import Simulator
 
@@ -30,16 +29,16 @@ class Diagnosis(abc.ABC):
     The readings are at the simulator's times.
     """
 
-    def __init__(self, simulator: Simulator, readings: Readings, stage: Callable[[str], object]) -> None:
-        self.simulator, self.model, self._stage = simulator, simulator.model, stage
-        self._suspects = {suspect.name: suspect for suspect in self.model.suspects}
+    def __init__(self, simulator: Simulator, readings: Readings) -> None:
+        self.simulator, self.model = simulator, simulator.model
+        self._hypotheses = {hypothesis.name: hypothesis for hypothesis in self.model.hypotheses}
         self.trips = simulator.trips(readings.values)
         self.detected = float(self.trips.min())
         self.readings = readings
         self.library: Library | None = None
         self.conflicts: dict[str, int] = {}
         self.narrowed: list[str] = []
-        self.fits: dict[str, Fit] = {}
+        self.fits: dict[str, FaultFit] = {}
         self.log_odds: dict[str, float] = {}
         self.explained = False
         if math.isinf(self.detected):
@@ -47,18 +46,15 @@ class Diagnosis(abc.ABC):
         first_row = readings.departure(simulator.nominal[: simulator.rows_until(self.detected)])
         self.readings = dataclasses.replace(readings, latest_onset=self.detected, first_row=first_row)
         self._rows = simulator.rows_until(self.detected + self.model.window)
-        stage("library")
         used = np.asarray(np.isfinite(readings.values).any(axis=0))
         self.library = Library(simulator, used, self._rows, self._onsets)
         self._narrow(self.library)
-        stage("window")
         self._prefer(self._solve(self.library))
         if self.model.keys.method == "mcmc" and self.explained:
-            stage("chain")
             self._refine(self._sample)
 
     @abc.abstractmethod
-    def explains(self, fit: Fit) -> bool:
+    def explains(self, fit: FaultFit) -> bool:
         """Whether no sensor is far off the fit."""
 
     @abc.abstractmethod
@@ -66,7 +62,7 @@ class Diagnosis(abc.ABC):
         """Fill `fits` and `log_odds`, and name the candidates that explain the whole log."""
 
     @abc.abstractmethod
-    def _sample(self, fit: Fit, ask: Simulate) -> Fit:
+    def _sample(self, fit: FaultFit) -> FaultFit:
         """The fit with intervals from a chain."""
 
     @property
@@ -88,8 +84,8 @@ class Diagnosis(abc.ABC):
         shares = (counted * beyond[first:].any(axis=2)).sum(axis=0) / np.maximum(counted.sum(axis=0), 1e-9)
         return float(np.max(shares * np.isfinite(trips).reshape(len(shares), -1).any(axis=1)))
 
-    def _onsets(self, suspect: Suspect) -> Sequence[float]:
-        first, last = suspect.onsets
+    def _onsets(self, hypothesis: Hypothesis) -> Sequence[float]:
+        first, last = hypothesis.onsets
         if first > self.detected:
             return []
         departed = self.simulator.times[max(self.readings.first_row - 1, 0)]
@@ -105,7 +101,7 @@ class Diagnosis(abc.ABC):
         self.conflicts = library.conflicts(self.trips <= self.detected + self.model.window)
         allowed = min(self.conflicts.values(), default=0) + _CONFLICTS_FORGIVEN
         costs = {
-            name: min(self.readings.cost(sample.simulated) for sample in library.samples[name])
+            name: min(self.readings.cost(sample.simulated) for sample in library.runs[name])
             for name in self.conflicts
         }
         self.narrowed = [
@@ -114,7 +110,7 @@ class Diagnosis(abc.ABC):
             if count <= allowed or costs[name] == min(costs.values())
         ]
 
-    def _improve(self, search: Search) -> None:
+    def _improve(self, search: FaultSearch) -> None:
         search.search_directly() if self.model.keys.method == "direct" else search.descend()
 
     def _prefer(self, sound: Sequence[str]) -> None:
@@ -124,8 +120,8 @@ class Diagnosis(abc.ABC):
             behind = max(self.log_odds[each] for each in sound) - HOPELESS
             self.log_odds[name] = min(self.log_odds[name], behind)
 
-    def _refine(self, refine: Callable[[Fit, Simulate], Fit]) -> None:
+    def _refine(self, refine: Callable[[FaultFit], FaultFit]) -> None:
         """Spend further runs on the likely candidates."""
-        likely = [name for name, share in self.probabilities().items() if share >= _WORTH_A_CLOSER_LOOK]
-        searches = [functools.partial(refine, self.fits[name]) for name in likely]
-        self.fits |= zip(likely, in_lockstep(searches, self.simulator.simulate), strict=True)
+        for name, share in self.probabilities().items():
+            if share >= _WORTH_A_CLOSER_LOOK:
+                self.fits[name] = refine(self.fits[name])

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from coldflow.components.core.errors import InputError
-from coldflow.orchestrator.studies.isolation.margins import Array
-from coldflow.orchestrator.studies.isolation.measured import Measured
+from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.studies.isolation.readings import (
     Readings,
     Rows,
@@ -15,6 +14,7 @@ from coldflow.orchestrator.studies.isolation.readings import (
     root_mean_square,
     variance_rise,
 )
+from coldflow.orchestrator.studies.isolation.sensor_log import SensorLog
 from coldflow.orchestrator.studies.isolation.simulator import Simulator
 
 STRETCHES_IN_A_WINDOW = 3
@@ -31,19 +31,21 @@ _DEGREES_OF_FREEDOM = 2.0
 class InexactReadings(Readings):
     """A residual is the mean over a stretch of time. The stretches begin at the rows `firsts`.
 
-    `doubt` is the variance of the model's error in each, which does not average out as noise does.
+    `error_variance` is the variance of the model's error in each, which does not average out as noise does.
     """
 
     firsts: Rows = field(kw_only=True)
-    doubt: Array = field(kw_only=True)
+    error_variance: Array = field(kw_only=True)
 
     def _gaps(self, simulated: Array) -> tuple[Array, Array, Array]:
         firsts = self.firsts[self.firsts < len(simulated)]
-        return *block_means(self.values[: len(simulated)] - simulated, firsts), self.doubt[: len(firsts)]
+        return *block_means(self.values[: len(simulated)] - simulated, firsts), self.error_variance[
+            : len(firsts)
+        ]
 
     def residuals(self, simulated: Array) -> Array:
-        gaps, counts, doubt = self._gaps(simulated)
-        return np.asarray(gaps / np.sqrt(self.noise**2 / counts + doubt))
+        gaps, counts, error_variance = self._gaps(simulated)
+        return np.asarray(gaps / np.sqrt(self.noise**2 / counts + error_variance))
 
     def since_departure(self, residuals: Array) -> Array:
         return residuals[np.searchsorted(self.firsts, self.first_row) :]
@@ -53,6 +55,7 @@ class InexactReadings(Readings):
         return int(self.firsts[max(variance_rise(self.residuals(nominal)) - 1, 0)])
 
     def losses(self, residuals: Array) -> Array:
+        """Twice the negative log density of Student's distribution: (n + 1) ln(1 + r^2 / n)."""
         return np.asarray((_DEGREES_OF_FREEDOM + 1) * np.log1p(residuals**2 / _DEGREES_OF_FREEDOM))
 
     def weights(self, residuals: Array) -> Array:
@@ -60,16 +63,16 @@ class InexactReadings(Readings):
 
     def misfits(self, simulated: Array) -> Array:
         """Over one sample's noise and the model's expected error together."""
-        gaps, _, doubt = self._gaps(simulated)
-        return root_mean_square(self.since_departure(gaps / np.sqrt(self.noise**2 + doubt)))
+        gaps, _, error_variance = self._gaps(simulated)
+        return root_mean_square(self.since_departure(gaps / np.sqrt(self.noise**2 + error_variance)))
 
-    def scatters(self, simulated: Array, residuals: Array, slopes: Array) -> list[Array]:
+    def gradient_covariances(self, simulated: Array, residuals: Array, jacobian: Array) -> list[Array]:
         """The part of the model's error that mimics the fault cannot be seen, and is taken to be like the rest.
 
         That is as if all residuals pushed the fit the same way.
         """
-        together = np.einsum("ts,tsi->i", np.abs(residuals), np.abs(slopes))
-        return [*super().scatters(simulated, residuals, slopes), np.diag(together**2)]
+        together = np.einsum("ts,tsi->i", np.abs(residuals), np.abs(jacobian))
+        return [*super().gradient_covariances(simulated, residuals, jacobian), np.diag(together**2)]
 
 
 def _firsts(times: Array, length: float) -> Rows:
@@ -91,7 +94,7 @@ def envelope(values: Array, firsts: Rows) -> Array:
     return np.repeat(np.where(peaks < 0, np.nan, peaks), np.diff(firsts, append=len(values)), axis=0)
 
 
-def _unsteadiness(log: Measured, firsts: Rows) -> Array:
+def _unsteadiness(log: SensorLog, firsts: Rows) -> Array:
     """Each stretch's variance beyond the noise. Where the plant moves, an error of timing is one of value."""
     means, counts = block_means(log.values, firsts)
     swings = log.values - np.repeat(means, np.diff(firsts, append=len(log.values)), axis=0)
@@ -99,7 +102,9 @@ def _unsteadiness(log: Measured, firsts: Rows) -> Array:
     return np.asarray(np.maximum(block_means(swings**2, firsts)[0] - of_noise, 0.0))
 
 
-def allow_for_error(simulator: Simulator, log: Measured, healthy: Measured) -> tuple[InexactReadings, Array]:
+def allow_for_error(
+    simulator: Simulator, log: SensorLog, healthy: SensorLog
+) -> tuple[InexactReadings, Array]:
     """The readings of `log`, and the slack that its bands need for `healthy` to stay well inside them."""
     for each in (log, healthy):
         if len(each.times) < _FEWEST_SAMPLES:
@@ -117,5 +122,5 @@ def allow_for_error(simulator: Simulator, log: Measured, healthy: Measured) -> t
     lasting = np.maximum(means**2 - (_NOISY_STRETCH * healthy.noise) ** 2 / counts, 0.0)
     known = _at(log.times[firsts] // length, healthy.times[healthy_firsts] // length, lasting)
     effect = block_means(log.values - simulator.nominal, firsts)[0]
-    doubt = known + _unsteadiness(log, firsts) + (_LEAST_EFFECT_ERROR * effect) ** 2
-    return InexactReadings(log.values, log.noise, firsts=firsts, doubt=doubt), slack
+    error_variance = known + _unsteadiness(log, firsts) + (_LEAST_EFFECT_ERROR * effect) ** 2
+    return InexactReadings(log.values, log.noise, firsts=firsts, error_variance=error_variance), slack

@@ -1,19 +1,17 @@
 """Diagnoses with a model that is taken as exact, by racing the fits over ever more of the log."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.studies.isolation.diagnosis import HOPELESS, Diagnosis
-from coldflow.orchestrator.studies.isolation.fitting import NARROW, WIDE, Fit, Search, Simulate, spanning
-from coldflow.orchestrator.studies.isolation.library import Library, Sample
-from coldflow.orchestrator.studies.isolation.lockstep import in_lockstep
-from coldflow.orchestrator.studies.isolation.margins import Array
+from coldflow.orchestrator.studies.isolation.fitting import NARROW, WIDE, FaultFit, FaultSearch, spanning
+from coldflow.orchestrator.studies.isolation.library import Library, LibraryRun
 from coldflow.orchestrator.studies.isolation.readings import FEWEST_BLOCKS
-from coldflow.orchestrator.studies.isolation.simulator import Guess
+from coldflow.orchestrator.studies.isolation.simulator import FaultCase
 
 Passes: TypeAlias = Sequence[tuple[int, bool]]
 """For each search in turn, how many rows it fits, and whether it averages them."""
@@ -29,7 +27,7 @@ _SHARE_OUTSIDE = 0.05
 class ExactDiagnosis(Diagnosis):
     """Only noise should be left between the log and the true fault's run."""
 
-    def explains(self, fit: Fit) -> bool:
+    def explains(self, fit: FaultFit) -> bool:
         """Whether no sensor is far off the fit, in the window or beyond it."""
         return all(self._is_close(fit.simulated[:rows]) for rows in {self._rows, len(fit.simulated)})
 
@@ -42,22 +40,21 @@ class ExactDiagnosis(Diagnosis):
 
     def _solve(self, library: Library) -> list[str]:
         self._fit_window(library)
-        self._stage("whole")
         return self._race()
 
-    def _sample(self, fit: Fit, ask: Simulate) -> Fit:
-        return self._search(fit.suspect.name, fit.rows, False, ask).sample(fit, self.model.keys.mcmc_steps)
+    def _sample(self, fit: FaultFit) -> FaultFit:
+        return self._search(fit.hypothesis.name, fit.rows, False).sample(fit, self.model.keys.mcmc_steps)
 
-    def _search(self, name: str, rows: int, smooth: bool, ask: Simulate) -> Search:
+    def _search(self, name: str, rows: int, smooth: bool) -> FaultSearch:
         block = max((rows - self.readings.first_row) // FEWEST_BLOCKS, 1) if smooth else 1
         readings = dataclasses.replace(self.readings, block=block)
-        return Search(self.model, self._suspects[name], readings, rows, WIDE if smooth else NARROW, ask)
+        return FaultSearch(self.simulator, self._hypotheses[name], readings, rows, WIDE if smooth else NARROW)
 
-    def _fit(self, name: str, starts: Sequence[Sample | Fit], passes: Passes, ask: Simulate) -> Fit | None:
+    def _fit(self, name: str, starts: Sequence[LibraryRun | FaultFit], passes: Passes) -> FaultFit | None:
         """Each pass begins at the best of the starts and of the points that earlier passes reached."""
         known = [(start.point, start.simulated) for start in starts]
         for rows, smooth in passes:
-            search = self._search(name, rows, smooth, ask)
+            search = self._search(name, rows, smooth)
             begun = [each for each in known if each[0][1] < self.simulator.times[rows - 1]]
             for point, simulated in begun or known:
                 search.offer(point, simulated)
@@ -65,18 +62,19 @@ class ExactDiagnosis(Diagnosis):
             if search.simulated is not None:
                 known = [each for each in known if len(each[1]) >= rows] + [(search.point, search.simulated)]
         fit = search.result()
-        if fit is None or (self.readings.at_noise(fit.simulated) and not search.stumbled):
+        if fit is None or (self.readings.at_noise(fit.simulated) and not search.is_rough):
             return fit
         # The model is rough or wrong, so narrow differences promise more than the log holds.
-        search = self._search(name, fit.rows, True, ask)
+        search = self._search(name, fit.rows, True)
         search.offer(fit.point, fit.simulated)
         return dataclasses.replace(
             fit, intervals=spanning(fit.intervals, (search.result(rough=True) or fit).intervals)
         )
 
-    def _fit_all(self, starts: Mapping[str, Sequence[Sample | Fit]], passes: Passes) -> dict[str, Fit]:
-        searches = [functools.partial(self._fit, name, some, passes) for name, some in starts.items()]
-        return {fit.suspect.name: fit for fit in in_lockstep(searches, self.simulator.simulate) if fit}
+    def _fit_all(
+        self, starts: Mapping[str, Sequence[LibraryRun | FaultFit]], passes: Passes
+    ) -> dict[str, FaultFit]:
+        return {name: fit for name, some in starts.items() if (fit := self._fit(name, some, passes))}
 
     def _fit_window(self, library: Library) -> None:
         """A short stretch finds the onset and averages find the size, before oscillations can mislead.
@@ -89,7 +87,7 @@ class ExactDiagnosis(Diagnosis):
         passes = [(brief, False), (self._rows, True), (self._rows, False)]
         for names in (self.narrowed, [name for name in self.conflicts if name not in self.narrowed]):
             self.fits |= self._fit_all(
-                {name: library.detected(name) or library.samples[name] for name in names}, passes
+                {name: library.detected(name) or library.runs[name] for name in names}, passes
             )
             if any(self.readings.at_noise(fit.simulated) for fit in self.fits.values()):
                 break
@@ -100,17 +98,13 @@ class ExactDiagnosis(Diagnosis):
     def _fit_each_onset(self, library: Library) -> None:
         """A small, early fault and a large, late one make separate minima, so try each before giving up."""
         passes = [(self._rows, True), (self._rows, False)]
-        searches = [
-            functools.partial(self._fit, name, [each for each in samples if each.point[1] == onset], passes)
-            for name in sorted(self.fits, key=lambda name: self.fits[name].cost)[:_GIVEN_A_SECOND_CHANCE]
-            for samples in [library.samples[name]]
-            for onset in sorted({each.point[1] for each in samples})
-        ]
-        for fit in in_lockstep(searches, self.simulator.simulate):
-            if fit and fit.cost < self.fits[fit.suspect.name].cost:
-                self.fits[fit.suspect.name] = fit
+        for name in sorted(self.fits, key=lambda name: self.fits[name].cost)[:_GIVEN_A_SECOND_CHANCE]:
+            for onset in sorted({each.point[1] for each in library.runs[name]}):
+                fit = self._fit(name, [each for each in library.runs[name] if each.point[1] == onset], passes)
+                if fit and fit.cost < self.fits[name].cost:
+                    self.fits[name] = fit
 
-    def _weigh(self, fits: dict[str, Fit]) -> None:
+    def _weigh(self, fits: dict[str, FaultFit]) -> None:
         """Set the odds among these fits, which share their rows. The leader has zero."""
         if fits:
             best = min(fits.values(), key=lambda fit: fit.cost)
@@ -118,14 +112,14 @@ class ExactDiagnosis(Diagnosis):
             evidence = {name: fit.log_evidence(inflation) for name, fit in fits.items()}
             self.log_odds |= {name: value - max(evidence.values()) for name, value in evidence.items()}
 
-    def _extend(self, names: Sequence[str], rows: int) -> dict[str, Fit]:
+    def _extend(self, names: Sequence[str], rows: int) -> dict[str, FaultFit]:
         fits = self._fit_all({name: [self.fits[name]] for name in names}, [(rows, True), (rows, False)])
         self.fits |= fits
         self.log_odds |= dict.fromkeys(set(names) - set(fits), -1 / np.finfo(float).tiny)
         return fits
 
-    def _is_precise(self, fit: Fit) -> bool:
-        low, high = fit.suspect.sizes
+    def _is_precise(self, fit: FaultFit) -> bool:
+        low, high = fit.hypothesis.sizes
         return bool(np.ptp(fit.intervals[0]) <= _PRECISE * (high - low))
 
     def _check_on_whole(self, names: Sequence[str]) -> list[str]:
@@ -133,11 +127,11 @@ class ExactDiagnosis(Diagnosis):
         whole = len(self.simulator.times)
         short = [self.fits[name] for name in names if len(self.fits[name].simulated) < whole]
         runs = self.simulator.simulate(
-            [Guess(fit.suspect, fit.point[0], fit.point[1], whole) for fit in short]
+            [FaultCase(fit.hypothesis, fit.point[0], fit.point[1], whole) for fit in short]
         )
         for fit, run in zip(short, runs, strict=True):
             if run is not None:
-                self.fits[fit.suspect.name] = dataclasses.replace(fit, simulated=run)
+                self.fits[fit.hypothesis.name] = dataclasses.replace(fit, simulated=run)
         return [
             name
             for name in names

@@ -1,24 +1,22 @@
 """Diagnoses with a model that is known to err, from the stretches of the log where it can be trusted."""
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
+from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.studies.isolation.diagnosis import Diagnosis
 from coldflow.orchestrator.studies.isolation.discrepancy import (
     STRETCHES_IN_A_WINDOW,
     InexactReadings,
     envelope,
 )
-from coldflow.orchestrator.studies.isolation.fitting import LEVEL, WIDE, Fit, Search, Simulate, spanning
-from coldflow.orchestrator.studies.isolation.library import Library, Sample
-from coldflow.orchestrator.studies.isolation.lockstep import in_lockstep
-from coldflow.orchestrator.studies.isolation.margins import Array
-from coldflow.orchestrator.studies.isolation.model import Suspect
-from coldflow.orchestrator.studies.isolation.simulator import Guess
+from coldflow.orchestrator.studies.isolation.fitting import LEVEL, WIDE, FaultFit, FaultSearch, spanning
+from coldflow.orchestrator.studies.isolation.library import Library, LibraryRun
+from coldflow.orchestrator.studies.isolation.model import Hypothesis
+from coldflow.orchestrator.studies.isolation.simulator import FaultCase
 
 # A fit passes if the model is wrong about the fault's effect by half of it, and worse for a quarter of the time.
 _EFFECT_ERROR, _SHARE_OUTSIDE = 0.5, 0.25
@@ -30,7 +28,7 @@ class InexactDiagnosis(Diagnosis):
 
     readings: InexactReadings
 
-    def explains(self, fit: Fit) -> bool:
+    def explains(self, fit: FaultFit) -> bool:
         nominal, slack = self.simulator.nominal, self.simulator.slack
         effect = envelope(np.abs(fit.simulated - nominal), self.readings.firsts)
         widths = np.column_stack(
@@ -41,27 +39,25 @@ class InexactDiagnosis(Diagnosis):
         return self._share_outside(fit.simulated, slack + _EFFECT_ERROR * effect, weights) <= _SHARE_OUTSIDE
 
     def _solve(self, library: Library) -> list[str]:
-        searches = [functools.partial(self._fit, name, library.samples[name]) for name in self.conflicts]
-        self.fits = {fit.suspect.name: fit for fit in in_lockstep(searches, self.simulator.simulate) if fit}
-        self._stage("whole")
+        self.fits = {name: fit for name in self.conflicts if (fit := self._fit(name, library.runs[name]))}
         self._weigh()
         self._refine(self._look_closer)
         self._weigh()
         return [name for name, fit in self.fits.items() if self.explains(fit)]
 
-    def _sample(self, fit: Fit, ask: Simulate) -> Fit:
+    def _sample(self, fit: FaultFit) -> FaultFit:
         """A chain knows nothing of errors that all stretches share, so it can only widen the intervals."""
-        sampled = self._search(fit.suspect, ask).sample(fit, self.model.keys.mcmc_steps)
+        sampled = self._search(fit.hypothesis).sample(fit, self.model.keys.mcmc_steps)
         return dataclasses.replace(sampled, intervals=spanning(fit.intervals, sampled.intervals))
 
-    def _search(self, suspect: Suspect, ask: Simulate) -> Search:
-        return Search(self.model, suspect, self.readings, len(self.simulator.times), WIDE, ask)
+    def _search(self, hypothesis: Hypothesis) -> FaultSearch:
+        return FaultSearch(self.simulator, hypothesis, self.readings, len(self.simulator.times), WIDE)
 
-    def _fit(self, name: str, samples: Sequence[Sample], ask: Simulate) -> Fit | None:
+    def _fit(self, name: str, samples: Sequence[LibraryRun]) -> FaultFit | None:
         """From each size of the library, at the onset that suits the window best."""
         detected = [each for each in samples if np.isfinite(each.detected)] or samples
         onset = min(detected, key=lambda each: self.readings.cost(each.simulated)).point[1]
-        search = self._search(self._suspects[name], ask)
+        search = self._search(self._hypotheses[name])
         for sample in samples:
             if sample.point[1] == onset:
                 search.offer(sample.point, sample.simulated)
@@ -69,9 +65,9 @@ class InexactDiagnosis(Diagnosis):
         return search.result(rough=True)
 
     def _resampled_costs(self, runs: Sequence[Array]) -> Array:
-        """Each run's cost, in a column, under random weights on the log's windows: the Bayesian bootstrap.
+        """Each run's cost, in a column, under the Bayesian bootstrap of Rubin (1981): sum of w_k loss_k, with w_k ~ Exp(1).
 
-        What rests on a few windows, or is contradicted by others, changes from row to row.
+        k counts the log's windows. What rests on a few of them, or is contradicted by others, changes from row to row.
         """
         losses = np.array(
             [np.nansum(self.readings.losses(self.readings.residuals(run)), axis=1) for run in runs]
@@ -90,10 +86,10 @@ class InexactDiagnosis(Diagnosis):
             odds = special.logsumexp(special.log_softmax(evidence, axis=1), axis=0)
             self.log_odds = dict(zip(self.fits, (odds - odds.max()).tolist(), strict=True))
 
-    def _look_closer(self, fit: Fit, ask: Simulate) -> Fit:
+    def _look_closer(self, fit: FaultFit) -> FaultFit:
         """A cost that forgives far residuals has false minima, so try each whole range: sizes, then onsets."""
-        suspect = fit.suspect
-        ranges = suspect.sizes, (suspect.onsets[0], min(suspect.onsets[1], self.detected))
+        hypothesis = fit.hypothesis
+        ranges = hypothesis.sizes, (hypothesis.onsets[0], min(hypothesis.onsets[1], self.detected))
         rivals: list[tuple[Array, Array]] = []
         for axis, (first, last) in enumerate(ranges):
             if first >= last:
@@ -101,8 +97,10 @@ class InexactDiagnosis(Diagnosis):
             half = np.eye(2)[axis] * (last - first) / _POINTS_SCANNED / 2
             points = np.tile(fit.point, (_POINTS_SCANNED, 1))
             points[:, axis] = np.linspace(first + half[axis], last - half[axis], _POINTS_SCANNED)
-            runs = ask([Guess(suspect, size, onset, fit.rows) for size, onset in points])
-            search = self._search(suspect, ask)
+            runs = self.simulator.simulate(
+                [FaultCase(hypothesis, size, onset, fit.rows) for size, onset in points]
+            )
+            search = self._search(hypothesis)
             search.offer(fit.point, fit.simulated)
             for point, run in zip(points, runs, strict=True):
                 search.offer(point, run)
@@ -113,10 +111,10 @@ class InexactDiagnosis(Diagnosis):
                 fit = search.result(rough=True) or fit
         return self._admit(fit, rivals)
 
-    def _admit(self, fit: Fit, rivals: Sequence[tuple[Array, Array]]) -> Fit:
+    def _admit(self, fit: FaultFit, rivals: Sequence[tuple[Array, Array]]) -> FaultFit:
         """Stretch the intervals over each cell whose run often beats the fit when the log is resampled.
 
-        The fit's own cells are left out, as its slopes tell more about them.
+        The fit's own cells are left out, as its Jacobian tells more about them.
         """
         rivals = [
             (cell, run)

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.studies.isolation.dmatrix import DMatrix
-from coldflow.orchestrator.studies.isolation.margins import SIDES, Array
-from coldflow.orchestrator.studies.isolation.model import Suspect
-from coldflow.orchestrator.studies.isolation.simulator import Guess, Simulator
+from coldflow.orchestrator.studies.isolation.margins import SIDES
+from coldflow.orchestrator.studies.isolation.model import Hypothesis
+from coldflow.orchestrator.studies.isolation.simulator import FaultCase, Simulator
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class LibraryRun:
     """One run of a candidate. `trips` is when each test tripped, and `detected` when a used one first did."""
 
     point: Array
@@ -24,7 +25,7 @@ class Sample:
 
 
 class Library:
-    """`samples` holds each candidate's runs, over the first `rows` times and at the onsets given for it.
+    """`runs` holds each candidate's runs, over the first `rows` times and at the onsets given for it.
 
     `used` marks the sensors that are there to detect with. The others are further ones.
     """
@@ -34,37 +35,38 @@ class Library:
         simulator: Simulator,
         used: NDArray[np.bool_],
         rows: int,
-        onsets: Callable[[Suspect], Sequence[float]],
+        onsets: Callable[[Hypothesis], Sequence[float]],
     ) -> None:
         self.model, self.used = simulator.model, used
         self.tests = [test for sensor in self.model.sensors for test in sensor.tests]
         self.used_tests = np.repeat(used, len(SIDES))
-        guesses = [
-            Guess(suspect, size, onset, rows)
-            for suspect in self.model.suspects
+        cases = [
+            FaultCase(hypothesis, size, onset, rows)
+            for hypothesis in self.model.hypotheses
             for size, onset in itertools.product(
-                np.unique(np.linspace(*suspect.sizes, self.model.keys.sizes)), np.unique(onsets(suspect))
+                np.unique(np.linspace(*hypothesis.sizes, self.model.keys.sizes)),
+                np.unique(onsets(hypothesis)),
             )
         ]
-        self.samples: dict[str, list[Sample]] = {suspect.name: [] for suspect in self.model.suspects}
-        for guess, simulated in zip(guesses, simulator.simulate(guesses), strict=True):
+        self.runs: dict[str, list[LibraryRun]] = {hypothesis.name: [] for hypothesis in self.model.hypotheses}
+        for case, simulated in zip(cases, simulator.simulate(cases), strict=True):
             if simulated is not None:
-                trips, point = simulator.trips(simulated), np.array([guess.size, guess.onset])
-                sample = Sample(point, simulated, trips, float(trips[self.used_tests].min()))
-                self.samples[guess.suspect.name].append(sample)
+                trips, point = simulator.trips(simulated), np.array([case.size, case.onset])
+                run = LibraryRun(point, simulated, trips, float(trips[self.used_tests].min()))
+                self.runs[case.hypothesis.name].append(run)
 
-    def detected(self, name: str) -> list[Sample]:
+    def detected(self, name: str) -> list[LibraryRun]:
         """The runs of a candidate that trip a used test."""
-        return [each for each in self.samples[name] if np.isfinite(each.detected)]
+        return [each for each in self.runs[name] if np.isfinite(each.detected)]
 
     def shares(self) -> Array:
         """For each candidate and test, the share of detected runs in which it trips within the window.
 
         Where no run is detected, it is the share of all runs in which the test ever trips.
         """
-        found = np.zeros((len(self.samples), len(self.tests)))
-        for row, name in zip(found, self.samples, strict=True):
-            if counted := self.detected(name) or self.samples[name]:
+        found = np.zeros((len(self.runs), len(self.tests)))
+        for row, name in zip(found, self.runs, strict=True):
+            if counted := self.detected(name) or self.runs[name]:
                 tripped = [
                     np.isfinite(each.trips) & (each.trips <= each.detected + self.model.window)
                     for each in counted
@@ -77,14 +79,14 @@ class Library:
         shares = self.shares()
         most = shares[:, self.used_tests].max(axis=1, keepdims=True)
         needed = np.where((most > 0) & (most < 0.5), most, 0.5)
-        return DMatrix(list(self.samples), self.tests, shares >= needed)
+        return DMatrix(list(self.runs), self.tests, shares >= needed)
 
     def conflicts(self, tripped: NDArray[np.bool_]) -> dict[str, int]:
         """For each candidate that has runs: tests that tripped though it never trips them, or the reverse."""
         found = {}
-        for name, samples in self.samples.items():
-            if samples:
-                trips = np.isfinite([each.trips for each in samples])
+        for name, runs in self.runs.items():
+            if runs:
+                trips = np.isfinite([each.trips for each in runs])
                 wrong = np.where(tripped, ~trips.any(axis=0), trips.all(axis=0))
                 found[name] = int(wrong[self.used_tests].sum())
         return found

@@ -2,21 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from coldflow.components.monitors.margin_monitor.rule import band_side, band_widths, has_persisted
+from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.results.display import Display
 
-Array: TypeAlias = NDArray[np.float64]
-
 SIDES = ("high", "low")
-_SLACK = 1e-9
 
 
 @dataclass(frozen=True)
-class Sensor:
+class SensorBands:
     """A signal and its bands, in its unit. `kind` is real, spare or virtual."""
 
     name: str
@@ -34,27 +32,26 @@ class Sensor:
 
     def bands(self, nominal: Array) -> tuple[Array, Array]:
         """The widths above and below `nominal`."""
-        share = self.relative * np.abs(nominal)
-        return np.maximum(self.upper, share), np.maximum(self.lower, share)
+        return band_widths(nominal, self.upper, self.lower, self.relative)
 
 
 def _first_lasting(times: Array, outside: NDArray[np.bool_], persistence: float) -> float:
     begins = outside & ~np.concatenate([[False], outside[:-1]])
     since = np.maximum.accumulate(np.where(begins, times, -np.inf))
-    lasted = outside & (times - since >= persistence - _SLACK)
+    lasted = outside & has_persisted(times, since, persistence)
     return float(times[lasted.argmax()]) if lasted.any() else np.inf
 
 
 def outside_bands(
-    sensors: Sequence[Sensor], measured: Array, nominal: Array, slack: Array | float = 0.0
+    sensors: Sequence[SensorBands], measured: Array, nominal: Array, slack: Array | float = 0.0
 ) -> NDArray[np.bool_]:
     """By time, sensor and side, whether a sample lies beyond the bands, each widened by `slack`.
 
     The arrays have a column for each sensor. NaN in `measured` is no sample, as behind a shut gate.
     """
     upper, lower = np.stack([sensor.bands(nominal[:, index]) for index, sensor in enumerate(sensors)], axis=2)
-    gap = measured - nominal
-    return np.stack([gap > upper + slack, gap < -lower - slack], axis=2)
+    side = band_side(measured - nominal, upper + slack, lower + slack)
+    return np.stack([side > 0, side < 0], axis=2)
 
 
 def trip_times(persistence: float, times: Array, measured: Array, beyond: NDArray[np.bool_]) -> Array:

@@ -8,14 +8,14 @@ from typing import Any
 from coldflow.components.core import units
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.inference.trial_runs import noise_switches
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin
 from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.scenario import paths, patterns
 from coldflow.orchestrator.scenario.isolation_keys import Candidate
 from coldflow.orchestrator.scenario.scenario import Scenario
-from coldflow.orchestrator.studies import own_noise
-from coldflow.orchestrator.studies.isolation.margins import Sensor
+from coldflow.orchestrator.studies.isolation.margins import SensorBands
 
 # Not the scenario's, or a block's own noise would be known to the diagnoser.
 _SEED = 0x150_1A7E
@@ -23,7 +23,7 @@ _WINDOWS_IN_A_RUN = 20
 
 
 @dataclass(frozen=True)
-class Suspect:
+class Hypothesis:
     """A candidate with its ranges resolved. `unit` is that of its sizes."""
 
     name: str
@@ -48,7 +48,7 @@ class Suspect:
         return {paths.join(("faults", name)): keys for name, keys in self.faults(size, onset).items()}
 
 
-class Model:
+class NominalModel:
     """`scenario` records the sensors, and holds only the blocks that they depend on."""
 
     def __init__(self, given: Scenario) -> None:
@@ -64,9 +64,9 @@ class Model:
         """Zero if the steps vary."""
         self.window = self.keys.window or (self.stop - self.start) / _WINDOWS_IN_A_RUN
         self.sensors = self._sensors(healthy)
-        self.suspects = [self._suspect(name, spec, healthy) for name, spec in given.spec.library.items()]
-        for suspect in self.suspects:
-            data["faults"] |= suspect.faults(suspect.sizes[1], self.stop + 1.0)
+        self.hypotheses = [self._hypothesis(name, spec, healthy) for name, spec in given.spec.library.items()]
+        for hypothesis in self.hypotheses:
+            data["faults"] |= hypothesis.faults(hypothesis.sizes[1], self.stop + 1.0)
         data["record"]["signals"] = [sensor.name for sensor in self.sensors]
         whole = self._plan(data)
         needed = _upstream(whole)
@@ -92,7 +92,7 @@ class Model:
                 raise given.error(("isolation", "known_faults"), cause)
         try:
             changed = given.with_overrides(self.keys.set)
-            changed = given.with_overrides(own_noise.switches(Plan(changed)) | self.keys.set)
+            changed = given.with_overrides(noise_switches(Plan(changed)) | self.keys.set)
         except InputError as error:
             Plan(given)
             raise given.error(("isolation", "set"), str(error).rpartition(", --set ")[2]) from error
@@ -120,16 +120,16 @@ class Model:
                     raise self.given.error(("library", name, *filter(None, [found[1]])), found[2]) from error
             raise
 
-    def _sensors(self, plan: Plan) -> list[Sensor]:
+    def _sensors(self, plan: Plan) -> list[SensorBands]:
         """A name beats a pattern."""
-        found: dict[Pin, Sensor] = {}
+        found: dict[Pin, SensorBands] = {}
         for text in sorted(self.keys.sensors, key=patterns.is_pattern, reverse=True):
             roles = ("output",) if patterns.is_pattern(text) else ("output", "input")
             with self.given.at("isolation", "sensors", text):
                 found |= {pin: self._sensor(text, pin) for pin in plan.wiring.pins(text, *roles)}
         return list(found.values())
 
-    def _sensor(self, text: str, pin: Pin) -> Sensor:
+    def _sensor(self, text: str, pin: Pin) -> SensorBands:
         spec, unit = self.keys.sensors[text], pin.signal.unit
         if not (pin.signal.is_float and pin.block.driver):
             raise InputError(f"{pin.name} is not a real-valued signal of an FMU")
@@ -142,11 +142,11 @@ class Model:
 
         noise = None if spec.noise is None else width(spec.noise)
         shown = Display.converting(pin.signal, pin.signal.display_unit or unit)
-        return Sensor(
+        return SensorBands(
             pin.name, unit, shown, spec.kind, width(spec.upper), width(spec.lower), spec.relative, noise
         )
 
-    def _suspect(self, name: str, spec: Candidate, plan: Plan) -> Suspect:
+    def _hypothesis(self, name: str, spec: Candidate, plan: Plan) -> Hypothesis:
         first, last = spec.start or (self.start, self.stop)
         if first >= self.stop or last < self.start:
             cause = f"the onsets lie outside the run, {self.start:g} to {self.stop:g} s"
@@ -160,7 +160,7 @@ class Model:
         own = pins[0].signal.unit if pins else ""
         implied = {"gain": "", "dropout": "", "delay": "s", "drift": own and f"{own}/s"}.get(spec.kind, own)
         onsets = (max(first, self.start), min(last, self.stop))
-        return Suspect(name, spec, spec.sizes, onsets, spec.unit or ("" if implied == "1" else implied))
+        return Hypothesis(name, spec, spec.sizes, onsets, spec.unit or ("" if implied == "1" else implied))
 
 
 def _upstream(plan: Plan) -> set[str]:

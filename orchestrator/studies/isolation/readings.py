@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from coldflow.orchestrator.studies.isolation.margins import Array
+from coldflow.orchestrator.inference.measurements import Array
 
 Rows: TypeAlias = NDArray[np.intp]
 
@@ -17,7 +17,10 @@ _OUTLIER, _AT_NOISE = 4.0, 4.0
 
 
 def huber(residuals: Array) -> Array:
-    """Squares that grow only linearly far out, or a spike, which no model times exactly, would decide a fit."""
+    """Twice Huber's loss: r^2 up to |r| = k = 4, and k (2 |r| - k) beyond, as in `scipy.special.huber`.
+
+    Under plain squares a spike, which no model times exactly, would decide a fit.
+    """
     core = np.minimum(np.abs(residuals), _OUTLIER)
     return np.asarray(core * (2 * np.abs(residuals) - core))
 
@@ -70,7 +73,7 @@ class Readings:
         return huber(residuals)
 
     def weights(self, residuals: Array) -> Array:
-        """The factors on residuals and slopes with which least squares descends the losses."""
+        """The factors on residuals and derivatives with which least squares descends the losses."""
         return np.asarray(np.sqrt(_OUTLIER / np.maximum(np.abs(residuals), _OUTLIER)))
 
     def cost(self, simulated: Array | None) -> float:
@@ -90,7 +93,8 @@ class Readings:
     def inflation(self, simulated: Array) -> Array:
         """For each sensor, how many of its samples are worth one of white noise; NaN if it has none.
 
-        Model error drifts and does not average out, so it shows in the residuals' sums over long blocks.
+        By batch means: the largest mean of (sum of b residuals)^2 / b, over b = 1, 2, 4 and so on. Model error drifts
+        and does not average out, so it shows in long batches.
         """
         found, residuals = np.full(len(self.noise), np.nan), self.since_departure(self.residuals(simulated))
         for index, column in enumerate((residuals * self.weights(residuals)).T):
@@ -100,19 +104,23 @@ class Readings:
                 sums, length = sums[: len(sums) // 2 * 2].reshape(-1, 2).sum(axis=1), 2 * length
         return found
 
-    def scatters(self, simulated: Array, residuals: Array, slopes: Array) -> list[Array]:
+    def gradient_covariances(self, simulated: Array, residuals: Array, jacobian: Array) -> list[Array]:
         """Estimates of how the cost's gradient would scatter between logs: by sensor, and by block of time.
 
-        `residuals` and `slopes` are weighted, and go by time and sensor.
+        `residuals` and `jacobian` are weighted, and go by time and sensor.
         """
         inflation = np.nan_to_num(self.inflation(simulated), nan=1.0)
-        scores = self.since_departure(np.einsum("ts,tsi->ti", residuals, slopes))
+        scores = self.since_departure(np.einsum("ts,tsi->ti", residuals, jacobian))
         sums = np.array([part.sum(axis=0) for part in np.array_split(scores, FEWEST_BLOCKS)])
-        return [np.einsum("s,tsi,tsj->ij", inflation, slopes, slopes, optimize=True), sums.T @ sums]
+        return [np.einsum("s,tsi,tsj->ij", inflation, jacobian, jacobian, optimize=True), sums.T @ sums]
 
 
 def variance_rise(residuals: Array) -> int:
-    """The row at which the residuals' variances most likely rose. An error of the model may precede it."""
+    """The likeliest change point of the residuals' variance. An error of the model may precede it.
+
+    It minimises the sum of n ln(v) + S / v over the sensors and the two sides, where n samples have the sum of squares S
+    and v = max(S / n, 1).
+    """
     squares, counts = (
         np.cumsum(each, axis=0) for each in (np.nan_to_num(residuals**2), np.isfinite(residuals))
     )

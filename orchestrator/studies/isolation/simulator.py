@@ -1,25 +1,25 @@
 """Gives the sensors' values under any candidate, and simulates only what the healthy run does not share."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from coldflow.components.core.errors import InputError
-from coldflow.orchestrator.studies.isolation.legs import Covered, Leg, Restart
-from coldflow.orchestrator.studies.isolation.margins import Array, outside_bands, trip_times
-from coldflow.orchestrator.studies.isolation.model import Model, Suspect
-from coldflow.orchestrator.studies.pool import Pool
-from coldflow.orchestrator.studies.trials import RUNNER
+from coldflow.orchestrator.inference.measurements import Array
+from coldflow.orchestrator.studies.isolation.margins import outside_bands, trip_times
+from coldflow.orchestrator.studies.isolation.model import Hypothesis, NominalModel
+from coldflow.orchestrator.studies.isolation.segments import Restart, Segment, SegmentResult
+from coldflow.orchestrator.studies.study import Study
+from coldflow.orchestrator.studies.workers.jobs import Job
 
 _CHECKPOINTS = 64
 
 
-class Guess(NamedTuple):
+class FaultCase(NamedTuple):
     """A candidate at one size and onset, wanted for the first `rows` times."""
 
-    suspect: Suspect
+    hypothesis: Hypothesis
     size: float
     onset: float
     rows: int
@@ -28,13 +28,13 @@ class Guess(NamedTuple):
 class Simulator:
     """`nominal` is the healthy run at `times`, with a column for each of the model's sensors."""
 
-    def __init__(self, model: Model, pool: Pool[Any], times: Array, tick: Callable[[], object]) -> None:
-        self.model, self.times, self._pool, self._tick = model, times, pool, tick
-        self.failures: Counter[str] = Counter()
-        self.first_failure: dict[str, str] = {}
-        self.runs, self.simulated_seconds = 0, 0.0
-        first = min(suspect.onsets[0] for suspect in model.suspects)
-        last = min(max(suspect.onsets[1] for suspect in model.suspects), float(times[-1]))
+    def __init__(self, model: NominalModel, study: Study, times: Array) -> None:
+        self.model, self.times, self._study = model, times, study
+        self.failures: dict[str, list[str]] = {}
+        """The causes of each hypothesis's failed runs."""
+        self.simulated_seconds = 0.0
+        first = min(hypothesis.onsets[0] for hypothesis in model.hypotheses)
+        last = min(max(hypothesis.onsets[1] for hypothesis in model.hypotheses), float(times[-1]))
         saves = tuple(
             time for time in np.unique(np.linspace(first, last, _CHECKPOINTS)) if time > model.start
         )
@@ -43,15 +43,13 @@ class Simulator:
         self.slack: Array = np.zeros_like(self.nominal)
         """By how much the bands are widened, where the model is known to err."""
 
-    def run_healthy(self, times: Array, saves: tuple[float, ...] = ()) -> Covered:
+    def run_healthy(self, times: Array, saves: tuple[float, ...] = ()) -> SegmentResult:
         """The run with no fault, which must not fail."""
-        (outcome,) = self._pool.map([{RUNNER: Leg(times, saves=saves)}])
+        (outcome,) = self._study.run([Job({}, Segment(times, saves=saves))])
         if outcome.value is None:
             raise InputError(f"{self.model.given.place(())}: the run fails with no fault: {outcome.failure}")
-        self.runs += 1
         self.simulated_seconds += float(times[-1]) - self.model.start
-        covered: Covered = outcome.value
-        return covered
+        return outcome.value
 
     def rows_until(self, time: float) -> int:
         """How many of the times lie at or before `time`."""
@@ -63,34 +61,26 @@ class Simulator:
         beyond = outside_bands(self.model.sensors, values, self.nominal[:rows], widened * self.slack[:rows])
         return trip_times(self.model.keys.persistence, self.times, values, beyond)
 
-    def _restart(self, guess: Guess) -> Restart | None:
-        if guess.suspect.spec.kind == "delay":  # what it keeps of the past depends on its size
+    def _restart(self, case: FaultCase) -> Restart | None:
+        if case.hypothesis.spec.kind == "delay":  # what it keeps of the past depends on its size
             return None
-        latest = min(guess.onset, self.times[guess.rows - 1])
+        latest = min(case.onset, self.times[case.rows - 1])
         return next((each for each in reversed(self.restarts) if each.time <= latest), None)
 
-    def simulate(self, guesses: Sequence[Guess]) -> list[Array | None]:
-        """The values for each guess, or None where its run failed."""
-        legs = []
-        for guess in guesses:
-            restart = self._restart(guess)
-            shared = self.rows_until(restart.row[0]) if restart else 0
-            legs.append(Leg(self.times[shared : guess.rows], restart))
-            self.simulated_seconds += legs[-1].times[-1] - (restart.time if restart else self.model.start)
-        trials = [
-            guess.suspect.overrides(guess.size, guess.onset) | {RUNNER: leg}
-            for guess, leg in zip(guesses, legs, strict=True)
-        ]
+    def simulate(self, cases: Sequence[FaultCase]) -> list[Array | None]:
+        """The values for each case, or None where its run failed."""
+        jobs = []
+        for case in cases:
+            restart = self._restart(case)
+            times = self.times[self.rows_until(restart.row[0]) if restart else 0 : case.rows]
+            jobs.append(Job(case.hypothesis.overrides(case.size, case.onset), Segment(times, restart)))
+            self.simulated_seconds += times[-1] - (restart.time if restart else self.model.start)
         found: list[Array | None] = []
-        for guess, leg, outcome in zip(guesses, legs, self._pool.map(trials), strict=True):
-            self.runs += 1
-            self._tick()
+        for case, outcome in zip(cases, self._study.run(jobs), strict=True):
             if outcome.value is None:
-                self.failures[guess.suspect.name] += 1
-                self.first_failure.setdefault(guess.suspect.name, str(outcome.failure))
+                self.failures.setdefault(case.hypothesis.name, []).append(str(outcome.failure))
                 found.append(None)
             else:
-                found.append(
-                    np.concatenate([self.nominal[: guess.rows - len(leg.times)], outcome.value.values])
-                )
+                own = outcome.value.values
+                found.append(np.concatenate([self.nominal[: case.rows - len(own)], own]))
         return found

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from coldflow.orchestrator.inference.measurements import Trace
 from coldflow.orchestrator.scenario.isolation_keys import HEALTHY, NONE_FITS
 from coldflow.orchestrator.studies.isolation.diagnosis import HOPELESS, Diagnosis
 from coldflow.orchestrator.studies.isolation.exact import ExactDiagnosis
 from coldflow.orchestrator.studies.isolation.margins import outside_bands
-from coldflow.orchestrator.studies.isolation.measured import Measured
-from coldflow.orchestrator.studies.isolation.model import Suspect
+from coldflow.orchestrator.studies.isolation.model import Hypothesis
+from coldflow.orchestrator.studies.isolation.sensor_log import SensorLog
 from coldflow.orchestrator.studies.isolation.simulator import Simulator
-from coldflow.orchestrator.studies.logs import Trace
 
 _NOTABLE_MISFIT = 1.5
 _UNFITTED = dict.fromkeys(("value", "interval", "unit", "start", "start_interval", "misfit", "fitted_until"))
@@ -22,22 +22,22 @@ def _entry(fault: str, probability: float, note: str, **fitted: Any) -> dict[str
     return {"fault": fault, **_UNFITTED, **fitted, "probability": probability, "note": note}
 
 
-def _candidate(diagnosis: Diagnosis, suspect: Suspect, probability: float) -> dict[str, Any]:
-    name, times = suspect.name, diagnosis.simulator.times
+def _candidate(diagnosis: Diagnosis, hypothesis: Hypothesis, probability: float) -> dict[str, Any]:
+    name, times = hypothesis.name, diagnosis.simulator.times
     if (fit := diagnosis.fits.get(name)) is None:
-        if suspect.onsets[0] > diagnosis.detected:
+        if hypothesis.onsets[0] > diagnosis.detected:
             return _entry(name, 0.0, "its earliest onset comes after the detection")
         if name not in diagnosis.conflicts:
             return _entry(name, 0.0, "all its runs failed")
         return _entry(name, 0.0, f"ruled out by the D-matrix, on {diagnosis.conflicts[name]} tests")
     behind = diagnosis.log_odds[diagnosis.order[0]] - diagnosis.log_odds[name]
     note = "fits" if len(fit.simulated) == len(times) and behind < HOPELESS else "others fit far better"
-    sized = {"value": float(fit.point[0]), "interval": fit.intervals[0].tolist(), "unit": suspect.unit}
+    sized = {"value": float(fit.point[0]), "interval": fit.intervals[0].tolist(), "unit": hypothesis.unit}
     return _entry(
         name,
         probability,
         note if diagnosis.explains(fit) else "its best fit does not explain the log",
-        **(sized if suspect.spec.value else {}),
+        **(sized if hypothesis.spec.value else {}),
         start=float(fit.point[1]),
         start_interval=fit.intervals[1].tolist(),
         misfit=float(diagnosis.readings.misfits(fit.simulated).max()),
@@ -50,10 +50,10 @@ def candidates(diagnosis: Diagnosis) -> list[dict[str, Any]]:
     if math.isinf(diagnosis.detected):
         misfit = float(diagnosis.readings.misfits(diagnosis.simulator.nominal).max())
         return [_entry(HEALTHY, 1.0, "no sensor left its margins", misfit=misfit)]
-    shares, suspects = diagnosis.probabilities(), {each.name: each for each in diagnosis.model.suspects}
+    shares, hypotheses = diagnosis.probabilities(), {each.name: each for each in diagnosis.model.hypotheses}
     entries = [
-        _candidate(diagnosis, suspects[name], shares.get(name, 0.0) * diagnosis.explained)
-        for name in dict.fromkeys([*shares, *suspects])
+        _candidate(diagnosis, hypotheses[name], shares.get(name, 0.0) * diagnosis.explained)
+        for name in dict.fromkeys([*shares, *hypotheses])
     ]
     return (
         entries
@@ -76,7 +76,7 @@ def detection(diagnosis: Diagnosis) -> dict[str, Any] | None:
     }
 
 
-def sensors(measured: Measured, simulator: Simulator) -> dict[str, Any]:
+def sensors(measured: SensorLog, simulator: Simulator) -> dict[str, Any]:
     """The column, noise and number of samples of each sensor that was used."""
     counts = np.isfinite(measured.values).sum(axis=0)
     return {
@@ -96,8 +96,8 @@ def sensors(measured: Measured, simulator: Simulator) -> dict[str, Any]:
 def run_warnings(simulator: Simulator) -> list[str]:
     """Of failed runs, and of FMUs that allow no restart."""
     found = [
-        f"{count} run(s) of {name} failed and were passed over, the first since {simulator.first_failure[name]}"
-        for name, count in simulator.failures.items()
+        f"{len(causes)} run(s) of {name} failed and were passed over, the first since {causes[0]}"
+        for name, causes in simulator.failures.items()
     ]
     if unable := [
         name for name, each in simulator.model.plan.blocks.items() if each.driver and not each.can_serialise
@@ -106,7 +106,7 @@ def run_warnings(simulator: Simulator) -> list[str]:
     return found
 
 
-def healthy_log_warnings(healthy: Measured, log: Measured, diagnosis: Diagnosis) -> list[str]:
+def healthy_log_warnings(healthy: SensorLog, log: SensorLog, diagnosis: Diagnosis) -> list[str]:
     """Of what the healthy log cannot vouch for."""
     found, window = list(healthy.notes), diagnosis.model.window
     if unknown := [name for name in log.traces if name not in healthy.traces]:
@@ -125,7 +125,7 @@ def healthy_log_warnings(healthy: Measured, log: Measured, diagnosis: Diagnosis)
     return found
 
 
-def _worst_miss(diagnosis: Diagnosis, log: Measured) -> tuple[float, Trace]:
+def _worst_miss(diagnosis: Diagnosis, log: SensorLog) -> tuple[float, Trace]:
     """The sensor that lies furthest from the best run, and its misfit."""
     best = next((diagnosis.fits[name] for name in diagnosis.order if name in diagnosis.fits), None)
     misfits = diagnosis.readings.misfits(best.simulated if best else diagnosis.simulator.nominal)
@@ -134,7 +134,7 @@ def _worst_miss(diagnosis: Diagnosis, log: Measured) -> tuple[float, Trace]:
     return by_name[worst], log.traces[worst]
 
 
-def fit_warnings(diagnosis: Diagnosis, log: Measured, best: dict[str, Any]) -> list[str]:
+def fit_warnings(diagnosis: Diagnosis, log: SensorLog, best: dict[str, Any]) -> list[str]:
     """What weakens the answer."""
     found, fit = [], diagnosis.fits.get(best["fault"])
     exact = isinstance(diagnosis, ExactDiagnosis)
@@ -147,7 +147,7 @@ def fit_warnings(diagnosis: Diagnosis, log: Measured, best: dict[str, Any]) -> l
         )
     if exact and (found or best["fault"] == NONE_FITS):
         found.append("the model was taken as exact; with --healthy LOG its error is measured and allowed for")
-    if fit and fit.suspect.sizes[0] < fit.suspect.sizes[1] and fit.point[0] in fit.suspect.sizes:
+    if fit and fit.hypothesis.sizes[0] < fit.hypothesis.sizes[1] and fit.point[0] in fit.hypothesis.sizes:
         found.append(f"the size of {best['fault']} is at an end of its range, and may lie beyond it")
     if fit and not fit.settled:
         found.append("the chain is too short to have settled; raise isolation.mcmc_steps")

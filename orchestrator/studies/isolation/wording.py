@@ -1,27 +1,28 @@
 """Sentences and tables about an isolation, for the terminal and the report alike."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
+from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.scenario.isolation_keys import HEALTHY, NONE_FITS
+from coldflow.orchestrator.studies.findings import Findings, Listing, digits_for
 from coldflow.orchestrator.studies.isolation.advice import DISTINCT
 
-HEADER = ("candidate", "probability", "size (90 %)", "onset, s (90 %)", "misfit", "")
+_HEADER = ("candidate", "probability", "size (90 %)", "onset, s (90 %)", "misfit", "")
 
 
-def estimate(value: float | None, interval: Sequence[float] | None, unit: str | None = "") -> str:
+def _estimate(value: float | None, interval: Sequence[float] | None, unit: str | None = "") -> str:
     """A value and its interval, with the digits that the interval warrants."""
     if value is None or interval is None:
         return "-"
     low, high = interval
     if low == high:
         return f"{value:.6g} {unit}".strip()
-    digits = min(max(math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 2, 4), 10)
+    digits = max(digits_for(max(abs(low), abs(high)), interval), 4)
     return f"{f'{value:.{digits}g} {unit}'.strip()} ({low:.{digits}g} to {high:.{digits}g})"
 
 
-def answer_sentence(summary: dict[str, Any]) -> str:
+def _answer(summary: dict[str, Any]) -> str:
     """The answer, or for a library alone how well it can be told apart."""
     if not summary["candidates"]:
         library = summary["library"]
@@ -32,11 +33,11 @@ def answer_sentence(summary: dict[str, Any]) -> str:
         return "Healthy: no sensor left its margins"
     if best["fault"] == NONE_FITS:
         return "None of these fits: a sensor left its margins, and no candidate explains the log"
-    size = "" if best["value"] is None else f" of {estimate(best['value'], best['interval'], best['unit'])}"
+    size = "" if best["value"] is None else f" of {_estimate(best['value'], best['interval'], best['unit'])}"
     return f"{best['fault']}{size}, from {best['start']:.6g} s, with probability {best['probability']:.3g}"
 
 
-def detection_sentence(summary: dict[str, Any]) -> str:
+def _detection(summary: dict[str, Any]) -> str:
     """When the monitor tripped, and what the D-matrix made of it."""
     found = summary["detection"]
     tests = list(found["tests"])
@@ -45,21 +46,21 @@ def detection_sentence(summary: dict[str, Any]) -> str:
     return f"Detected at {found['time']:.9g} s by {', '.join(tests[:3])}{more}. The D-matrix leaves {left}."
 
 
-def effort_sentence(summary: dict[str, Any]) -> str:
+def _effort(summary: dict[str, Any]) -> str:
     """How many runs it took."""
     failed = f", of which {summary['failed_runs']} failed" if summary["failed_runs"] else ""
     length = f"as long as {summary['whole_runs']:.3g} whole ones"
     return f"{summary['runs']} run(s){failed}, {length}, in {summary['seconds']:.1f} s"
 
 
-def candidate_rows(summary: dict[str, Any]) -> list[list[str]]:
-    """The rows under `HEADER`."""
+def _candidate_rows(summary: dict[str, Any]) -> list[list[str]]:
+    """The rows under `_HEADER`."""
     return [
         [
             each["fault"],
             f"{each['probability']:.3f}",
-            estimate(each["value"], each["interval"], each["unit"]),
-            estimate(each["start"], each["start_interval"]),
+            _estimate(each["value"], each["interval"], each["unit"]),
+            _estimate(each["start"], each["start_interval"]),
             "-" if each["misfit"] is None else f"{each['misfit']:.2f}",
             each["note"],
         ]
@@ -67,7 +68,7 @@ def candidate_rows(summary: dict[str, Any]) -> list[list[str]]:
     ]
 
 
-def library_sentences(library: dict[str, Any]) -> list[str]:
+def _library_sentences(library: dict[str, Any]) -> list[str]:
     """The ambiguity groups, and the advice on each further sensor."""
     found = [
         f"Ambiguous to the margin tests: {', '.join(group)}" for group in library["groups"] if len(group) > 1
@@ -86,6 +87,38 @@ def library_sentences(library: dict[str, Any]) -> list[str]:
     ]
 
 
-def matrix_rows(matrix: dict[str, Any]) -> list[list[str]]:
-    """Each row's name and entries."""
-    return [[name, *map(str, row)] for name, row in zip(matrix["faults"], matrix["entries"], strict=True)]
+def _candidates(summary: dict[str, Any]) -> Listing:
+    scale = "; a perfect model gives about 1."
+    if healthy := summary["healthy_log"]:
+        scale = " and the model's usual error; a good fit gives under 1."
+        scale += f" The margins are widened by what the model misses of {healthy}."
+    note = (
+        f"The misfit is the worst sensor's root-mean-square residual over its noise{scale} "
+        "Probabilities compare the library's candidates with each other, and know of no other fault."
+    )
+    return Listing("Candidates", _HEADER, _candidate_rows(summary), note)
+
+
+def findings(summary: dict[str, Any]) -> Findings:
+    about_library, sensors = [], []
+    if library := summary["library"]:
+        matrix = library["reduced"]
+        rows = [[name, *map(str, row)] for name, row in zip(matrix["faults"], matrix["entries"], strict=True)]
+        title = "What the sensors can tell apart" + " in this log" * bool(summary["log"])
+        about_library = [
+            Listing("Reduced D-matrix", ["group", *matrix["tests"]], rows),
+            Listing(title, [""], [[sentence] for sentence in _library_sentences(library)]),
+        ]
+    for name, each in summary.get("sensors", {}).items():
+        sensors.append(
+            [name, each["column"], str(each["samples"]), f"{each['noise']:.3g} {Display(each['unit']).label}"]
+        )
+    details = [Listing(f"Sensors in {summary['log']}", ["signal", "column", "samples", "noise"], sensors)]
+    if not summary["detection"]:
+        return Findings(
+            [_answer(summary), _effort(summary)], about_library, summary["warnings"], details=details
+        )
+    sentences = [_answer(summary), _detection(summary), _effort(summary)]
+    return Findings(
+        sentences, [_candidates(summary)], summary["warnings"], details=about_library + details, bad=True
+    )

@@ -16,7 +16,7 @@ WATCHED = {
     ],
     "text": [
         *[f"orchestrator.{name}" for name in ("tables", "rig", "sizing", "live.link", "live.replay")],
-        *["orchestrator.studies.logs", "orchestrator.studies.calibration.schedule"],
+        "orchestrator.inference",
     ],
     "binary": ["orchestrator.tables"],
     "package": ["orchestrator.ssp", "orchestrator.blocks", "fmus.archive"],

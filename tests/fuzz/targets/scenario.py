@@ -12,7 +12,7 @@ from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.scenario.scenario import load
 from coldflow.orchestrator.studies.calibration.cases import Setup
 from coldflow.orchestrator.studies.campaign import checking, draws
-from coldflow.orchestrator.studies.isolation.model import Model
+from coldflow.orchestrator.studies.isolation.model import NominalModel
 from tests.fuzz.targets import Reader
 from tests.fuzz.targets.descriptions import FMI2, hollow_fmu
 
@@ -116,7 +116,7 @@ def check(source):
     if "campaign" in scenario.data:
         checking.check(draws.Design(scenario))
     if "library" in scenario.data:
-        Model(scenario)
+        NominalModel(scenario)
     if "calibration" in scenario.data:
         Setup(scenario, None)
     if "serve" in scenario.data:

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from coldflow.orchestrator.blocks.block import BlockError
+from coldflow.orchestrator.inference.commands import take_over
+from coldflow.orchestrator.inference.matching import match_log
+from coldflow.orchestrator.inference.trial_runs import lean_overrides
 from coldflow.orchestrator.logs import TableFormat, read_table
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.rig import read_log
 from coldflow.orchestrator.rig.log_formats import FORMATS, STAMP
 from coldflow.orchestrator.scenario.scenario import load
 from coldflow.orchestrator.sizing import size_valve
-from coldflow.orchestrator.studies import logs
-from coldflow.orchestrator.studies.calibration.schedule import take_over
 from tests.fuzz.targets import Reader
 from tests.fuzz.targets.descriptions import FMI2, hollow_fmu
 from tests.orchestrator.logs.test_text import SAME
@@ -82,8 +83,8 @@ def replay(body):
 
 def measured(plan, body):
     Path("log.csv").write_bytes(body)
-    log = logs.read_log("log.csv", plan)
-    logs.lean_overrides(plan, [log])
+    log = match_log("log.csv", plan)
+    lean_overrides(plan, log.times_by_signal)
     assert np.isfinite(log.values).all() and (log.noise > 0).all()
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from coldflow.orchestrator import InputError, RunFailed, load, open_result, run
 from coldflow.orchestrator.live.link import Link
-from coldflow.orchestrator.studies.trials import evaluate
+from coldflow.orchestrator.studies.workers.jobs import Job, evaluate
 from tests.orchestrator.live.support import Desk, coldflow, follow, never, save, until
 
 
@@ -200,5 +200,5 @@ def test_a_driver_is_found_by_its_entry_point_and_can_refuse_a_channel(desk, tmp
 
 
 def test_a_study_never_reaches_a_device(desk):
-    assert "a study cannot run on a device" in evaluate(load(desk.scenario(0.1)), {}, bool).failure
+    assert "a study cannot run on a device" in evaluate(load(desk.scenario(0.1)), Job({}, bool)).failure
     assert desk.written() == []

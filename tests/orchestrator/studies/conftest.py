@@ -1,6 +1,7 @@
 import pytest
 
 from coldflow.orchestrator import load
+from tests.orchestrator.studies.calibration.rigs import TIMES, level, write_log
 
 # The level rises as size (1 - exp(-t)) from the onset, and the alarm comes on at 0.5 m.
 TANK = """
@@ -30,3 +31,8 @@ def tank_file(tmp_path):
 @pytest.fixture
 def tank(tank_file):
     return load(tank_file)
+
+
+@pytest.fixture
+def log(tmp_path):
+    return write_log(tmp_path / "run.csv", y=level(TIMES))

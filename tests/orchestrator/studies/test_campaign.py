@@ -74,7 +74,7 @@ def test_failed_runs_are_counted_and_shown(coldflow, tank_file, tmp_path):
     assert "cannot be converted" in result.runs["failure"][0] and "over 100 %" in result.runs["failure"][2]
     assert result.summary["monitors"]["tank"]["all"]["detection"]["rate"] == pytest.approx(2 / 6)
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert "Run 2 failed" in page and "Tank &lt;b&gt;" in page
+    assert "run 2 failed" in page and "Tank &lt;b&gt;" in page
     assert coldflow("campaign", "out", "--replay", 2)[0] == 3
 
 

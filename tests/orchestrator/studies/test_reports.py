@@ -8,7 +8,7 @@ import pytest
 from coldflow.orchestrator import calibrate, forecast, load, run_campaign
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.results.display import describe_display
-from coldflow.orchestrator.studies.calibration import wording
+from coldflow.orchestrator.studies.forecast import wording
 from tests.orchestrator.studies.calibration import rigs
 from tests.orchestrator.studies.calibration.rigs import NOISE, TIMES, level, write_log
 from tests.support.browser import figures_in
@@ -29,7 +29,9 @@ def test_a_scale_with_another_zero_shifts_values_and_not_errors(tmp_path):
     celsius = describe_display([Plan(load("two-tank-steady"))], ["rig.temperature_1"])["rig.temperature_1"]
     log = write_log(tmp_path / "run.csv", y=level(TIMES))
     summary = forecast(rigs.tank(noise={"y": NOISE}), log, until=5, draws=10).summary
-    ends, scores = wording.listings(summary | {"display": {"tank.y": celsius}})[:2]
+    ends, scores = [
+        each for each in wording.findings(summary | {"display": {"tank.y": celsius}}).listings if each.rows
+    ][:2]
     assert float(ends.rows[0][1]) == pytest.approx(1.3 - 273.15, abs=0.05) and ends.rows[0][-1] == "°C"
     assert float(scores.rows[0][3]) == pytest.approx(summary["forecast"]["tank.y"]["rest"]["rms"], rel=0.01)
 
@@ -42,4 +44,4 @@ def test_the_most_plots_of_long_logs_stay_under_10_mb(tmp_path):
     keys = {"parameters": ["tank0.gain"], "logs": logs, "polish": 0, "noise": {"*.y": 1.0}}
     calibrate(scene(blocks, stop=10.0, step=0.1), out=tmp_path / "out", **keys)
     report = tmp_path / "out/report.html"
-    assert report.stat().st_size < 9e6 and "Only the first 24" in report.read_text()
+    assert report.stat().st_size < 9e6 and "Only the 48 sensors" in report.read_text()

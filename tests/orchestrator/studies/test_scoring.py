@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from coldflow.orchestrator.studies.campaign.rates import Spread, rate
+from coldflow.orchestrator.studies.campaign.rates import RunningStatistics, rate
 from coldflow.orchestrator.studies.campaign.scoring import judge
 
 
@@ -15,7 +15,7 @@ def test_intervals_equal_scipys(count, of):
 
 
 def test_the_interval_of_a_mean_equals_scipys():
-    values, spread = np.random.default_rng(0).normal(1e6, 1, 9), Spread()
+    values, spread = np.random.default_rng(0).normal(1e6, 1, 9), RunningStatistics()
     for value in values:
         spread.add(value)
     found = spread.describe()

@@ -8,14 +8,15 @@ import time
 import psutil
 import pytest
 
-from coldflow.orchestrator import open_campaign, run_campaign
-from coldflow.orchestrator.studies.errors import WorkersLost
-from coldflow.orchestrator.studies.pool import Pool
+from coldflow.orchestrator import open_campaign, run, run_campaign
+from coldflow.orchestrator.studies.workers.jobs import Job, WorkersLost
+from coldflow.orchestrator.studies.workers.pool import Pool
 
 FATAL_SEED = 13
 
 
-def final_level(result):
+def final_level(scenario):
+    result = run(scenario)
     if result.summary["seed"] == FATAL_SEED:
         os._exit(1)
     return result.signals["tank.y"].iloc[-1]
@@ -39,16 +40,16 @@ def test_a_local_pool_serves_many_batches_on_loopback_and_outlives_a_crash(tank)
     batch = [{"faults.surge.value": size} for size in (0.2, 5000.0, 0.7)] + [
         {"blocks.demand.csv": "absent.csv"}
     ]
-    with Pool(tank, final_level) as here:
+    batch = [Job(overrides, final_level) for overrides in batch]
+    with Pool(tank) as here:
         expected = list(here.map(batch))
     assert [outcome.failure is None for outcome in expected] == [True, False, True, False]
     before = listening()
-    with Pool(tank, final_level, workers=1) as pool:
+    with Pool(tank, workers=1) as pool:
         assert list(pool.map(batch)) == expected
         assert {address.ip for address in listening() - before} == {"127.0.0.1"}
-        first, crashed, *rest = pool.map([batch[0], {"seed": FATAL_SEED}, *batch[1:]])
+        first, crashed, *rest = pool.map([batch[0], Job({"seed": FATAL_SEED}, final_level), *batch[1:]])
         assert [first, *rest] == expected and "crashed its worker" in crashed.failure
-        assert (pool.runs, pool.failures) == (9, 5)
 
 
 def test_a_killed_command_resumes_on_two_workers_to_the_same_rows(tank, tank_file, tmp_path):

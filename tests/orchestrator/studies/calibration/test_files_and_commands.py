@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from coldflow.orchestrator import InputError, calibrate, load
+from coldflow.orchestrator.inference.unknowns import select
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.simulation import Simulation
 from coldflow.orchestrator.studies.calibration.fitting import Fit
-from coldflow.orchestrator.studies.calibration.unknowns import select
 from tests.orchestrator.studies.calibration.rigs import TIMES, TRUE, level, tank, write_log
 from tests.support.scenes import write
 

@@ -4,9 +4,9 @@ import pytest
 from scipy import optimize, signal
 
 from coldflow.orchestrator import InputError, calibrate, load, run
-from coldflow.orchestrator.studies.calibration.uncertainty import correlation_length
-from coldflow.orchestrator.studies.calibration.wording import verdict
-from coldflow.orchestrator.studies.logs import Log
+from coldflow.orchestrator.inference.covariance import correlation_length
+from coldflow.orchestrator.studies.calibration import cases
+from coldflow.orchestrator.studies.calibration.wording import findings
 from tests.orchestrator.studies.calibration.rigs import (
     NOISE,
     TIMES,
@@ -160,7 +160,7 @@ def test_a_form_with_more_parameters_wins_only_if_it_needs_them(tmp_path, start,
     ranked = result.summary["forms"]
     assert ranked[0]["form"] == likeliest and ranked[0]["probability"] > 0.7 and ranked[2]["form"] == "sudden"
     assert ("tank.initial" in result.values) == (likeliest == "filled")
-    assert verdict(result.summary)[0].startswith(f"The likeliest form is '{likeliest}'")
+    assert findings(result.summary).sentences[0].startswith(f"The likeliest form is '{likeliest}'")
 
 
 def test_a_prior_and_a_second_log_give_what_both_logs_give(tmp_path, log):
@@ -185,15 +185,15 @@ def test_trial_runs_that_fail_are_counted_and_do_not_end_the_search(tmp_path, se
 
 
 def test_samples_where_runs_do_not_repeat_count_for_less(log, monkeypatch):
-    smooth, read = calibrate(tank(), log), Log.simulated
+    smooth, read = calibrate(tank(), log), cases.interpolated
 
-    def surging(self, result):
-        values = read(self, result)
-        return values + (self.times > 8) * np.random.default_rng(hash(values[20]) % 2**32).normal(
+    def surging(result, times):
+        values = read(result, times)
+        return values + (TIMES > 8) * np.random.default_rng(hash(values[20]) % 2**32).normal(
             0, 0.5, len(values)
         )
 
-    monkeypatch.setattr(Log, "simulated", surging)
+    monkeypatch.setattr(cases, "interpolated", surging)
     rough = calibrate(tank(), log)
     assert smooth.summary["rough_share"] == 0 and 0.19 < rough.summary["rough_share"] < 0.26
     assert holds(rough.summary, TRUE) and rough.values == pytest.approx(TRUE, rel=0.05)

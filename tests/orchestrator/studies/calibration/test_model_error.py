@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from coldflow.orchestrator import InputError, calibrate, forecast, load
-from coldflow.orchestrator.scenario.calibration_keys import ModelError
+from coldflow.orchestrator.inference.measurements import Trace
+from coldflow.orchestrator.scenario.calibration_keys import SignalError
 from coldflow.orchestrator.studies.calibration.model_error import Curve, estimate, readings
-from coldflow.orchestrator.studies.logs import Trace
 from tests.orchestrator.studies.calibration.rigs import NOISE, TIMES, level, tank, write_log
 from tests.support.scenes import LAG
 
@@ -61,14 +61,14 @@ def test_errors_of_timing_and_of_level_are_told_apart(timing, offset):
 def test_a_given_noise_is_not_doubted_for_a_miss_far_below_it():
     trace = Trace("y", "y", "", TIMES, front(TIMES) + NOISE / 100, NOISE, True)
     found = estimate([(trace, Curve(TIMES, front(TIMES)))])
-    assert found == ModelError(timing=0, level=NOISE, runs=1, samples=len(TIMES))
+    assert found == SignalError(timing=0, level=NOISE, runs=1, samples=len(TIMES))
 
 
 def test_the_readings_of_a_ramp_follow_students_distribution_to_its_very_end():
     ends = [0.025, 0.975]
-    late = readings(TIMES, TIMES[None], ModelError(timing=0.1, level=1e-9, runs=5, samples=50))
+    late = readings(TIMES, TIMES[None], SignalError(timing=0.1, level=1e-9, runs=5, samples=50))
     assert np.quantile(late[:, -1], ends) == pytest.approx(10 * np.exp(0.1 * stats.t.ppf(ends, 5)), rel=0.01)
-    high = readings(TIMES, TIMES[None], ModelError(timing=0, level=2, runs=5, samples=8))
+    high = readings(TIMES, TIMES[None], SignalError(timing=0, level=2, runs=5, samples=8))
     assert np.quantile(high[:, 0], ends) == pytest.approx(2 * stats.t.ppf(ends, 8), rel=0.01)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from coldflow.orchestrator import calibrate, forecast, load
-from coldflow.orchestrator.studies.logs import Trace
-from coldflow.orchestrator.studies.own_noise import shows
+from coldflow.orchestrator.inference.measurements import Trace
+from coldflow.orchestrator.inference.trial_runs import has_own_noise
 from tests.orchestrator.studies.calibration.rigs import NOISE, TIMES, level, write_log
 
 KEYS = {"parameters": "drain_coefficient_1", "polish": 0}
@@ -36,4 +36,4 @@ def test_noise_with_no_seed_is_told_from_a_curve_that_bends_sharply():
         np.random.default_rng(0).normal(0, NOISE, len(TIMES)),
     )
     curves = level(TIMES) + jitter, level(TIMES) + jitter / 10, np.sin(8 * TIMES)
-    assert [shows(trace, each, each) for each in curves] == [True, False, False]
+    assert [has_own_noise(trace, each, each) for each in curves] == [True, False, False]

@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 
 from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.studies.isolation.dmatrix import DMatrix
-from coldflow.orchestrator.studies.isolation.margins import Sensor, outside_bands, trip_times
+from coldflow.orchestrator.studies.isolation.margins import SensorBands, outside_bands, trip_times
 from tests.support import start
 from validation.isolation import PAPER
 
@@ -59,7 +59,10 @@ def test_a_log_trips_when_the_monitor_fmu_would(samples, persistence):
         monitor.update({"gate": not np.isnan(sample), "signal": np.nan_to_num(sample)})
         monitor.step(time, 1.0)
         first = {side: time for side in ("high", "low") if monitor[f"{side}_signal"]} | first
-    sensor, column = Sensor("s", "", Display(""), "real", *bands.values(), None), np.array(samples)[:, None]
+    sensor, column = (
+        SensorBands("s", "", Display(""), "real", *bands.values(), None),
+        np.array(samples)[:, None],
+    )
     beyond = outside_bands([sensor], column, np.full_like(column, 10.0))
     found = trip_times(persistence, np.arange(len(samples)), column, beyond)
     assert list(found) == [first.get("high", np.inf), first.get("low", np.inf)]

@@ -6,10 +6,9 @@ import pytest
 from scipy import stats
 
 from coldflow.orchestrator import InputError, isolate, load, run
-from coldflow.orchestrator.studies.isolation.lockstep import in_lockstep
-from coldflow.orchestrator.studies.isolation.model import Model
-from coldflow.orchestrator.studies.isolation.simulator import Guess, Simulator
-from coldflow.orchestrator.studies.pool import Pool
+from coldflow.orchestrator.studies.isolation.model import NominalModel
+from coldflow.orchestrator.studies.isolation.simulator import FaultCase, Simulator
+from coldflow.orchestrator.studies.study import Settings, Study
 from tests.orchestrator.studies.isolation import chain
 from tests.orchestrator.studies.isolation.chain import NOISE, TIMES, frame, log, offset, rise, scenario
 from tests.support.scenes import LAG, plain, write
@@ -112,10 +111,10 @@ def test_the_scenarios_own_faults_are_unknown_to_it_unless_listed(inflow):
 
 
 def test_a_restart_gives_the_values_of_a_whole_run_in_part_of_the_time():
-    model = Model(scenario({"blocks.upper.inputs.u": 1.0}))
-    simulator = Simulator(model, Pool(model.scenario, id), TIMES, lambda: None)
-    (restarted,) = simulator.simulate([Guess(model.suspects[0], 0.5, 120.3, len(TIMES))])
-    whole = run(model.scenario.with_overrides(model.suspects[0].overrides(0.5, 120.3))).signals
+    model = NominalModel(scenario({"blocks.upper.inputs.u": 1.0}))
+    simulator = Simulator(model, Study("isolation", model.given, model.scenario, Settings()), TIMES)
+    (restarted,) = simulator.simulate([FaultCase(model.hypotheses[0], 0.5, 120.3, len(TIMES))])
+    whole = run(model.scenario.with_overrides(model.hypotheses[0].overrides(0.5, 120.3))).signals
     assert np.array_equal(restarted, whole.set_index("time").loc[TIMES])
     assert simulator.simulated_seconds == pytest.approx(200 + 80, abs=3)
 
@@ -258,16 +257,3 @@ def test_progress_only_rises(inflow):
     shares = []
     isolate(scenario(), inflow, progress=shares.append)
     assert len(shares) > 10 and shares == sorted(shares) and shares[-1] == 1
-
-
-def test_searches_in_lockstep_share_batches_and_pass_errors_on():
-    batches = []
-
-    def double(numbers):
-        batches.append(list(numbers))
-        return [2 * number for number in numbers]
-
-    assert in_lockstep([lambda ask: ask(ask([1, 2])), lambda ask: ask([5])], double) == [[4, 8], [10]]
-    assert batches == [[1, 2, 5], [2, 4]]
-    with pytest.raises(ZeroDivisionError):
-        in_lockstep([lambda ask: ask([1]), lambda ask: 1 / ask([0])[0]], double)

@@ -1,5 +1,0 @@
-"""What stops a study through no fault of its input."""
-
-
-class WorkersLost(OSError):
-    """The scheduler, or every worker, is out of reach."""

@@ -1,0 +1,1 @@
+"""Fits a log so far, and predicts the rest of the run with a band."""
