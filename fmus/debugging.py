@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from coldflow.components.core.errors import nearest
-from coldflow.fmus.compiler.image import element_dtype, find_entry
+from coldflow.fmus.compiler.image import Image, element_dtype, find_entry
 from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.fmus.runtime.instance import Instance
 
@@ -80,16 +80,19 @@ def _plain(value: Any) -> Any:
 
 
 class InterpretedInstance(Instance):
-    """An instance that compiles nothing. Its tables are read-only, as those of a native FMU are."""
+    """An instance that compiles nothing. `s` and `tables` are what its kernels are given."""
+
+    def __init__(self, image: Image) -> None:
+        super().__init__(image)
+        self.s: Any = _CheckedRecord(self._memory[0])
+        self.tables: Any = _CheckedRecord(np.frombuffer(image.tables, element_dtype(image.table_fields))[0])
 
     def _bind(self, call: int) -> Callable[[float, float], int]:
         entry = find_entry(self.image.kernels, self.image.integrated)
-        s = _CheckedRecord(self._memory[0])
-        tables = _CheckedRecord(np.frombuffer(self.image.tables, element_dtype(self.image.table_fields))[0])
 
         def run(t: float, h: float) -> int:
             with np.errstate(all="ignore"):  # compiled code overflows and divides by zero in silence
-                self._returned[0] = entry(s, tables, call, np.float64(t), np.float64(h))
+                self._returned[0] = entry(self.s, self.tables, call, np.float64(t), np.float64(h))
             return 0
 
         return run

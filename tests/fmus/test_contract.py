@@ -18,15 +18,19 @@ from packaging.requirements import Requirement
 from pytest import approx
 
 from coldflow.components.core import catalogue
+from coldflow.fmus.debugging import interpret
 from coldflow.fmus.packaging.archive import unpack
 from coldflow.fmus.packaging.build import FLAVOURS
 from coldflow.fmus.runtime.host_settings import host_settings
+from tests.components.numerics.equations import EQUATIONS
 from tests.fmus.hosted import Hosted, built, described, nudged, step_size, variables
 from tests.support import peers
 from tests.support.scenes import LAG
 
+PLAIN_STEPS = 3
 
-@pytest.fixture(params=[*catalogue.references(), LAG], scope="module")
+
+@pytest.fixture(params=[*catalogue.references(), LAG, EQUATIONS], scope="module")
 def name(request):
     return request.param
 
@@ -124,6 +128,19 @@ def test_the_flavours_have_the_same_variables_and_results(name):
         )
 
 
+def test_as_plain_python_no_index_is_out_of_range_and_the_results_are_the_same(name):
+    """Compiled kernels check no index."""
+    model, h = interpret(name), step_size(name)
+    model.initialise()
+    model.update({variable.name: nudged(variable) for variable in variables(name, "input", "Real")[:3]})
+    for k in range(PLAIN_STEPS):
+        model.step(k * h, h)
+    outputs = [v.name for kind in ("Real", "Integer", "Boolean") for v in variables(name, "output", kind)]
+    with Hosted(name, "native") as native:
+        expected = native.start().nudge().trace(PLAIN_STEPS)[-1]
+    assert [model[output] for output in outputs] == approx(expected, rel=1e-6, abs=1e-9)
+
+
 def test_the_native_library_needs_only_the_c_library(name):
     (library,) = unpack(built(name, "native"))[0].glob("binaries/*/*")
     listing = subprocess.run(
@@ -211,7 +228,7 @@ def test_plain_fmpy_runs_it_with_only_its_declared_requirements(name, tmp_path, 
     packages.mkdir()
     for line in [*zipfile.ZipFile(fmu).read("resources/requirements.txt").decode().split(), "FMPy"]:
         link_distribution(Requirement(line).name, packages)
-    if name in (LAG, "sprt"):  # these two also compile afresh, from the source inside them
+    if name in (EQUATIONS, "sprt"):  # these two also compile afresh, from the source inside them
         monkeypatch.setenv("COLDFLOW_CACHE", str(tmp_path / "cache"))
     command = [
         sys.executable,
