@@ -83,6 +83,7 @@ class Model:
     arrays. `messages` explains each status that the kernels return; `{name}` in a message shows
     a scalar float field. `step_size` is the communication step to suggest to a host.
     `fixed_shapes` compiles the arrays' sizes in: short loops run faster, but other sizes compile anew.
+    `former_names` gives the earlier name of each renamed hidden field, so that saved states still load.
 
     A model gives either `step(s, tables, t, h)` or `derivatives(s, tables, t)`. With the second,
     `continuous_states` maps each float output or hidden field that is to be integrated to its nominal
@@ -102,6 +103,7 @@ class Model:
     messages: Mapping[int, str] = dataclasses.field(default_factory=dict)
     step_size: float | None = None
     fixed_shapes: bool = False
+    former_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

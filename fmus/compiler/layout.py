@@ -177,6 +177,7 @@ def lay_out(model: Model) -> Image:
         record_fields = _append(record_fields, continuous.hidden_fields(model, record_fields))
         constants |= continuous.tables(model, record_fields)
         messages |= continuous.messages(model, record_fields)
+    saved_fields = {model.former_names.get(name, name): place for name, place in record_fields.items()}
     table_fields, tables = _pack(constants)
     signature, layout = split_layout([record_fields, table_fields], names)
     code = kernel_code.kernel_sources(kernel_modules(kernels, integrated))
@@ -194,7 +195,7 @@ def lay_out(model: Model) -> Image:
         table_fields=table_fields,
         tables=tables,
         messages={status: _message(text, record_fields) for status, text in messages.items()},
-        state_key=digest(repr(record_fields), tables),
+        state_key=digest(repr(saved_fields), tables),
         kernels=kernels,
         integrated=integrated,
         signature=signature,

@@ -1,11 +1,14 @@
 """Array sizes are data: one compiled kernel serves every shape."""
 
+import dataclasses
+
 import fmpy
 import numpy as np
 import pytest
 from pytest import approx
 
 from coldflow.fmus.compiler.image import Image
+from coldflow.fmus.compiler.layout import lay_out
 from coldflow.fmus.debugging import interpret
 from coldflow.fmus.packaging.build import FLAVOURS, build
 from coldflow.fmus.packaging.recipe import Recipe
@@ -92,3 +95,12 @@ def test_the_bundled_components_keep_their_kernels(name, options):
 
 def test_a_saved_state_s_key_is_that_of_the_first_release():
     assert Recipe(LAG).image.state_key == "9ede1f522f97660e5a5fab74"
+
+
+def test_a_renamed_field_keeps_the_key_if_its_former_name_is_given():
+    model = Recipe(LAG).model
+    old, new, told = (
+        lay_out(dataclasses.replace(model, state={name: float}, former_names=former)).state_key
+        for name, former in (("a", {}), ("b", {}), ("b", {"b": "a"}))
+    )
+    assert old == told != new
