@@ -47,6 +47,15 @@ def test_a_checkpoint_still_resumes(samples):
     assert_is_the_stored_run(resume(samples / "checkpoint", report=False), samples)
 
 
+def test_a_checkpoint_of_the_lox_leak_still_resumes(tmp_path):
+    """Of format 1, made 0.1 s into the leak. `unbroken.csv` is what that release gave with no break."""
+    folder = shutil.copytree(Path(__file__).with_name("lox-leak"), tmp_path / "run")
+    assert open_result(folder).summary["reached"] == 10.5
+    result = resume(folder, report=False)
+    assert result.signals.to_numpy() == approx(pd.read_csv(folder / "unbroken.csv").to_numpy(), rel=1e-9)
+    assert result.passed and [alarm["time"] for alarm in result.alarms] == [10.408, 10.414, 10.714]
+
+
 def test_a_campaign_still_opens_and_replays(samples):
     campaign = open_campaign(samples / "campaign")
     assert len(campaign.runs) == 4
