@@ -254,7 +254,8 @@ class Assembly:
             moves = (
                 pin.block.driver and pin.block.sample_period is None and pin.block not in plan.timing.periods
             )
-            if moves and pin.signal.continuous and not is_input(pin.signal):
+            # Several exporters declare every Real output discrete, so its variability tells nothing.
+            if moves and pin.signal.is_float and not is_input(pin.signal):
                 self._append("couplings", slot=slots[pin], nominal=nominal)
 
     def _add_redlines(self) -> None:

@@ -58,6 +58,20 @@ def test_a_tenfold_tighter_tolerance_gives_a_tenth_of_the_error(method):
     assert 5 < loose / tight < 15
 
 
+def test_a_real_output_that_is_declared_discrete_is_still_under_control():
+    """A unit mass on a spring of 2, driven from rest by cos(20 t), moves as (cos(sqrt(2) t) - cos(20 t)) / 398."""
+
+    def error(tolerance):
+        source = plain(x0=1.0, spring=399.0, flags={"outputs": "discrete"})
+        signals = simulate(
+            {"source": source, "mass": plain({"other": "source.x"})}, stop=10, tolerance=tolerance
+        ).signals
+        exact = (np.cos(np.sqrt(2) * signals["time"]) - np.cos(20 * signals["time"])) / 398
+        return abs(signals["mass.x"] - exact).max() / exact.max()
+
+    assert error(1e-3) < error(1e-2) / 5 and error(1e-3) < 0.02
+
+
 def test_the_error_is_scaled_by_the_nominal():
     def steps(size, nominal):
         blocks = oscillator()

@@ -46,11 +46,13 @@ def zipped(name, files):
     return str(path)
 
 
-def plain_description(restores=True, variable_step=True, once=False, interface="CoSimulation"):
-    outputs = {"x": "", "v": "", "y": "6", "steps": ""}
+def plain_description(
+    restores=True, variable_step=True, once=False, interface="CoSimulation", outputs="continuous"
+):
+    depends = {"x": "", "v": "", "y": "6", "steps": ""}
     parameters = dict.fromkeys(["x0", "mass", "spring", "tie", "damper", "gain"], 1) | {"x0": 0, "damper": 0}
     parameters |= dict.fromkeys(["bias", "failure", "fail_at", "longest", "work"], 0)
-    rows = [(name, 'causality="output"', "") for name in outputs]
+    rows = [(name, f'causality="output" variability="{outputs}"', "") for name in depends]
     rows += [(name, 'causality="input"', 'start="0"') for name in ("other", "u")]
     for name, start in parameters.items():
         rows.append(
@@ -66,7 +68,7 @@ def plain_description(restores=True, variable_step=True, once=False, interface="
         for index, (name, role, start) in enumerate(rows)
     )
     unknowns = "".join(
-        f'<Unknown index="{i}" dependencies="{known}"/>' for i, known in enumerate(outputs.values(), 1)
+        f'<Unknown index="{i}" dependencies="{known}"/>' for i, known in enumerate(depends.values(), 1)
     )
     flags = {
         "canGetAndSetFMUstate": restores,
