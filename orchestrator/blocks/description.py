@@ -56,6 +56,11 @@ def _attribute(variable: Any, name: str) -> Any:
     return own if own is not None else getattr(variable.declaredType, name, None)
 
 
+def is_relative(variable: Any) -> bool:
+    """Whether a variable is a difference, to which a unit's offset does not apply."""
+    return bool(_attribute(variable, "relativeQuantity"))
+
+
 def _starts(variable: Any, kind: str, size: int) -> list[Any]:
     if variable.start is None:
         return [None] * size
@@ -129,7 +134,7 @@ def _signals(description: Any, sizes: Mapping[str, Any]) -> dict[str, Signal]:
             type=kind,
             unit=_attribute(variable, "unit") or "",
             definition=definitions.get(_attribute(variable, "unit")),
-            relative=bool(_attribute(variable, "relativeQuantity")),
+            relative=is_relative(variable),
             aliases=tuple(alias.name for alias in variable.aliases),
             low=float(_attribute(variable, "min") or -math.inf),
             high=float(_attribute(variable, "max") or math.inf),

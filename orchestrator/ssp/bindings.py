@@ -35,7 +35,7 @@ class Bound:
             raise InputError(f"a {kind} takes no linear transformation")
         if kind != "Enumeration":
             return flag(self.typed, "value") if kind == "Boolean" else text
-        declared = getattr(variable and variable.declaredType, "items", None) or ()
+        declared = getattr(variable.declaredType, "items", None) or ()
         items = {item.name: item.value for item in declared if item.name}
         if text not in items:
             raise InputError(f"it has no item '{text}'. {nearest(text, items)}")

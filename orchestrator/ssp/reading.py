@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from coldflow.components.core.errors import InputError
 from coldflow.fmus.packaging import archive
+from coldflow.orchestrator.blocks.description import is_relative
 from coldflow.orchestrator.scenario.plain import plain
 from coldflow.orchestrator.scenario.schema import is_block_name
 from coldflow.orchestrator.ssp.bindings import Bound, resolve_bindings
@@ -87,14 +88,14 @@ class _Reader:
             except InputError as error:
                 raise InputError(f"{port_name(port)}: {error}") from error
 
-    def _carry(self, value: Scaling, chain: list[Port]) -> Scaling:
-        scaled = self.system.carry(value, chain)
-        self.warnings += [f"{port_name(chain[-1])}: {doubt}" for doubt in scaled.doubts]
-        return scaled
-
     def _wire(self, chain: list[Port]) -> None:
         (source, output), (target, name) = chain[0], chain[-1]
-        scaled = self._carry(Scaling(source.units[output]), chain)
+        relative = is_relative(source.variables[output]) or is_relative(target.variables[name])
+        scaled = self.system.carry(Scaling(source.units[output], relative), chain)
+        self.warnings += [
+            f"{port_name(chain[-1])}: {old.name} is taken for {new.name}, since one of them is not defined"
+            for old, new in scaled.unconverted
+        ]
         link = {"from": f"{self.names[source]}.{output}", "gain": scaled.gain, "offset": scaled.offset}
         # Units are converted by now, by the package's own definitions of them.
         self.blocks[self.names[target]].setdefault("inputs", {})[name] = link | {"convert": False}
@@ -104,10 +105,19 @@ class _Reader:
         if candidates := [port for port in chain if port in bound]:
             first = max(candidates, key=lambda port: bound[port].rank)
             given, (target, name) = bound[first], chain[-1]
-            value = Scaling(given.unit).through(given.transformation, first[0].units[first[1]])
-            scaled = self._carry(value, chain[chain.index(first) :])
+            value = Scaling(given.unit, is_relative(target.variables[name]))
+            value = value.through(given.transformation, first[0].units[first[1]])
+            scaled = self.system.carry(value, chain[chain.index(first) :])
+            for old, new in scaled.unconverted:
+                unknown = old.name if old.definition() is None else new.name
+                raise InputError(
+                    f"{old.name} cannot be converted to {new.name}, since {unknown} is not defined"
+                )
+            if scaled.unit and scaled.unit.name != "1" and not target.units[name]:
+                cause = f"its value is in {scaled.unit.name}, but it has no unit, so it gets the bare number"
+                self.warnings.append(f"{port_name(chain[-1])}: {cause}")
             values = self.blocks[self.names[target]].setdefault("set", {})
-            values[name] = given.value(scaled, target.variables.get(name))
+            values[name] = given.value(scaled, target.variables[name])
 
 
 def _read(folder: Path) -> tuple[dict[str, Any], list[str]]:

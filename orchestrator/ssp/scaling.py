@@ -1,7 +1,7 @@
 """Units and linear transformations, on connections and on parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -39,8 +39,10 @@ def defined_units(document: Element) -> dict[str, Unit]:
 
 
 def named_unit(name: str | None, defined: Mapping[str, Unit]) -> Unit | None:
-    """The unit that an attribute names, if it names one."""
-    return defined.get(name, Unit(name)) if name else None
+    """The unit that an attribute names, if it names one. Some tools write `[mm]`, and `[-]` for a pure number."""
+    if name and name not in defined and name.startswith("[") and name.endswith("]"):
+        name = name[1:-1].strip()
+    return defined.get(name, Unit("1" if name == "-" else name)) if name else None
 
 
 def fmu_units(description: Any) -> dict[str, Unit]:
@@ -75,12 +77,17 @@ class Transformation:
 
 @dataclass(frozen=True)
 class Scaling:
-    """A value so far: the first one times `gain`, plus `offset`, in `unit`. `doubts` are for warnings."""
+    """A value so far: the first one times `gain`, plus `offset`, in `unit`.
+
+    A `relative` value is a difference, as FMI's `relativeQuantity` marks it, so units' offsets do not apply.
+    `unconverted` lists each change of unit that was left out, for want of a definition.
+    """
 
     unit: Unit | None
+    relative: bool = False
     gain: float = 1.0
     offset: float = 0.0
-    doubts: tuple[str, ...] = ()
+    unconverted: tuple[tuple[Unit, Unit], ...] = ()
 
     @property
     def changes(self) -> bool:
@@ -89,7 +96,7 @@ class Scaling:
 
     def through(self, step: Transformation, unit: Unit | None) -> "Scaling":
         """After one more transformation, into a connector in `unit`. One with no unit passes it on."""
-        gain, offset, doubts = self.gain, self.offset, self.doubts
+        gain, offset, unconverted = self.gain, self.offset, self.unconverted
         if step.converts and self.unit and unit and self.unit != unit:
             old, new = self.unit.definition(), unit.definition()
             if old is not None and new is not None:
@@ -97,8 +104,9 @@ class Scaling:
                     raise InputError(f"{self.unit.name} cannot be converted to {unit.name}")
                 ratio = old.get("factor", 1.0) / new.get("factor", 1.0)
                 shift = (old.get("offset", 0.0) - new.get("offset", 0.0)) / new.get("factor", 1.0)
-                gain, offset = gain * ratio, offset * ratio + shift
+                gain, offset = gain * ratio, offset * ratio + (0.0 if self.relative else shift)
             elif self.unit.name != unit.name:
-                doubts += (f"{self.unit.name} is taken for {unit.name}, since one of them is not defined",)
+                unconverted += ((self.unit, unit),)
         after = unit or (self.unit if step.converts else None)
-        return Scaling(after, gain * step.factor, offset * step.factor + step.offset, doubts)
+        gain, offset = gain * step.factor, offset * step.factor + step.offset
+        return replace(self, unit=after, gain=gain, offset=offset, unconverted=unconverted)

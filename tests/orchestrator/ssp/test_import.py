@@ -4,6 +4,7 @@ import io
 import math
 import tomllib
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.running import Run
 from coldflow.orchestrator.ssp.structure import NAMESPACES
 from tests.orchestrator.ssp.hosts import assert_passes_the_schema, in_libcosim
+from tests.support import foreign
 
 SPACES = " ".join(f'xmlns:{prefix}="{name}"' for prefix, name in NAMESPACES.items())
 SPACES += ' xmlns:ssm="http://ssp-standard.org/SSP1/SystemStructureParameterMapping"'
@@ -208,6 +210,59 @@ def test_values_of_other_types_can_lie_inside_the_fmu(pack):
     assert repr(load(path).spec.blocks["m"].set) == repr({kind: value for kind, (_, value) in kinds.items()})
 
 
+def thermal(relative, by_type):
+    """An FMU with an output in K, and an input and a parameter in degC, which may be differences."""
+    mark = f'relativeQuantity="{str(relative).lower()}"'
+    variables = "".join(
+        f'<ScalarVariable name="{name}" valueReference="{index}" causality="{role}" {more}>'
+        f"""<Real unit="{unit}" {'declaredType="T"' if by_type else mark} {'start="0"' * bool(index)}/></ScalarVariable>"""
+        for index, (name, role, unit, more) in enumerate(
+            [
+                ("y", "output", "K", ""),
+                ("u", "input", "degC", ""),
+                ("p", "parameter", "degC", 'variability="fixed"'),
+            ]
+        )
+    )
+    fmu = io.BytesIO()
+    with zipfile.ZipFile(fmu, "w") as archive:
+        archive.writestr(
+            "modelDescription.xml",
+            f"""<fmiModelDescription fmiVersion="2.0" modelName="m" guid="g"><CoSimulation modelIdentifier="m"/>
+            <TypeDefinitions><SimpleType name="T"><Real {mark if by_type else ""}/></SimpleType></TypeDefinitions>
+            <ModelVariables>{variables}</ModelVariables><ModelStructure/></fmiModelDescription>""",
+        )
+    return fmu.getvalue()
+
+
+@pytest.mark.parametrize("by_type", [False, True])
+@pytest.mark.parametrize(("relative", "offset"), [(True, 0), (False, -273.15)])
+def test_a_difference_of_temperatures_takes_no_offset(pack, relative, offset, by_type):
+    first, second = (tank(name, binding({"p": "5 K"}), attributes='source="m.fmu"') for name in "ab")
+    inner = system(second, name="s", connectors=[connector("t", "input", "degF")], wires=[wire("t", "b.u")])
+    path = pack(system(first, inner, wires=[wire("a.y", "s.t")]), {"m.fmu": thermal(relative, by_type)})
+    block = load(path).spec.blocks["s_b"]
+    assert block.set["p"] == approx(5 + offset)
+    assert (block.inputs["u"]["gain"], block.inputs["u"]["offset"]) == approx((1, offset))
+
+
+def test_a_unit_in_brackets_is_that_unit(pack):
+    first = tank("a", binding({"initial": "500 [mm]", "u": "1 [Fuss]", "gain": "2 [-]"}))
+    path = pack(system(first, tank("b", unit="[cm]"), wires=[wire("a.y", "b.u")]))
+    assert values_of(path)["a"] == approx({"initial": 0.5, "u": 0.3048, "gain": 2})
+    assert links_of(path) == {"b.u": ("a.y", 100, 0)} and not Plan(load(path)).warnings
+
+
+def test_a_unit_that_cannot_be_honoured_is_named_in_a_warning(pack):
+    bare = tank("c", binding({"x0": "500 mm"}), attributes='source="plain.fmu"')
+    files = {"plain.fmu": Path(foreign.plain()).read_bytes()}
+    path = pack(system(tank("a"), tank("b", unit="Elle"), bare, wires=[wire("a.y", "b.u")]), files)
+    warnings = " ".join(Plan(load(path)).warnings)
+    assert (
+        "c.x0: its value is in mm, but it has no unit" in warnings and "b.u: m is taken for Elle" in warnings
+    )
+
+
 def test_names_become_valid_and_stay_distinct(pack):
     tanks = map(tank, ["tank.1", "tank_1", "tank (1)", "*", "Tank 2"])
     path = pack(system(*tanks, bindings=[binding({"tank.1.gain": 3})], wires=[wire("tank.1.y", "*.u")]))
@@ -313,6 +368,9 @@ REFUSED = {
     "already has a source": {"root": two(wire("a.y", "b.u"), wire("b.y", "b.u"))},
     "fed by itself": {"root": system(tank("a"), RING, wires=[wire("s.o", "s.i"), wire("s.o", "a.u")])},
     "a.initial: s cannot be converted to m": {"root": system(tank("a", binding({"initial": "1 s"})))},
+    "a.initial: Elle cannot be converted to m, since Elle is not defined": {
+        "root": system(tank("a", binding({"initial": "3 Elle"})))
+    },
     "outside the range of 'time_constant'": {"root": system(tank("a", binding({"time_constant": -1})))},
     "limit of 32 levels": {
         "root": '<ssd:System name="s"><ssd:Elements>' * 40 + "</ssd:Elements></ssd:System>" * 40
