@@ -48,11 +48,20 @@ class Interrupted(Failure):
 
 
 class Run:
-    """One simulation, and where its results go. `saved` is a checkpoint to go on from."""
+    """One simulation, and where its results go.
 
-    def __init__(self, simulation: Simulation, folder: Path | None, saved: Checkpoint | None = None) -> None:
+    `saved` is a checkpoint to go on from, and `staging` holds the run that this one is to replace.
+    """
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        folder: Path | None,
+        saved: Checkpoint | None = None,
+        staging: files.Staging | None = None,
+    ) -> None:
         self.simulation, self.folder, self._saved = simulation, folder and folder.absolute(), saved
-        self.plan = simulation.plan
+        self.plan, self._staging = simulation.plan, staging
         self._recorder: signals.Recorder | None = None
 
     def _restore(self, saved: Checkpoint) -> None:
@@ -154,6 +163,7 @@ class Run:
         assert self.folder
         files.write_summary(self.folder, result.summary)
         if result.summary["status"] == "complete":
+            files.discard_overwritten(self.folder)
             if not self.plan.master.checkpoint:
                 files.remove_checkpoint(self.folder)
             if self.plan.scenario.spec.record.format == "parquet":
@@ -165,10 +175,21 @@ class Run:
 
             files.write_text(self.folder / files.REPORT, render_report(self.simulation, result))
 
+    def _keep_earlier_run(self, staging: files.Staging) -> None:
+        """After a failure. A run that took no step has nothing to show, so it gives the folder back."""
+        note = f"the earlier run is kept in {staging.earlier}, until a run in its place is complete"
+        if self.simulation.now == self.plan.timing.start:
+            with contextlib.suppress(OSError):  # then it stays where it is
+                staging.roll_back()
+                note, self.folder = f"the earlier run in {staging.folder} is left as it was", None
+        self.simulation.warnings.append(note)
+
     def finish(self, report: bool, progress: Progress | None) -> Result:
         """Run to the end, and write the results whatever happens."""
         failure = self._simulate(progress)
         batches = self._recorder.close() if self._recorder else []
+        if failure and self._staging and self._staging.earlier:
+            self._keep_earlier_run(self._staging)
         result = Result(
             summarise(self.simulation, failure.described() if failure else None), self.folder, batches
         )
@@ -231,21 +252,22 @@ def run(
 
 def begin_run(simulation: Simulation, folder: Path | None) -> Run:
     """Make room in `folder` for the results of `simulation`, which is closed if there is none."""
+    if folder is None:
+        return Run(simulation, None)
     try:
-        if folder:
-            _refuse_to_overwrite_inputs(simulation.plan.scenario, folder)
-            files.clear(folder)
+        _refuse_to_overwrite_inputs(simulation.plan.scenario, folder)
+        return Run(simulation, folder, staging=files.Staging(folder.absolute()))
     except InputError:
         simulation.close()
         raise
-    return Run(simulation, folder)
 
 
 def _refuse_to_overwrite_inputs(scenario: Scenario, folder: Path) -> None:
     outputs = {(folder / name).resolve() for name in (files.SIGNALS, files.PARQUET, files.REPLAY_LOGS)}
+    outputs |= {path.resolve() for path in files.overwritten_in(folder)}
     for name, block in scenario.spec.blocks.items():
         for key, log in (("csv", block.csv), ("replay", block.live.get("replay"))):
-            if log and not outputs.isdisjoint((Path(log).resolve(), Path(log).resolve().parent)):
+            if log and not outputs.isdisjoint((Path(log).resolve(), *Path(log).resolve().parents)):
                 raise scenario.error(
                     ("blocks", name, key), "the run would overwrite this log; choose another folder"
                 )

@@ -129,11 +129,16 @@ class Staging:
             self.roll_back()
 
 
+def overwritten_in(folder: Path) -> list[Path]:
+    """The subfolders in which `Staging` has set results aside."""
+    found = folder.glob(f"{OVERWRITTEN}*")
+    return [path for path in found if re.fullmatch(rf"{OVERWRITTEN}(-\d+)?", path.name)]
+
+
 def discard_overwritten(folder: Path) -> None:
-    """Delete what `Staging` set aside, now that the results in `folder` are complete."""
-    for path in folder.iterdir():
-        if re.fullmatch(rf"{OVERWRITTEN}(-\d+)?", path.name):
-            _remove(path)
+    """Delete what was set aside, now that the results in `folder` are complete."""
+    for path in overwritten_in(folder):
+        _remove(path)
 
 
 def remove_checkpoint(folder: Path) -> None:

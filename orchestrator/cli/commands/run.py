@@ -47,7 +47,8 @@ def print_result(result: "Result") -> None:
             print(f"  expectation {item['name']}: {'met' if item['passed'] else 'FAILED'}: {item['detail']}")
     for warning in summary["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
-    assert result.folder
+    if result.folder is None:  # it gave the folder back to an earlier run
+        return
     shown = (
         result.folder.relative_to(Path.cwd()) if result.folder.is_relative_to(Path.cwd()) else result.folder
     )
@@ -104,7 +105,8 @@ def command(
                         folder.rmdir()
     except (RunFailed, running.RunInterrupted) as failure:
         print_result(failure.result)
-        print(f"error: {failure}; the results are partial", file=sys.stderr)
+        partial = "; the results are partial" if failure.result.folder else ""
+        print(f"error: {failure}{partial}", file=sys.stderr)
         raise typer.Exit(RUN_FAILED) from None
     print_result(result)
     if not result.passed:
