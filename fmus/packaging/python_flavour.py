@@ -2,7 +2,6 @@
 
 import ast
 import dataclasses
-import functools
 import sys
 import tempfile
 import zipfile
@@ -71,9 +70,12 @@ def _copy_code(code: dict[str, sources.Source], package: str, folder: Path) -> N
         (inner / "__init__.py").touch()
 
 
-@functools.cache
-def _distributions() -> dict[str, list[str]]:
-    return dict(metadata.packages_distributions())
+def _distribution(module: str) -> str:
+    """What to install for `module`. Most have their distribution's name, which saves a slow search of them all."""
+    try:
+        return metadata.distribution(module).name
+    except metadata.PackageNotFoundError:
+        return metadata.packages_distributions().get(module, [module])[0]
 
 
 def _requirements(code: dict[str, sources.Source]) -> list[str]:
@@ -85,7 +87,7 @@ def _requirements(code: dict[str, sources.Source]) -> list[str]:
     tops -= {*sys.stdlib_module_names, *(module.partition(".")[0] for module in code)}
     tops -= {"pythonfmu", "llvmlite", "numba"}  # the first is inside the FMU, and numba brings the second
     series = ".".join(metadata.version("numba").split(".")[:2])
-    return sorted({f"numba=={series}.*", *(_distributions().get(top, [top])[0] for top in tops)})
+    return sorted({f"numba=={series}.*", *map(_distribution, tops)})
 
 
 def pack(recipe: Recipe, folder: Path) -> list[str]:
