@@ -48,5 +48,11 @@ def manifold_monitor(
     ]
     state = {**equations.STATE, "last_time interval": float, **state}
     return monitor_model(
-        kernels, declared, state, equations.MESSAGES | messages, tables=tables, step_size=STEP_SIZE
+        kernels,
+        declared,
+        state,
+        equations.MESSAGES | messages,
+        tables=tables,
+        step_size=STEP_SIZE,
+        fixed_shapes=True,
     )

@@ -112,6 +112,7 @@ def declare(options: Options) -> Model:
         variables=[*_PARAMETERS, *_OPERATOR, *_READINGS, *_OUTPUTS],
         initialise=kernels.initialise,
         step=kernels.step,
+        fixed_shapes=True,
         state={
             "sampled_at": float,
             "elapsed": float,

@@ -39,6 +39,7 @@ def declare(options: ManifoldOptions) -> Model:
         tables=tables,
         initialise=kernels.initialise,
         step=kernels.step,
+        fixed_shapes=True,
         messages={
             **equations.MESSAGES,
             kernels.TOO_MANY_SUB_STEPS: f"one step would take over {kernels.MAX_SUB_STEPS:g} sub-steps. "

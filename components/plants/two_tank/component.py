@@ -102,6 +102,7 @@ def declare(options: TwoTankOptions) -> Model:
         variables=[*PARAMETERS, *_COMMANDS, *_FAULTS, *_READINGS, *_TRUTH],
         initialise=kernels.initialise,
         step=kernels.step,
+        fixed_shapes=True,
         state={
             "volume": (float, (TANKS,)),
             **dict.fromkeys(("delivered", "inlet_pressure", "outlet_pressure"), (float, (LINES,))),
