@@ -3,14 +3,14 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 MODULES = $(filter-out %.__init__,$(subst /,.,$(basename $(wildcard $(1)/*.py))))
 
-.PHONY: demo test lint bench validate docs
+.PHONY: demo test lint bench measurements validate docs
 
 demo: .venv/installed
 	$(BIN)/python build_fmus.py lox_manifold observer_bank sprt leak_locator
 	$(BIN)/coldflow run lox-leak --flavour python
 
 test: lint
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -rfE
 
 # mypy sees the four folders as one package through these links.
 lint: .venv/installed-with-extras
@@ -23,8 +23,11 @@ lint: .venv/installed-with-extras
 bench: .venv/installed-with-extras
 	status=0; for module in $(call MODULES,benchmarks); do $(BIN)/python -m $$module || status=1; done; exit $$status
 
-validate: .venv/installed-with-extras
-	for module in $(call MODULES,validation); do $(BIN)/python -m $$module || exit; done
+measurements:
+	@test -d ../shared/data || { echo "Nothing was validated, since the measurements ../shared/data are absent." >&2; exit 1; }
+
+validate: measurements .venv/installed-with-extras
+	status=0; for module in $(call MODULES,validation); do $(BIN)/python -m $$module || status=1; done; exit $$status
 
 docs: .venv/installed
 	$(BIN)/python docs/variables/generate.py

@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 
 import pytest
 from hypothesis import settings
@@ -12,6 +13,17 @@ settings.load_profile("seeded")
 # Tests leave the user's own cache alone, and let the processes that they start find `tests.support`.
 os.environ.setdefault("COLDFLOW_CACHE", str(ROOT / "build" / "cache"))
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
+
+
+def pytest_unconfigure(config):
+    """End with what was left out, so that a green run does not pass for a whole one."""
+    terminal = config.pluginmanager.get_plugin("terminalreporter")
+    if skipped := terminal and terminal.stats.get("skipped"):
+        terminal.write_line(
+            f"Left out, and so not checked: {len(skipped)} test(s) or whole file(s)", yellow=True
+        )
+        for reason, count in Counter(report.longrepr[2] for report in skipped).most_common():
+            terminal.write_line(f"{count:5}  {reason.removeprefix('Skipped: ')}", yellow=True)
 
 
 @pytest.fixture

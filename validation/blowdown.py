@@ -94,8 +94,8 @@ def _draw(figure: Any, column: int, signals: pd.DataFrame, measured: pd.DataFram
 def main() -> int:
     """Print the table and draw the plot. 1 if a limit is missed."""
     if not DATA.is_dir():
-        print("blowdown: skipped, since the measurements ../shared/data/blowdown are absent")
-        return 0
+        print("blowdown: cannot run, since the measurements ../shared/data/blowdown are absent")
+        return 1
     figure = make_subplots(2, len(CASES), shared_xaxes=True, column_titles=list(CASES), x_title="time (s)")
     rows = []
     for column, (name, case) in enumerate(CASES.items(), 1):

@@ -142,8 +142,8 @@ def _draw(cases: list[Case], results: dict[str, list[pd.DataFrame]]) -> None:
 def main() -> int:
     """Print each model's errors, unfitted and fitted, and draw the traces. 1 if a target is missed."""
     if not DATA.exists():
-        print("chilldown: skipped, since the measurements ../shared/data/chilldown are absent")
-        return 0
+        print("chilldown: cannot run, since the measurements ../shared/data/chilldown are absent")
+        return 1
     cases, results, missed = read_cases(DATA), {}, False
     for model in MODELS:
         for label, constants in (("unfitted", unfitted(model)), ("fitted", {})):

@@ -59,8 +59,8 @@ def main() -> int:
     parser.add_argument("--search", choices=MODELS)
     chosen = parser.parse_args().search
     if not DATA.exists():
-        print("chilldown_fit: skipped, since the measurements ../shared/data/chilldown are absent")
-        return 0
+        print("chilldown_fit: cannot run, since the measurements ../shared/data/chilldown are absent")
+        return 1
     cases, random = read_cases(DATA), np.random.default_rng(1)
     if chosen:
         print("best:", search(cases, chosen))

@@ -130,8 +130,8 @@ def _draw(flows: pd.DataFrame, heats: pd.DataFrame) -> go.Figure:
 def main() -> int:
     """Print the tables and draw the plot. 1 if a limit is missed."""
     if not DATA.is_dir():
-        print("two_tank: skipped, since the measurements ../shared/data/two-tank are absent")
-        return 0
+        print("two_tank: cannot run, since the measurements ../shared/data/two-tank are absent")
+        return 1
     flows, heats = read_rows(DATA)
     constants = fit(flows, heats)
     print("Fitted, in SI units:", ", ".join(f"{name} {value:.5g}" for name, value in constants.items()))

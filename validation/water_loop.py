@@ -95,8 +95,8 @@ def main() -> int:
     """Print the table and write the plot. 1 if the bundled setting misses the target."""
     logs = sorted(DATA.glob("*.csv"))
     if not logs:
-        print("water_loop: skipped, since the measurements ../shared/data/water-loop are absent")
-        return 0
+        print("water_loop: cannot run, since the measurements ../shared/data/water-loop are absent")
+        return 1
     grid = [dict(zip(GRID, values, strict=True)) for values in itertools.product(*GRID.values())]
     faulty, raised = [labels(log) for log in logs], alarms(logs, [*VARIANTS.values(), *grid])
     table = np.array([[counts(*pair) for pair in zip(each, faulty, strict=True)] for each in raised])

@@ -11,6 +11,7 @@ from coldflow.orchestrator import InputError, RunFailed, load, resume, run
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.simulation import HELD, STALE, Simulation
 from coldflow.orchestrator.running import Run
+from coldflow.orchestrator.ssp.export import export_ssp
 from tests.support import foreign
 from tests.support.scenes import plain, scene, simulate, write
 
@@ -157,6 +158,38 @@ def test_a_log_that_falls_silent_trips_with_a_timeout_and_warns_without(tmp_path
     assert not summary(timeout=0.1, signal="log.other")["redlines"][0]["tripped"]
     assert not summary()["redlines"][0]["tripped"] and "no new value by 4 s" in summary()["warnings"][0]
     assert not summary(before=3.5)["warnings"]
+
+
+def test_a_replayed_device_trips_where_it_went_stale_and_no_fault_hides_its_readings(tmp_path):
+    def replay(levels, qualities, faults=None):
+        rows = (
+            f"{at}000000000,{level},0,{quality},{int(not quality)}\n"
+            for at, (level, quality) in enumerate(zip(levels, qualities, strict=True))
+        )
+        (tmp_path / "log.csv").write_text("nanoseconds,p,age.p,quality.p,healthy\n" + "".join(rows))
+        device = {
+            "driver": "tests.orchestrator.live.bench:Bench",
+            "read": {"p": "ai0"},
+            "replay": tmp_path / "log.csv",
+        }
+        limit = {"signal": "stand.p", "max": 60}
+        return watched(limit, {"stand": device}, faults, {"expect": {"low": limit}}, stop=3, step=1)
+
+    silent = replay([20] * 4, [0, 1, 2, 0])
+    assert [silent.summary["redlines"][0][key] for key in ("time", "cause")] == [2, "stale"]
+    assert not silent.passed and "no good reading at 1 s" in silent.summary["expectations"][0]["detail"]
+    hidden = replay([20, 90, 20, 20], [0] * 4, {"stuck": {"on": "stand.p", "kind": "stuck"}})
+    assert [hidden.summary["redlines"][0][key] for key in ("time", "value")] == [1, 90]
+
+
+def test_an_ssp_carries_a_redline_unless_something_uses_it(tmp_path):
+    keys = {"redlines": {"low": {"signal": "m.x", "min": 0}}, "expect": {"it": {"redline": "low"}}}
+    case = load(scene({"m": plain(x0=1.0)}, None, keys, stop=2, step=0.1))
+    assert "ignore redlines" in export_ssp(case, tmp_path / "a.ssp").warnings[0]
+    again = run(load(tmp_path / "a.ssp"))
+    assert again.passed and again.summary["redlines"] == run(case).summary["redlines"]
+    with pytest.raises(InputError, match=r"a connection or a fault uses redlines\.low"):
+        export_ssp(case.with_overrides({"blocks.m.inputs.u": "redlines.low"}), tmp_path / "b.ssp")
 
 
 def test_a_stale_signal_trips_what_is_computed_from_it_before_any_block_steps():
