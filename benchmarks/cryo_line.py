@@ -32,7 +32,7 @@ def cell_cost(model: str, cells: int) -> float:
         began = time.process_time()
         line.step(0.0, 300.0)
         costs.append(
-            (time.process_time() - began) / (cells * (line.record.inner_steps + line.record.refused_steps))
+            (time.process_time() - began) / (cells * (line.record.inner_steps + line.record.rejected_steps))
         )
     return float(min(costs))
 

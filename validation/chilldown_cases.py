@@ -16,7 +16,7 @@ from coldflow.components.core.constants import GRAVITY
 from coldflow.components.media.fluids import fluid_tables
 from coldflow.components.media.two_phase_properties import TEMPERATURE
 from coldflow.components.plants.cryo_line.component import COMPONENT
-from coldflow.components.plants.cryo_line.patterns import GAS, LIQUID
+from coldflow.components.plants.cryo_line.two_fluid.closures import GAS, LIQUID
 from coldflow.fmus.compiler.layout import lay_out
 from coldflow.fmus.runtime.instance import Instance
 
@@ -117,11 +117,11 @@ def faucet_error(cells: int) -> float:
         condensing_time=1e6,
         flashing_time=10.0,
     )
-    state, slots = line.record, slice(0, cells + 2)
+    state, filled = line.record, slice(0, cells + 2)
     volumes = np.pad(np.full(cells, 0.25 * math.pi * 12.0 / cells), 1, constant_values=1.0)
-    state.ends_held = True
-    state.mass[GAS, slots] = void * volumes / state.vg[1]
-    state.mass[LIQUID, slots] = (1.0 - void) * volumes / state.vl[1]
+    state.fixed_ends = True
+    state.mass[GAS, filled] = void * volumes / state.vg[1]
+    state.mass[LIQUID, filled] = (1.0 - void) * volumes / state.vl[1]
     state.u[LIQUID, : cells + 1] = speed
     step = stop / (2 * cells)
     for k in range(2 * cells):

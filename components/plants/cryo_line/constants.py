@@ -1,11 +1,24 @@
 """The constants of the line's correlations, as parameters with bounds and tags for calibration."""
 
+from typing import Any, NamedTuple
+
 from coldflow.components.core.declaration import Parameter
 
-# name, default, low, high, description, and the unit if there is one
-_Row = tuple[str, float, float, float, str] | tuple[str, float, float, float, str, str]
 
-_SHARED: dict[str, list[_Row]] = {
+class _Constant(NamedTuple):
+    name: str
+    default: float
+    low: float
+    high: float
+    description: str
+    unit: str = "1"
+
+
+_Groups = dict[str, list[tuple[Any, ...]]]
+"""Rows of `_Constant`, by their tag."""
+
+# fmt: off
+_SHARED: _Groups = {
     "friction": [("friction_scale", 1.0, 0.0, 5.0, "Scale on all wall friction")],
     "convection": [
         ("nusselt_factor", 0.023, 0.005, 0.1, "Dittus-Boelter: factor"),
@@ -16,7 +29,7 @@ _SHARED: dict[str, list[_Row]] = {
         ("vapour_convection_scale", 1.0, 0.1, 10.0, "Scale on convection to the vapour"),
     ],
     "crisis": [
-        ("crisis_k", 3.5, 1.0, 5.0, "Theler's temperature of the boiling crisis: k"),
+        ("crisis_k", 3.5, 1.0, 5.0, "Theler's temperature at the critical heat flux: k"),
         ("crisis_scale", 1.0, 0.1, 10.0, "Critical heat flux in flow: a1"),
         ("crisis_a2", 2.0, 0.5, 4.0, "Critical heat flux in flow: exponent of the void's margin"),
         ("crisis_a3", 0.16, 0.0, 2.0, "Critical heat flux in flow: gain of the mass flux"),
@@ -38,18 +51,12 @@ _SHARED: dict[str, list[_Row]] = {
         ("film_c5", 0.1, 0.0, 1.0, "Film boiling: exponent of the mass flux"),
     ],
 }
-_OWN: dict[str, dict[str, list[_Row]]] = {
+_OWN: dict[str, _Groups] = {
     "moving-front": {
         "friction": [("two_phase_friction_scale", 1.0, 0.2, 5.0, "Scale on the mixture's friction")],
         "interface": [
             ("condensing_time", 30.0, 0.01, 1e6, "Time in which vapour warms still, subcooled liquid", "s"),
-            (
-                "condensation_factor",
-                0.01,
-                0.0,
-                1.0,
-                "Share of its subcooling that liquid loses in flowing one bore",
-            ),
+            ("condensation_factor", 0.01, 0.0, 1.0, "Share of its subcooling that liquid loses in flowing one bore"),
         ],
         "film": [
             ("film_density_gain", 0.1, 0.0, 0.5, "Miropolskii's film boiling: gain of the density ratio")
@@ -63,13 +70,7 @@ _OWN: dict[str, dict[str, list[_Row]]] = {
             ("boiling_exponent", 0.86, 0.5, 0.9, "Gungor-Winterton: exponent of the boiling number"),
             ("convective_factor", 1.12, 0.0, 5.0, "Gungor-Winterton: factor of the convective term"),
             ("convective_quality_exponent", 0.75, 0.5, 0.8, "Gungor-Winterton: exponent of x/(1 - x)"),
-            (
-                "convective_density_exponent",
-                0.41,
-                0.2,
-                0.6,
-                "Gungor-Winterton: exponent of the density ratio",
-            ),
+            ("convective_density_exponent", 0.41, 0.2, 0.6, "Gungor-Winterton: exponent of the density ratio"),
             ("boiling_void_weight", 0.0, 0.0, 1.0, "Gungor-Winterton: 0 uses 1 - quality, 1 uses 1 - void"),
         ],
     },
@@ -84,32 +85,20 @@ _OWN: dict[str, dict[str, list[_Row]]] = {
             ("interface_friction", 0.056, 0.005, 1.0, "Darcy factor of a flat liquid surface"),
             ("drag_scale", 1.0, 0.0, 20.0, "Scale on all drag between the phases"),
             ("virtual_mass", 0.5, 0.0, 2.0, "Coefficient of virtual mass"),
-            (
-                "interface_pressure",
-                1.2,
-                0.0,
-                3.0,
-                "Interface pressure; from 1 up the equations are hyperbolic",
-            ),
+            ("interface_pressure", 1.2, 0.0, 3.0, "Interface pressure; from 1 up the equations are hyperbolic"),
             ("droplet_diameter", 1e-3, 2e-5, 1e-2, "Diameter of the droplets in a mist", "m"),
             ("interface_heat_scale", 1.0, 0.0, 20.0, "Scale on convection from the vapour to the liquid"),
             ("flashing_time", 0.1, 1e-3, 10.0, "Time in which a metastable phase returns to saturation", "s"),
             ("condensation_scale", 1.0, 0.0, 20.0, "Scale on convection from the interface to the liquid"),
-            (
-                "condensing_time",
-                30.0,
-                0.01,
-                1e6,
-                "Time in which vapour warms still liquid, at half void",
-                "s",
-            ),
+            ("condensing_time", 30.0, 0.01, 1e6, "Time in which vapour warms still liquid, at half void", "s"),
             ("vapour_cooling_time", 1.0, 0.01, 1e6, "Time in which liquid cools still vapour", "s"),
         ],
     },
 }
+# fmt: on
 _ASSUMED = {
     *("rewet_c2", "rewet_c3", "rewet_c4", "rewet_c5", "slip_density_exponent", "slip_viscosity_exponent"),
-    *(row[0] for own in _OWN.values() for row in own["interface"]),
+    *(name for own in _OWN.values() for name, *_ in own["interface"]),
 }
 
 FITTED: dict[str, dict[str, float]] = {
@@ -132,27 +121,29 @@ The fitted friction belongs to that rig, so `nbs-chilldown` sets it and the defa
 """
 
 
-def _rows(model: str) -> list[tuple[str, _Row]]:
-    return [(tag, row) for groups in (_SHARED, _OWN[model]) for tag, rows in groups.items() for row in rows]
+def _constants(model: str) -> list[tuple[str, _Constant]]:
+    groups = [*_SHARED.items(), *_OWN[model].items()]
+    return [(tag, _Constant(*row)) for tag, rows in groups for row in rows]
 
 
 def unfitted(model: str) -> dict[str, float]:
     """The values that the fitted constants had before the fit."""
-    return {row[0]: row[1] for _, row in _rows(model) if row[0] in FITTED[model]}
+    return {each.name: each.default for _, each in _constants(model) if each.name in FITTED[model]}
 
 
 def correlation_parameters(model: str) -> list[Parameter]:
     """Each has the tag `correlation`, its group's tag, and `fitted` if it is."""
+    fitted = FITTED[model]
     return [
         Parameter(
-            row[0],
-            row[5] if len(row) == 6 else "1",
-            row[4],
-            default=FITTED[model].get(row[0], row[1]),
-            low=row[2],
-            high=row[3],
-            assumed=row[0] in _ASSUMED and row[0] not in FITTED[model],
-            tags=("correlation", tag, *(["fitted"] if row[0] in FITTED[model] else [])),
+            name,
+            unit,
+            description,
+            default=fitted.get(name, default),
+            low=low,
+            high=high,
+            assumed=name in _ASSUMED and name not in fitted,
+            tags=("correlation", tag, *(["fitted"] if name in fitted else [])),
         )
-        for tag, row in _rows(model)
+        for tag, (name, default, low, high, description, unit) in _constants(model)
     ]

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from coldflow.components.core.options import Options, measured_in
 
-MOST_CELLS, MOST_PARTS = 2000, 1000
+MAX_CELLS, MAX_PARTS = 2000, 1000
 SAME_PLACE = 1e-3
 """Positions closer than this, in metres, count as one."""
 
@@ -87,21 +87,21 @@ class Line(Options):
         "Nitrogen", description="Nitrogen, Oxygen, ParaHydrogen or Methane"
     )
     supply: Literal["liquid", "gas"] = Field("liquid", description="The phase supplied: liquid or gas")
-    cells: int = Field(30, ge=2, le=MOST_CELLS, description="Shared out among the pipes by length")
+    cells: int = Field(30, ge=2, le=MAX_CELLS, description="Shared out among the pipes by length")
     profile_points: int = Field(0, ge=0, le=999, description="Each gives the outputs wall_NN and void_NN")
     pipes: tuple[Pipe, ...] = Field(
         (Pipe(length=30.0, bore=0.025, wall=0.0015),),
         min_length=1,
-        max_length=MOST_PARTS,
+        max_length=MAX_PARTS,
         description="In order from the supply",
     )
     valves: tuple[Valve, ...] = Field(
-        (), max_length=MOST_PARTS, description="In-line valves and bleeds. Each gives an input of its name"
+        (), max_length=MAX_PARTS, description="In-line valves and bleeds. Each gives an input of its name"
     )
-    masses: tuple[Mass, ...] = Field((), max_length=MOST_PARTS, description="Metal that cools with the wall")
-    losses: tuple[Loss, ...] = Field((), max_length=MOST_PARTS, description="Each gives a parameter NAME_k")
+    masses: tuple[Mass, ...] = Field((), max_length=MAX_PARTS, description="Metal that cools with the wall")
+    losses: tuple[Loss, ...] = Field((), max_length=MAX_PARTS, description="Each gives a parameter NAME_k")
     sensors: tuple[Sensor, ...] = Field(
-        (), max_length=MOST_PARTS, description="Each gives an output of its name"
+        (), max_length=MAX_PARTS, description="Each gives an output of its name"
     )
     storage: Tank | None = Field(None, description="The tank that the supply draws on")
     vehicle: Tank | None = Field(None, description="The tank that the outlet fills")

@@ -1,7 +1,8 @@
 """Cuts a line into cells and makes its constant tables.
 
-Cells are numbered from 1. Slot 0 is the supply, and the two slots after the last cell are the
-outlet and the ambient. Face j lies between slots j and j + 1.
+The line's cells are numbered from 1. Three boundary cells surround them: cell 0 is the supply, and the two
+after the last are the outlet and the ambient. Face j lies between cells j and j + 1.
+West is toward the supply, and east toward the outlet.
 """
 
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from coldflow.components.elements.restriction import AV_PER_CV
 from coldflow.components.media.materials import MATERIALS, energy_table
 from coldflow.components.plants.cryo_line.description import SAME_PLACE, Line
-from coldflow.components.plants.cryo_line.readings import KINDS
+from coldflow.components.plants.cryo_line.outputs import KINDS
 
 _Array = NDArray[np.float64]
 
@@ -24,9 +25,8 @@ def capacity(line: Line) -> int:
 
 def profile_positions(line: Line) -> _Array:
     """The middles of `profile_points` equal stretches."""
-    return (
-        (np.arange(line.profile_points, dtype=np.float64) + 0.5) * line.length / max(line.profile_points, 1)
-    )
+    middles = np.arange(line.profile_points, dtype=np.float64) + 0.5
+    return middles * line.length / max(line.profile_points, 1)
 
 
 def _faces(line: Line) -> _Array:
@@ -103,7 +103,7 @@ def grid_tables(line: Line) -> dict[str, Any]:
     kinds = [sensor.kind for sensor in line.sensors] + ["wall"] * len(profile) + ["void"] * len(profile)
     tables = {name: _padded(values, size, 1) for name, values in cells.items()}
     tables |= {name: _padded(values, size, 0) for name, values in _junctions(cells).items()}
-    # The slots outside the line hold what one cubic metre would.
+    # The boundary cells hold what one cubic metre would.
     tables["volume"][[0, line.cells + 1, line.cells + 2]] = 1.0
     return tables | {
         "cells": line.cells,
@@ -111,7 +111,7 @@ def grid_tables(line: Line) -> dict[str, Any]:
         "valve_at": valve_at,
         "wall_energies": energy_table(),
         "valve_count": len(line.valves),
-        "valve_area": _listed([AV_PER_CV * valve.cv for valve in line.valves]),
+        "valve_av": _listed([AV_PER_CV * valve.cv for valve in line.valves]),
         "valve_position": _listed([valve.position for valve in line.valves]),
         "valve_stroke": _listed([valve.stroke for valve in line.valves]),
         "valve_bleeds": _listed([valve.kind == "bleed" for valve in line.valves], int),

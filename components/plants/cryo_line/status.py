@@ -1,9 +1,6 @@
 """How a step of the line can fail."""
 
-from coldflow.components.media.two_phase_properties import (
-    HIGHEST_TEMPERATURE,
-    LOWEST_PRESSURE,
-)
+from coldflow.components.media.two_phase_properties import HIGHEST_TEMPERATURE, LOWEST_PRESSURE
 
 PRESSURE_HIGH, PRESSURE_LOW, TOO_HOT, FROZEN, STALLED = range(1, 6)
 SUPPLY_BOILS, SUPPLY_FROZEN, SUPPLY_CONDENSES, START_FROZEN, STORAGE_EMPTY, VEHICLE_FULL = range(6, 12)

@@ -1,22 +1,18 @@
 """Valves, bleeds, open ends and faults: all that restricts the flow or lets it out.
 
-A restriction's flow is linear over a step: flow + by_west dp[west] - by_east dp[east].
+A restriction's flow is linear over a step: flow + dm_dp_west dp[west] - dm_dp_east dp[east].
 """
 
 import math
 
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.core.constants import GRAVITY
+from coldflow.components.elements import restriction
 from coldflow.components.elements.actuator import stuck_target, travel
 from coldflow.components.elements.fittings import sharp_orifice
-from coldflow.components.elements.restriction import (
-    AV_PER_CV,
-    Trim,
-    Upstream,
-    effective_volume,
-    flow_resistance,
-)
-from coldflow.components.plants.cryo_line.readings import locate, locate_face
+from coldflow.components.elements.restriction import AV_PER_CV, Trim, Upstream
+from coldflow.components.numerics.interpolation import lerp
+from coldflow.components.plants.cryo_line.outputs import locate, locate_face
 
 # Velocity heads lost at an open end. Entering costs the head itself and half as much again;
 # leaving costs next to nothing until the flow is sonic.
@@ -24,12 +20,12 @@ _ENTRY_LOSS, _EXIT_LOSS = 1.45, 0.05
 # Under about this drop (Pa) and mass flux (kg/(m2 s)) the laws turn linear, so flow can pass through zero.
 _SMALL_DROP, _CREEPING_FLUX = 1.0, 0.1
 # A clog is a loss coefficient, which has to stay finite.
-_MOST_BLOCKAGE = 0.9999
+_MAX_BLOCKAGE = 0.9999
 _STEPS_IN_A_STROKE = 16.0
 
 
 @kernel
-def longest_valve_step(s: Record, tables: Record, longest: float) -> float:
+def max_valve_step(s: Record, tables: Record, longest: float) -> float:
     """`longest`, or less while a valve moves."""
     for k in range(tables.valve_count):
         stroke = tables.valve_stroke[k]
@@ -39,16 +35,16 @@ def longest_valve_step(s: Record, tables: Record, longest: float) -> float:
 
 
 @kernel
-def _spread(values: Record, place: tuple[int, float], amount: float) -> None:
-    values[place[0]] += (1.0 - place[1]) * amount
-    values[place[0] + 1] += place[1] * amount
+def _distribute(values: Record, cell: int, weight: float, amount: float) -> None:
+    values[cell] += (1.0 - weight) * amount
+    values[cell + 1] += weight * amount
 
 
 @kernel
 def place_fittings(s: Record, tables: Record) -> None:
     """Find the cells of the bleeds, set each valve where it is told, and put each loss on its nearest face."""
     for k in range(tables.valve_count):
-        s.bleed_cell[k], s.bleed_share[k] = locate(tables, tables.valve_position[k])
+        s.bleed_cell[k], s.bleed_weight[k] = locate(tables, tables.valve_position[k])
         s.opening[k] = stuck_target(s.command[k], s.stuck[k])
     for k in range(tables.loss_count):
         j, along = locate_face(tables, tables.loss_position[k])
@@ -60,17 +56,19 @@ def place_fittings(s: Record, tables: Record) -> None:
 def place_faults(s: Record, tables: Record) -> None:
     """Apply the leaks of fluid and of heat, and clear the last clog."""
     for i in range(tables.cells + 2):
-        s.local_heat[i] = s.leak_area[i] = 0.0
+        s.local_heat[i] = s.leak_av[i] = 0.0
         s.loss[i] = s.fitting_loss[i]
     if s.local_heat_leak != 0.0:
-        _spread(s.local_heat, locate(tables, s.local_heat_leak_position), s.local_heat_leak)
+        cell, weight = locate(tables, s.local_heat_leak_position)
+        _distribute(s.local_heat, cell, weight, s.local_heat_leak)
     if s.leak > 0.0:
-        _spread(s.leak_area, locate(tables, s.leak_position), AV_PER_CV * s.leak)
+        cell, weight = locate(tables, s.leak_position)
+        _distribute(s.leak_av, cell, weight, AV_PER_CV * s.leak)
 
 
 @kernel
 def _upstream(s: Record, tables: Record, i: int) -> Upstream:
-    return Upstream(s.p[i], s.quality[i], s.vl[i], s.vg[i], s.boiling_pressure[i], tables.critical_pressure)
+    return Upstream(s.p[i], s.quality[i], s.vl[i], s.vg[i], s.vapour_pressure[i], tables.critical_pressure)
 
 
 @kernel
@@ -80,17 +78,15 @@ def _trim(s: Record, av: float) -> Trim:
 
 @kernel
 def flowing_volume(s: Record, i: int) -> float:
-    """The specific volume of what flows out of slot `i`."""
-    v: float = s.vl[i] + s.quality[i] * (s.vg[i] - s.vl[i])
-    return v
+    """The specific volume of what flows out of cell `i`."""
+    return lerp(s.vl[i], s.vg[i], s.quality[i])
 
 
 @kernel
 def static_head(s: Record, tables: Record, j: int) -> float:
     """The pressure that holds up the fluid between the centres on either side of face `j`."""
     density = 0.5 * (s.density[max(j, 1)] + s.density[min(j + 1, tables.cells)])
-    head: float = density * GRAVITY * tables.face_rise[j]
-    return head
+    return float(density * GRAVITY * tables.face_rise[j])
 
 
 @kernel
@@ -98,13 +94,13 @@ def place_clog(s: Record, tables: Record) -> None:
     """Put Idelchik's thin, sharp orifice on the nearest face. It chokes as a valve does, at the last step's drop."""
     j, along = locate_face(tables, s.clog_position)
     j += int(along >= 0.5)
-    loss = sharp_orifice(1.0 - min(s.clog, _MOST_BLOCKAGE))
+    loss = sharp_orifice(1.0 - min(s.clog, _MAX_BLOCKAGE))
     drop, k = s.p[j] - s.p[j + 1] - static_head(s, tables, j), tables.valve_at[j]
     donor = j if drop >= 0.0 else j + 1
     if k >= 0:  # a valve on the same face takes its share of the drop
-        weight = loss * s.open_area[k] ** 2
+        weight = loss * s.open_av[k] ** 2
         drop *= weight / (weight + 2.0 * tables.face_area[j] ** 2)
-    volume, _ = effective_volume(_upstream(s, tables, donor), _trim(s, 0.0), abs(drop))
+    volume, _ = restriction.effective_volume(_upstream(s, tables, donor), _trim(s, 0.0), abs(drop))
     s.loss[j] = s.fitting_loss[j] + loss * volume / flowing_volume(s, donor)
 
 
@@ -112,13 +108,13 @@ def place_clog(s: Record, tables: Record) -> None:
 def move_valves(s: Record, tables: Record, dt: float) -> None:
     """Set each valve's opening at the end of a step, and the flow areas that follow."""
     for i in range(tables.cells + 2):
-        s.vent_area[i] = s.leak_area[i]
+        s.vent_av[i] = s.leak_av[i]
     for k in range(tables.valve_count):
         target = stuck_target(s.command[k], s.stuck[k])
         opening = s.next_opening[k] = travel(s.opening[k], target, tables.valve_stroke[k], 0.0, dt)
-        s.open_area[k] = tables.valve_area[k] * s.valve_scale[k] * opening * (1.0 - s.valve_clog[k])
+        s.open_av[k] = tables.valve_av[k] * s.valve_scale[k] * opening * (1.0 - s.valve_clog[k])
         if tables.valve_bleeds[k]:
-            _spread(s.vent_area, (s.bleed_cell[k], s.bleed_share[k]), s.open_area[k])
+            _distribute(s.vent_av, s.bleed_cell[k], s.bleed_weight[k], s.open_av[k])
 
 
 @kernel
@@ -128,7 +124,7 @@ def is_restricted(tables: Record, j: int) -> bool:
 
 
 @kernel
-def _linear_flow(
+def _linearised_flow(
     s: Record, tables: Record, donor: int, drop: float, old: float, trim: Trim, pipe: float
 ) -> tuple[float, float, float]:
     """Flow from `donor` under a positive `drop`, and its slopes in the pressures before and after.
@@ -137,10 +133,10 @@ def _linear_flow(
     The slope is the secant from the `old` flow to the law's. It is exact both where the pressures
     set the flow and where the flow sets the pressures, so it does not ring as a tangent does.
     """
-    unchoked = flow_resistance(trim.av, flowing_volume(s, donor))
-    own_drop = max(drop * unchoked / (unchoked + pipe), drop - pipe * old * old)
-    volume, growth = effective_volume(_upstream(s, tables, donor), trim, own_drop)
-    own = flow_resistance(trim.av, volume)
+    unchoked = restriction.flow_resistance(trim.av, flowing_volume(s, donor))
+    valve_drop = max(drop * unchoked / (unchoked + pipe), drop - pipe * old * old)
+    volume, growth = restriction.effective_volume(_upstream(s, tables, donor), trim, valve_drop)
+    own = restriction.flow_resistance(trim.av, volume)
     resistance = own + pipe
     flow = math.sqrt(drop / resistance)
     slope = 1.0 / (resistance * (old + flow) + math.sqrt(resistance * _SMALL_DROP))
@@ -151,7 +147,7 @@ def _linear_flow(
 def restricted_flow(
     s: Record, tables: Record, j: int, pipe: float, laminar: float
 ) -> tuple[int, float, float, float]:
-    """The donor slot, flow, by_west and by_east of face `j`.
+    """The donor cell, flow, dm_dp_west and dm_dp_east of face `j`.
 
     The pipe on either side drops the larger of `pipe` flow^2 and `laminar` flow.
     """
@@ -161,7 +157,7 @@ def restricted_flow(
     donor = j if drop >= 0.0 else j + 1
     k = tables.valve_at[j]
     if k >= 0:
-        trim = _trim(s, s.open_area[k])
+        trim = _trim(s, s.open_av[k])
     else:
         loss = _EXIT_LOSS if 1 <= donor <= tables.cells else _ENTRY_LOSS
         # Gas then leaves at no more than the isothermal speed of sound.
@@ -169,22 +165,20 @@ def restricted_flow(
         trim = Trim(tables.face_area[j] * math.sqrt(2.0 / loss), math.sqrt(min(loss, 1.0)), ratio)
     if trim.av < 1e-15:
         return donor, 0.0, 0.0, 0.0
-    flow, before, after = _linear_flow(s, tables, donor, abs(drop), max(sign * s.flow[j], 0.0), trim, pipe)
-    if drop >= 0.0:
-        return donor, flow, before, after
-    return donor, -flow, after, before
+    old = max(sign * s.flow[j], 0.0)
+    flow, before, after = _linearised_flow(s, tables, donor, abs(drop), old, trim, pipe)
+    return (donor, flow, before, after) if drop >= 0.0 else (donor, -flow, after, before)
 
 
 @kernel
 def vent_flow(s: Record, tables: Record, i: int) -> tuple[float, float]:
     """The flow out through the bleeds and leaks of cell `i`, and its slope in the cell's pressure."""
-    if s.vent_area[i] < 1e-15:
+    if s.vent_av[i] < 1e-15:
         return 0.0, 0.0
     ambient = tables.cells + 2
-    drop, trim = s.p[i] - s.p[ambient], _trim(s, s.vent_area[i])
+    drop, trim = s.p[i] - s.p[ambient], _trim(s, s.vent_av[i])
     sign = 1.0 if drop >= 0.0 else -1.0
     donor = i if drop >= 0.0 else ambient
-    flow, before, after = _linear_flow(
-        s, tables, donor, abs(drop), max(sign * s.vent_flow[i], 0.0), trim, 0.0
-    )
+    old = max(sign * s.vent_flow[i], 0.0)
+    flow, before, after = _linearised_flow(s, tables, donor, abs(drop), old, trim, 0.0)
     return sign * flow, before if drop >= 0.0 else after

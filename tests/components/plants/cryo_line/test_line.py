@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 from coldflow.components.media.fluids import fluid_tables
 from coldflow.components.media.two_phase_properties import liquid, saturation
 from coldflow.components.plants.cryo_line.constants import correlation_parameters
-from coldflow.components.plants.cryo_line.patterns import boiling_curve
-from coldflow.components.plants.cryo_line.wet_wall import crisis_flux, turning_superheats
-from coldflow.components.plants.cryo_line.zone_heat import WetZone, wet_flux
+from coldflow.components.plants.cryo_line.heat_transfer import Flow, critical_heat_flux, transition_superheats
+from coldflow.components.plants.cryo_line.moving_front import boiling_curve as moving_front
+from coldflow.components.plants.cryo_line.two_fluid import boiling_curve as two_fluid
 from coldflow.fmus.runtime.instance import ModelError
 from validation.chilldown_cases import MODELS, build, faucet_error, run_random_line
 
@@ -298,21 +298,21 @@ def test_impossible_states_are_named(options, values, message):
 def test_the_boiling_curve_is_continuous_and_ordered(model, x, void):
     state = build({"model": model, "pipes": [PIPE]}).record
     constants = {parameter.name: parameter.default for parameter in correlation_parameters(model)}
-    s = SimpleNamespace(**constants, landmarks=state.landmarks, wall=[0.0])
+    s = SimpleNamespace(**constants, pool_boiling=state.pool_boiling, t_wall=[0.0])
     tables = SimpleNamespace(**fluid_tables("Nitrogen", "two-phase"), bore=[0.025], slope=[0.0])
     sat = saturation(tables, 101325.0)
-    cold = liquid(tables, sat, sat.hl - (x == 0.0) * 5e3)
+    cold, flow = liquid(tables, sat, sat.hl - (x == 0.0) * 5e3), Flow(100.0, x, void)
 
     def flux(superheat):
-        s.wall[0] = sat.t + superheat
+        s.t_wall[0] = sat.t + superheat
         if model == "two-fluid":
-            return boiling_curve(s, tables, sat, 0, cold, (100.0, x, void), (500.0, 10.0))[0]
-        return wet_flux(s, tables, sat, 0, WetZone(100.0, x, void, cold.t, s.wall[0]), cold)[0]
+            return two_fluid.boiling_curve(s, tables, sat, 0, flow, cold, 500.0, 10.0)[0]
+        return moving_front.boiling_curve(s, tables, sat, 0, flow, cold, cold.t, s.t_wall[0])[0]
 
     fluxes = np.array([flux(superheat) for superheat in np.geomspace(0.01, 220.0, 1000)])
     assert np.abs(np.diff(np.log(fluxes))).max() < 0.12
-    crisis, rewet = turning_superheats(s, sat, x, 100.0)
-    assert (crisis, rewet) == pytest.approx((min(24.4, 0.6 * rewet), 43.9 * s.rewet_scale), rel=0.02)
-    assert flux(crisis) > flux(rewet) < flux(220.0) or void > 0.96
+    critical, rewet = transition_superheats(s, sat, flow)
+    assert (critical, rewet) == pytest.approx((min(24.4, 0.6 * rewet), 43.9 * s.rewet_scale), rel=0.02)
+    assert flux(critical) > flux(rewet) < flux(220.0) or void > 0.96
     expected = 161.4e3 * max(0.96 - void, 0.0) ** 2 * (1 + 0.16 * 100.0**0.2)
-    assert crisis_flux(s, sat, void, 100.0) == pytest.approx(expected, rel=2e-3)
+    assert critical_heat_flux(s, sat, flow) == pytest.approx(expected, rel=2e-3)

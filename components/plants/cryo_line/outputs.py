@@ -18,7 +18,7 @@ def locate_face(tables: Record, position: float) -> tuple[int, float]:
 
 @kernel
 def locate(tables: Record, position: float) -> tuple[int, float]:
-    """Cells i and i + 1 share `position`: returns i and the second's share. Valves are not crossed."""
+    """Cells i and i + 1 share `position`: returns i and the second's weight. Valves are not crossed."""
     j, along = locate_face(tables, position)
     cell = j + 1
     face = j if along < 0.5 else cell
@@ -32,20 +32,20 @@ def place_sensors(s: Record, tables: Record) -> None:
     """Find each reading's cells."""
     for k in range(tables.reading_count):
         if tables.reading_kind[k] == _FLOW:
-            s.reading_slot[k], s.reading_share[k] = locate_face(tables, tables.reading_position[k])
+            s.reading_cell[k], s.reading_weight[k] = locate_face(tables, tables.reading_position[k])
         else:
-            s.reading_slot[k], s.reading_share[k] = locate(tables, tables.reading_position[k])
+            s.reading_cell[k], s.reading_weight[k] = locate(tables, tables.reading_position[k])
 
 
 @kernel
-def _field(s: Record, kind: int, i: int) -> float:
+def _reading(s: Record, kind: int, i: int) -> float:
     value: float = s.flow[i]
     if kind == _TEMPERATURE:
         value = s.temperature[i]
     elif kind == _PRESSURE:
         value = s.p[i]
     elif kind == _WALL:
-        value = s.wall[i]
+        value = s.t_wall[i]
     elif kind == _VOID:
         value = s.void[i]
     elif kind == _QUALITY:
@@ -54,16 +54,16 @@ def _field(s: Record, kind: int, i: int) -> float:
 
 
 @kernel
-def publish(s: Record, tables: Record) -> None:
+def set_outputs(s: Record, tables: Record) -> None:
     """Set the outputs. The line's contents come from its densities, so the balances are a true check."""
     for k in range(tables.reading_count):
-        kind, i, share = tables.reading_kind[k], s.reading_slot[k], s.reading_share[k]
-        s.reading[k] = (1.0 - share) * _field(s, kind, i) + share * _field(s, kind, i + 1)
+        kind, i, weight = tables.reading_kind[k], s.reading_cell[k], s.reading_weight[k]
+        s.reading[k] = (1.0 - weight) * _reading(s, kind, i) + weight * _reading(s, kind, i + 1)
     mass = energy = front = vented = 0.0
     for i in range(1, tables.cells + 1):
-        held = s.density[i] * tables.volume[i]
-        mass += held
-        energy += held * s.mean_enthalpy[i] - s.p[i] * tables.volume[i] + s.wall_heat[i]
+        cell_mass = s.density[i] * tables.volume[i]
+        mass += cell_mass
+        energy += cell_mass * s.mean_enthalpy[i] - s.p[i] * tables.volume[i] + s.wall_energy[i]
         front += tables.length[i] * (1.0 - smooth_step(s.quality[i], 0.7, 1.0))
         vented += s.vent_flow[i]
     s.line_mass, s.line_energy, s.front_position = mass, energy, front

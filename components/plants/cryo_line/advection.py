@@ -1,29 +1,12 @@
 """Implicit upwind transport along the line, which no Courant number limits."""
 
 from coldflow.components.core.compiled import Record, kernel
-
-
-@kernel
-def solve_tridiagonal(s: Record, n: int, result: Record) -> None:
-    """Solve diagonal[i] x[i] - lower[i] x[i-1] - upper[i] x[i+1] = rhs[i], with x zero outside the line."""
-    lower, diagonal, upper, rhs = s.lower, s.diagonal, s.upper, s.rhs
-    carried = value = 0.0
-    for i in range(1, n + 1):
-        pivot = 1.0 / (diagonal[i] - lower[i] * carried)
-        carried = upper[i] * pivot
-        value = (rhs[i] + lower[i] * value) * pivot
-        upper[i], rhs[i] = carried, value
-    value = 0.0
-    for i in range(n, 0, -1):
-        value = rhs[i] + upper[i] * value
-        result[i] = value
-    result[0] = result[n + 1] = 0.0
+from coldflow.components.numerics.tridiagonal import solve_tridiagonal
 
 
 @kernel
 def advect_enthalpy(
     s: Record,
-    n: int,
     dt: float,
     flow: Record,
     h: Record,
@@ -31,8 +14,11 @@ def advect_enthalpy(
     east: Record,
     gain: Record,
     dh: Record,
+    n: int,
 ) -> None:
-    """Solve for each cell's change of enthalpy, `dh`, under the mass flows `flow`.
+    """Solve for each cell's change of enthalpy, `dh`, under the mass flows `flow`, by backward Euler.
+
+        (m h)_new - (m h)_old = dt (Σ inflow h_donor - Σ outflow h_leaving + sources)
 
     The caller has put the old mass and the sources in `s.diagonal` and `s.rhs`. What leaves a cell
     has the enthalpy `west` or `east`, plus `gain` times the cell's change. The mass balance is
@@ -46,4 +32,4 @@ def advect_enthalpy(
         diagonal[i] += from_west + from_east + (to_west + to_east) * (gain[i] - 1.0)
         rhs[i] += from_west * (east[i - 1] - h[i]) + from_east * (west[i + 1] - h[i])
         rhs[i] -= to_west * (west[i] - h[i]) + to_east * (east[i] - h[i])
-    solve_tridiagonal(s, n, dh)
+    solve_tridiagonal(lower, diagonal, upper, rhs, dh, n)

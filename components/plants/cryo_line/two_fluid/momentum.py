@@ -1,7 +1,7 @@
 """The two momentum equations of the two-fluid model, solved together with the pressure.
 
 Each cell's volume balance gives its pressure change from the velocities at its faces:
-dp = dp_free + sum over phases of (push_west du[west] - push_east du[east]).
+dp = dp_free + sum over phases of (dp_du_west du[west] - dp_du_east du[east]).
 Put into the momentum equations, that leaves a block-tridiagonal system in the velocities alone,
 with convection, friction and drag all implicit.
 """
@@ -12,14 +12,15 @@ from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.core.constants import GRAVITY
 from coldflow.components.elements.friction import SWAMEE_JAIN, poiseuille_number, turbulent_friction_factor
 from coldflow.components.elements.two_phase_flow import mixture_viscosity
-from coldflow.components.plants.cryo_line.patterns import GAS, LIQUID
+from coldflow.components.numerics.interpolation import clamp
+from coldflow.components.plants.cryo_line.two_fluid.closures import GAS, LIQUID
 from coldflow.components.plants.cryo_line.valves import flowing_volume, is_restricted, restricted_flow
 
 # Columns of a face's rows in `s.rows`: the velocities west, here and east, then the right side.
 _WEST, _HERE, _EAST, _RIGHT = 0, 2, 4, 6
 ROW_LENGTH = 7
 # Drag keeps this much slip in its coefficient, so that phases at rest stay coupled.
-_LEAST_SLIP = 0.05
+_MIN_SLIP = 0.05
 
 
 @kernel
@@ -28,19 +29,18 @@ def _wall_friction(tables: Record, j: int, speed: float, rho: float, viscosity: 
     bore = tables.face_bore[j]
     reynolds = rho * speed * bore / viscosity
     product = poiseuille_number(SWAMEE_JAIN, reynolds, tables.face_roughness[j])
-    value: float = 0.5 * product * viscosity * tables.friction_length[j] / (bore * tables.face_length[j])
-    return value
+    return float(0.5 * product * viscosity * tables.friction_length[j] / (bore * tables.face_length[j]))
 
 
 @kernel
-def _add_pressure(s: Record, j: int, k: int, by_west: float, by_east: float) -> None:
-    """Add by_east dp[j + 1] - by_west dp[j] to the left of a row."""
+def _add_pressure(s: Record, j: int, k: int, west: float, east: float) -> None:
+    """Add east dp[j + 1] - west dp[j] to the left of a row."""
     row = s.rows[j, k]
     for m in range(2):
-        row[_WEST + m] -= by_west * s.push_west[m, j]
-        row[_HERE + m] += by_west * s.push_east[m, j] + by_east * s.push_west[m, j + 1]
-        row[_EAST + m] -= by_east * s.push_east[m, j + 1]
-    row[_RIGHT] += by_west * s.dp[j] - by_east * s.dp[j + 1]
+        row[_WEST + m] -= west * s.dp_du_west[m, j]
+        row[_HERE + m] += west * s.dp_du_east[m, j] + east * s.dp_du_west[m, j + 1]
+        row[_EAST + m] -= east * s.dp_du_east[m, j + 1]
+    row[_RIGHT] += west * s.dp[j] - east * s.dp[j + 1]
 
 
 @kernel
@@ -51,21 +51,19 @@ def linearise_restriction(s: Record, tables: Record, j: int) -> None:
     inner = min(max(source, 1), tables.cells)
     x, v = s.quality[source], flowing_volume(s, source)
     viscosity = mixture_viscosity(x, s.viscosity[LIQUID, inner], s.viscosity[GAS, inner])
-    darcy = turbulent_friction_factor(
-        SWAMEE_JAIN, abs(s.flow[j]) * tables.face_bore[j] / (area * viscosity), tables.face_roughness[j]
-    )
+    reynolds = abs(s.flow[j]) * tables.face_bore[j] / (area * viscosity)
+    darcy = turbulent_friction_factor(SWAMEE_JAIN, reynolds, tables.face_roughness[j])
     pipe = (s.friction_scale * darcy * tables.friction_length[j] + s.loss[j]) * v / (2.0 * area * area)
     # What accelerates the fluid across the last cell is also lost before the outlet.
     if j == tables.cells and source == j and not is_restricted(tables, j - 1):
         pipe += max(v - s.vl[j - 1] - s.quality[j - 1] * (s.vg[j - 1] - s.vl[j - 1]), 0.0) / (area * area)
-    laminar = (
-        32.0 * s.friction_scale * viscosity * v * tables.friction_length[j] / (area * tables.face_bore[j])
-    )
-    donor, flow, s.by_west[j], s.by_east[j] = restricted_flow(s, tables, j, pipe, laminar)
+    laminar = 32.0 * s.friction_scale * viscosity * v * tables.friction_length[j]
+    laminar /= area * tables.face_bore[j]
+    donor, flow, s.dm_dp_west[j], s.dm_dp_east[j] = restricted_flow(s, tables, j, pipe, laminar)
     slip, void = s.slip[donor], s.void[donor]
     per_flow = 1.0 / (area * (slip * void / s.vg[donor] + (1.0 - void) / s.vl[donor]))
     s.speed_per_flow[GAS, j], s.speed_per_flow[LIQUID, j] = slip * per_flow, per_flow
-    s.guess[j] = flow
+    s.predicted_flow[j] = flow
     # The donors of a flow that has just turned must be those of its new direction.
     for k in range(2):
         if s.u[k, j] * (j + 0.5 - donor) <= 0.0:
@@ -73,8 +71,8 @@ def linearise_restriction(s: Record, tables: Record, j: int) -> None:
 
 
 @kernel
-def _pipe_rows(s: Record, tables: Record, j: int, dt: float) -> None:
-    """Both momentum equations of face `j`, each over its phase's share of the volume."""
+def _momentum_rows(s: Record, tables: Record, j: int, dt: float) -> None:
+    """Both momentum equations of face `j`, each over its phase's volume fraction."""
     length, bore = tables.face_length[j], tables.face_bore[j]
     void, wetted = 0.5 * (s.void[j] + s.void[j + 1]), 0.5 * (s.wetted[j] + s.wetted[j + 1])
     rho_g, rho_l = 0.5 / s.vg[j] + 0.5 / s.vg[j + 1], 0.5 / s.vl[j] + 0.5 / s.vl[j + 1]
@@ -87,38 +85,34 @@ def _pipe_rows(s: Record, tables: Record, j: int, dt: float) -> None:
     stiffness = s.interface_pressure * rho_g * rho_l * slip * slip / (void * rho_l + holdup * rho_g)
     stiffness += 0.25 * math.pi * (rho_l - rho_g) * GRAVITY * bore * math.sqrt(max(1.0 - sine * sine, 0.0))
     stiffness = min(stiffness, 0.25 * rho_l * (length / dt) ** 2)
-    levelling = stiffness * (s.void[j + 1] - s.void[j]) / length
-    made = 0.5 * (s.evaporation[j] / tables.volume[j] + s.evaporation[j + 1] / tables.volume[j + 1])
+    void_force = stiffness * (s.void[j + 1] - s.void[j]) / length
+    evaporation = 0.5 * (s.evaporation[j] / tables.volume[j] + s.evaporation[j + 1] / tables.volume[j + 1])
     for k in range(2):
         row, u = s.rows[j, k], s.u[k, j]
-        sign, rho, share, other = (1.0, rho_g, void, holdup) if k == GAS else (-1.0, rho_l, holdup, void)
-        touching = (1.0 - wetted if k == GAS else wetted) / (share + 1e-6)
+        sign, rho, alpha, other = (1.0, rho_g, void, holdup) if k == GAS else (-1.0, rho_l, holdup, void)
+        perimeter = (1.0 - wetted if k == GAS else wetted) / (alpha + 1e-6)
         # The velocity is that of the donor's fluid, which is denser or lighter than the face's.
         donor_v = s.v[k, j if u >= 0.0 else j + 1]
         friction = 0.5 * s.loss[j] * abs(u) / (donor_v * length)
-        if touching > 1e-3:
+        if perimeter > 1e-3:
             viscosity = 0.5 * (s.viscosity[k, j] + s.viscosity[k, j + 1])
-            stretch = min(max(1.0 / (rho * donor_v), 0.7), 1.4)
-            friction += (
-                s.friction_scale
-                * touching
-                * stretch
-                * _wall_friction(tables, j, stretch * abs(u), rho, viscosity)
-            )
+            ratio = clamp(1.0 / (rho * donor_v), 0.7, 1.4)
+            full_pipe = _wall_friction(tables, j, ratio * abs(u), rho, viscosity)
+            friction += s.friction_scale * perimeter * ratio * full_pipe
         # Mass that changes phase arrives with the other phase's velocity.
-        arriving = max(sign * made, 0.0) / (share + 1e-6)
-        coupling = other * drag * (abs(slip) + _LEAST_SLIP) + arriving
-        stiff = coupling + other * (drag * abs(slip) + inertia)
-        carried = rho * abs(u) / length
+        transfer = max(sign * evaporation, 0.0) / (alpha + 1e-6)
+        coupling = other * drag * (abs(slip) + _MIN_SLIP) + transfer
+        implicit = coupling + other * (drag * abs(slip) + inertia)
+        advection = rho * abs(u) / length
         upwind = j - 1 if u >= 0.0 else j + 1
         # Past a valve the fluid has expanded, so that face's velocity is not this pipe's.
-        if is_restricted(tables, upwind) and not s.ends_held:
-            carried = 0.0
-        row[_HERE + k] = rho / dt + carried + 2.0 * friction + stiff
-        row[_HERE + 1 - k] = -stiff
-        row[(_WEST if u >= 0.0 else _EAST) + k] = -carried
+        if is_restricted(tables, upwind) and not s.fixed_ends:
+            advection = 0.0
+        row[_HERE + k] = rho / dt + advection + 2.0 * friction + implicit
+        row[_HERE + 1 - k] = -implicit
+        row[(_WEST if u >= 0.0 else _EAST) + k] = -advection
         row[_RIGHT] = (s.p[j] - s.p[j + 1]) / length - rho * GRAVITY * sine - friction * u
-        row[_RIGHT] -= carried * (u - s.u[k, upwind]) + sign * (coupling * slip + other * levelling)
+        row[_RIGHT] -= advection * (u - s.u[k, upwind]) + sign * (coupling * slip + other * void_force)
         _add_pressure(s, j, k, 1.0 / length, 1.0 / length)
 
 
@@ -155,18 +149,18 @@ def solve_velocities(s: Record, tables: Record, dt: float) -> None:
             for column in range(ROW_LENGTH):
                 rows[j, k, column] = 0.0
         if not is_restricted(tables, j):
-            _pipe_rows(s, tables, j, dt)
+            _momentum_rows(s, tables, j, dt)
             continue
         for k in range(2):
             rows[j, k, _HERE + k] = 1.0
-            if not s.ends_held:
+            if not s.fixed_ends:
                 per_flow = s.speed_per_flow[k, j]
-                rows[j, k, _RIGHT] = per_flow * s.guess[j] - s.u[k, j]
-                _add_pressure(s, j, k, per_flow * s.by_west[j], per_flow * s.by_east[j])
+                rows[j, k, _RIGHT] = per_flow * s.predicted_flow[j] - s.u[k, j]
+                _add_pressure(s, j, k, per_flow * s.dm_dp_west[j], per_flow * s.dm_dp_east[j])
     _eliminate(rows, n)
     for j in range(n + 1):
         for k in range(2):
             change = rows[j, k, _RIGHT]
             s.u[k, j] += change
-            s.dp[j] -= s.push_east[k, j] * change
-            s.dp[j + 1] += s.push_west[k, j + 1] * change
+            s.dp[j] -= s.dp_du_east[k, j] * change
+            s.dp[j + 1] += s.dp_du_west[k, j + 1] * change
