@@ -1,7 +1,4 @@
-"""Lines and test problems for `cryo_line`, shared by its validation and its tests.
-
-All have as many valves, losses and sensors as `cryo-loading`, so each model is compiled once.
-"""
+"""Lines and test problems for `cryo_line`, shared by its validation and its tests."""
 
 import itertools
 import math
@@ -28,20 +25,9 @@ _BLOCKS = tomllib.loads(resources.files("coldflow.scenarios").joinpath("cryo-loa
 LOADING: dict[str, Any] = _BLOCKS["line"]["options"]
 
 
-def padded(options: dict[str, Any]) -> dict[str, Any]:
-    """`options` with idle parts added, up to the numbers that `cryo-loading` has."""
-    idle = {"valves": {"cv": 1.0, "kind": "bleed"}, "losses": {"k": 0.0}, "sensors": {"kind": "wall"}}
-    result = options | {"profile_points": LOADING["profile_points"]}
-    for key, part in idle.items():
-        given = list(options.get(key, []))
-        spare = range(len(LOADING[key]) - len(given))
-        result[key] = given + [part | {"name": f"idle_{key}_{k}", "position": 0.0} for k in spare]
-    return result
-
-
 def build(options: dict[str, Any], **values: float) -> Instance:
     """An initialised line."""
-    line = Instance(lay_out(COMPONENT.declare(COMPONENT.options(**padded(options)))))
+    line = Instance(lay_out(COMPONENT.declare(COMPONENT.options(**options))))
     line.update(values)
     line.initialise()
     return line

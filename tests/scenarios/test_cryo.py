@@ -8,7 +8,7 @@ import pytest
 from coldflow.orchestrator import load, run
 from tests.support import shared_data
 from validation.chilldown import STATIONS, TARGETS, figures, judge, read_cases, simulate
-from validation.chilldown_cases import MODELS, imbalance, liquid_arrives, padded, run_loading
+from validation.chilldown_cases import MODELS, imbalance, liquid_arrives, run_loading
 
 each_model = pytest.mark.parametrize("model", MODELS)
 nominal = functools.cache(run_loading)
@@ -68,7 +68,7 @@ def test_a_small_change_of_a_parameter_moves_the_sensors_less_than_their_noise(m
 def test_nbs_chilldown_matches_the_measurements(model):
     cases = read_cases(shared_data("chilldown"))
     sensors = [{"name": name, "kind": "wall", "position": position} for name, position in STATIONS.items()]
-    options = padded({"sensors": sensors})
+    options = {"sensors": sensors}
     mean, _, falls = figures(pd.DataFrame(judge(case, simulate(case, model, {}, options)) for case in cases))
     # The nitrogen runs surge chaotically, so another processor's rounding moves their times a little.
     assert mean < TARGETS[model][0] + 1.5 and falls < TARGETS[model][2] + 1.5

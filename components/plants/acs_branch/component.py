@@ -218,6 +218,7 @@ def declare(options: BranchOptions) -> Model:
             "throat_diameter, {throat_diameter} m"
         },
         step_size=1e-3,
+        former_names={"length_ratio": "slenderness", "open_fraction": "clear", "log_fraction": "log_share"},
     )
 
 

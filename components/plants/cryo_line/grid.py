@@ -19,7 +19,7 @@ _Array = NDArray[np.float64]
 
 
 def capacity(line: Line) -> int:
-    """The length of every array. It takes few values, so that lines share their compiled code."""
+    """The length of every array. Saved states rely on these three sizes."""
     return next(size for size in (128, 512, 2048) if size >= line.cells + 3)
 
 

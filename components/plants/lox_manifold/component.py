@@ -48,6 +48,7 @@ def declare(options: ManifoldOptions) -> Model:
             "The model stays liquid, where a real line would cavitate",
         },
         step_size=shared.STEP_SIZE,
+        former_names={"highest_frequency": "fastest_wave", "half_step_matrix": "half_wave"},
     )
 
 

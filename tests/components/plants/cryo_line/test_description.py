@@ -11,7 +11,7 @@ from coldflow.components.plants.cryo_line.component import declare
 from coldflow.components.plants.cryo_line.description import Line
 from coldflow.components.plants.cryo_line.grid import grid_tables
 from coldflow.fmus.compiler.layout import lay_out
-from validation.chilldown_cases import LOADING, MODELS, padded
+from validation.chilldown_cases import LOADING, MODELS
 
 VALVE = {"name": "V", "position": 10.0, "cv": 5.0}
 
@@ -65,6 +65,6 @@ def test_constants_are_tagged_and_bounded_and_few_are_fitted(model):
     assert 0 < sum("fitted" in v.tags for v in tagged.values()) <= 4
 
 
-def test_lines_with_as_many_parts_share_compiled_code():
-    other = padded({"fluid": "Oxygen", "cells": 100, "valves": [VALVE]})
+def test_lines_of_any_shape_share_compiled_code():
+    other = {"fluid": "Oxygen", "cells": 200, "valves": [VALVE]}
     assert lay_out(declare(Line(**other))).kernel_key == lay_out(declare(Line(**LOADING))).kernel_key
