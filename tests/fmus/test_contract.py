@@ -27,7 +27,7 @@ from tests.fmus.hosted import Hosted, built, described, nudged, step_size, varia
 from tests.support import peers
 from tests.support.scenes import LAG
 
-PLAIN_STEPS = 3
+PLAIN_STEPS = 10
 
 
 @pytest.fixture(params=[*catalogue.references(), LAG, EQUATIONS], scope="module")

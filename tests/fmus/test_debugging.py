@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from coldflow.fmus.debugging import interpret
@@ -98,3 +99,46 @@ lag.step(0, 1)
 assert lag["steps"] == 1 and "numba" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("model", ["moving-front", "two-fluid"])
+def test_a_line_with_every_kind_of_part_at_both_ends_stays_within_its_arrays(model):
+    ends = {"first": 0, "last": 30}
+    options = {
+        "model": model,
+        "cells": 4,
+        "profile_points": 2,
+        "valves": [
+            {"name": f"{kind[0]}_{end}", "position": z, "cv": 5, "kind": kind, "opening": 1}
+            for kind in ("in-line", "bleed")
+            for end, z in ends.items()
+        ],
+        "losses": [{"name": f"loss_{end}", "position": z, "k": 1} for end, z in ends.items()],
+        "sensors": [
+            {"name": f"{kind}_{end}", "position": z, "kind": kind}
+            for kind in ("pressure", "flow")
+            for end, z in ends.items()
+        ],
+    }
+    line = interpret("cryo_line", options)
+    line.update({"leak": 0.1, "leak_position": 30, "clog": 0.5, "clog_position": 0, "local_heat_leak": 10})
+    line.initialise()
+    line.step(0.0, 0.5)
+    assert line["propellant_used"] > line["vented_mass"] > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "found"),
+    [
+        ("sprt", {"residuals": ["a", "b"], "signatures": {"one": {"a": 1}, "both": {"a": 1, "b": 1}}}, "one"),
+        ("pca_monitor", {"signals": ["a", "b"]}, "alarm"),
+    ],
+)
+def test_a_monitor_learns_and_finds_a_fault_within_its_arrays(name, options, found):
+    monitor, noise = interpret(name, options), np.random.default_rng(0).normal(size=(330, 2))
+    monitor["learn_samples"] = 200
+    monitor.initialise()
+    for k, (a, b) in enumerate(noise):
+        monitor.update({"a": a + 50.0 * (k > 220), "b": b})
+        monitor.step(0.1 * k, 0.1)
+    assert monitor[found] == 1
