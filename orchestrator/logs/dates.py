@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from coldflow.orchestrator.logs import limits
 from coldflow.orchestrator.logs.grid import CellError, Cells, flags, matching, refuse_any, shown
 
 SECOND = 10**9
@@ -132,8 +133,22 @@ def _days(year: Integers, month: Integers, day: Integers) -> tuple[Integers, NDA
     return dates.astype(np.int64), bad
 
 
+def _iso_8601(cells: Cells) -> tuple[Integers, str] | None:
+    """The usual form, which pyarrow reads twenty times as fast as the pattern does."""
+    found = re.fullmatch(r"20\d\d-\d\d-\d\d[T ][\d:.]{8,18}(Z|[-+]\d\d:\d\d)?", cells[0].as_py())
+    try:
+        times = _integers(cells.cast(pa.timestamp("ns", found[1] and "UTC"))) if found else None
+    except pa.ArrowInvalid:
+        return None
+    if found is None or times is None or not 0 < times.min() <= times.max() < limits.LATEST:
+        return None
+    return times, "Z" if found[1] else ""
+
+
 def read_date_times(cells: Cells, day_first: bool | None, notes: list[str]) -> tuple[Integers, str | None]:
     """Nanoseconds since 1970, and their zone: "Z", "" for local time, None if the date is uncertain."""
+    if iso := _iso_8601(cells):
+        return iso
     fields = _Fields(cells, _DATE_TIME, "a date and time")
     (a, a_is_month), (b, b_is_month) = fields.number_or_month("a"), fields.number_or_month("b")
     c, clock = fields.number("c"), fields.clock(24)
@@ -158,11 +173,11 @@ def read_date_times(cells: Cells, day_first: bool | None, notes: list[str]) -> t
     if not shift.any():
         return times, zone
     row = int(np.argmax(shift != 0))
-    doubt = f"{shown(cells[row].as_py())} may have its day or its month first"
+    ambiguity = f"{shown(cells[row].as_py())} may have its day or its month first"
     if (shift != shift[0]).any():
-        raise CellError(row, f"{doubt}. Set read.day_first = true or false")
+        raise CellError(row, f"{ambiguity}. Set read.day_first = true or false")
     notes.append(
-        f"{doubt}; the times between rows are the same either way. To fix the date, set read.day_first"
+        f"{ambiguity}; the times between rows are the same either way. To fix the date, set read.day_first"
     )
     return times, None
 

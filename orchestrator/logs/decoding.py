@@ -15,7 +15,8 @@ _MARKS = (
 )
 
 
-def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def to_utf8(data: bytes, encoding: str | None, notes: list[str], keep_zeros: bool = False) -> bytes:
+    """`keep_zeros` is for serial captures, where a board's reset leaves stray bytes."""
     encoding = encoding or _marked_encoding(data)
     if encoding or not data.isascii():
         data = _recode(data, encoding, notes).replace(codecs.BOM_UTF8, b"")
@@ -23,11 +24,11 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     data = data.rstrip(b"\0\x1a")
     if b"\r" in data:
         data = _with_line_feeds(data)
-    if b"\0" in data:
+    if b"\0" in data and not keep_zeros:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise InputError(
-            f"line {line} holds a zero byte, so this is not a text table, a .xlsx workbook or Parquet. "
-            "If it is text, set read.encoding"
+            f"line {line} holds a zero byte, so this is not text, nor a known binary format. "
+            'If it is text, set read.encoding, or read.format = "serial"'
         )
     return data
 

@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,13 @@ from coldflow.orchestrator.logs import limits
 from coldflow.orchestrator.logs.grid import Cells, Grid, flags, matching, shown
 from coldflow.orchestrator.logs.layout import COMMENT, Layout, find_layout, is_value
 from coldflow.orchestrator.logs.names import tidy
+from coldflow.orchestrator.logs.numbers import holds
 from coldflow.orchestrator.logs.settings import TableFormat
 
 _LONGEST_FOOTER = 20
+TYPED_FROM_BYTES = 1_000_000
+# With more digits, a time needs its text to be exact.
+_SHORT_NUMBER = re.compile(r" *[-+]?(?:\d{1,6}(?:\.\d*)?|[\d.]{1,15})(?:[eE][-+]?\d+)? *")
 
 
 def read_delimited(data: bytes, settings: TableFormat, notes: list[str], line_word: str = "line") -> Grid:
@@ -28,13 +33,33 @@ def read_delimited(data: bytes, settings: TableFormat, notes: list[str], line_wo
             f"{line_word} {', '.join(map(str, layout.skipped[:5]))} was skipped: "
             "it is not data, names or units. If it holds the names, set read.header_row"
         )
+    grid = split_cells(data, layout, settings.decimal, notes, line_word)
+    return replace(grid, is_nameless=layout.is_nameless)
+
+
+def count_lines(data: bytes | memoryview) -> int:
+    """Several times as fast as `bytes.count`."""
+    codes = np.frombuffer(data, dtype=np.uint8)
+    return sum(
+        int(np.count_nonzero(codes[at : at + 2**18] == ord("\n"))) for at in range(0, len(codes), 2**18)
+    )
+
+
+def split_cells(
+    data: bytes, layout: Layout, decimal: str | None, notes: list[str], line_word: str = "line"
+) -> Grid:
+    """The rows of data in a text whose layout is known."""
     count = len(layout.headings)
-    limits.check_shape(data.count(b"\n") + 1 - layout.first_line, max(count, layout.width))
+    limits.check_shape(count_lines(data) + 1 - layout.first_line, max(count, layout.width))
+    body = _body(data, layout, notes)
+    if len(body) > TYPED_FROM_BYTES and b'"' not in data and (typed := _typed(body, layout, decimal)):
+        lines = range(layout.first_line, layout.first_line + len(typed[0]))
+        return Grid(layout.headings, layout.units, typed, lines, line_word)
     try:
-        columns, lines = _parse(_body(data, layout, notes), layout, notes)
+        columns, numbers = _parse(body, layout, notes)
     except pa.ArrowInvalid as error:
         raise _unsplittable(data, layout) from error
-    grid = Grid(layout.headings, layout.units, columns, lines, line_word)
+    grid = Grid(layout.headings, layout.units, columns, numbers, line_word)
     grid = _without_footer(_without_fillers(grid, notes), notes)
     for cells in grid.columns[count:]:
         filled = flags(pc.not_equal(cells, ""))
@@ -55,21 +80,28 @@ def _unsplittable(data: bytes, layout: Layout) -> InputError:
 def _too_many_cells(place: str, count: int) -> InputError:
     return InputError(
         f"{place} has more cells than the {count} that the header names. A cell that holds the separator, "
-        "such as a decimal comma, needs quotes; otherwise set read.separator or read.header_row"
+        "such as a decimal comma, needs quotes; otherwise set read.separator, read.header_row, "
+        'or read.format = "serial" to skip such lines'
     )
+
+
+def _start_of_line(data: bytes, number: int) -> int:
+    start = 0
+    for _ in range(number - 1):
+        start = data.index(b"\n", start) + 1
+    return start
 
 
 def _body(data: bytes, layout: Layout, notes: list[str]) -> memoryview:
     """The lines of data, with comments blanked so that each line keeps its number."""
     if layout.separator == " ":
         data = b"\n".join(b" ".join(line.split()) for line in data.split(b"\n"))
-    if any(mark in data for mark in (b"#", b"%", b"//")):
+    start = _start_of_line(data, layout.first_line)
+    if any(data.find(mark[:1], start) >= 0 and data.find(mark, start) >= 0 for mark in (b"#", b"%", b"//")):
         # A comment inside a quoted cell keeps the quote that closes the cell.
         closes_no_cell = rb'(?:(?<="#)|(?![^\n"]*\S"(?:[,;\t][^\n"]*)?\n))'
         data = re.sub(rb"\n" + COMMENT.encode() + closes_no_cell + rb"[^\n]*", b"\n", data)
-    start = 0
-    for _ in range(layout.first_line - 1):
-        start = data.index(b"\n", start) + 1
+        start = _start_of_line(data, layout.first_line)
     last = data.rfind(b"\n") + 1
     if start < last and _is_cut_off(data[last:], data[max(start, last - 100_000) : last], layout):
         line = data.count(b"\n") + 1
@@ -90,20 +122,53 @@ def _is_cut_off(last: bytes, above: bytes, layout: Layout) -> bool:
     return bool(unfinished) or last.count(separator) < min(layout.width - 1, previous.count(separator))
 
 
-def _cells(text: Any, separator: str, width: int, on_ragged: Any = None) -> Any:
-    names = [str(index) for index in range(width)]
+def parse_csv(text: Any, separator: str, types: list[Any], on_ragged: Any = None, decimal: str = ".") -> Any:
+    """A pyarrow table with a column for each of `types`, but none where the type is None."""
+    names = [str(index) for index in range(len(types))]
+    wanted = {name: kind for name, kind in zip(names, types, strict=True) if kind is not None}
     return pyarrow.csv.read_csv(
         pa.BufferReader(pa.py_buffer(text)),
         # With threads, a ragged row does not know its number.
         pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2 * limits.LINE_BYTES),
         pyarrow.csv.ParseOptions(
             delimiter=separator,
-            newlines_in_values=True,
+            newlines_in_values=all(kind == pa.string() for kind in types),
             ignore_empty_lines=False,
             invalid_row_handler=on_ragged,
         ),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        pyarrow.csv.ConvertOptions(
+            column_types=wanted,
+            include_columns=list(wanted),
+            check_utf8=False,
+            null_values=[],
+            decimal_point=decimal,
+        ),
     )
+
+
+def _typed(body: memoryview, layout: Layout, decimal: str | None) -> list[Cells] | None:
+    """A long table with no irregular row is parsed straight to numbers, in a third of the time. Else None."""
+    first = bytes(body[: limits.LINE_BYTES]).partition(b"\n")[0].decode(errors="replace")
+    cells, count = first.split(layout.separator), len(layout.headings)
+    # Where commas may be decimal marks, points may group thousands, and only the text can tell.
+    has_commas = (
+        layout.separator != "," and decimal is None and (np.frombuffer(body, np.uint8) == ord(",")).any()
+    )
+    if has_commas or decimal == layout.separator or len(cells) != layout.width or len(cells) > count:
+        return None
+    is_number = [bool(_SHORT_NUMBER.fullmatch(cell.replace(decimal or ".", "."))) for cell in cells]
+    if not any(is_number):
+        return None
+    try:
+        types = [pa.float64() if number else pa.string() for number in is_number]
+        columns = parse_csv(body, layout.separator, types, decimal=decimal or ".").columns
+    except pa.ArrowInvalid:
+        return None
+    columns = [
+        each if number or not holds(each, " ") else pc.utf8_trim_whitespace(each)
+        for each, number in zip(columns, is_number, strict=True)
+    ]
+    return columns + [pa.chunked_array([pa.repeat("", len(columns[0]))])] * (count - len(cells))
 
 
 def _parse(body: memoryview, layout: Layout, notes: list[str]) -> tuple[list[Cells], NDArray[np.int64]]:
@@ -128,7 +193,7 @@ def _parse(body: memoryview, layout: Layout, notes: list[str]) -> tuple[list[Cel
         return "skip"
 
     try:
-        table = _cells(body, separator, width, mend)
+        table = parse_csv(body, separator, [pa.string()] * width, mend)
     except pa.ArrowInvalid:
         if long:
             raise _too_many_cells(f"line {layout.first_line + long[0] - 1}", len(layout.headings)) from None
@@ -136,7 +201,9 @@ def _parse(body: memoryview, layout: Layout, notes: list[str]) -> tuple[list[Cel
     for index in range(width, full_width):
         table = table.append_column(str(index), pa.repeat("", len(table)))
     if ragged:
-        table = _with_rows(table, _cells("".join(mended).encode(), separator, full_width), ragged)
+        table = _with_rows(
+            table, parse_csv("".join(mended).encode(), separator, [pa.string()] * full_width), ragged
+        )
     lines = _line_numbers(table, body, layout)
     if short:
         notes.append(
@@ -165,7 +232,7 @@ def _merged_order(count: int, positions: list[int]) -> NDArray[np.int64]:
 def _line_numbers(table: Any, body: memoryview, layout: Layout) -> NDArray[np.int64]:
     """Each row's line. Quoted cells may span lines, but a stray quote must not swallow rows of data."""
     lines = layout.first_line + np.arange(len(table), dtype=np.int64)
-    if np.count_nonzero(np.frombuffer(body, dtype=np.uint8) == ord("\n")) == len(table):
+    if count_lines(body) == len(table):
         return lines
     spans = sum(np.asarray(pc.count_substring(cells, "\n")) for cells in table.columns)
     lines += np.cumsum(spans) - spans

@@ -11,6 +11,7 @@ from coldflow.components.core.units import conversion
 from coldflow.orchestrator.logs import Table, TableFormat, limits, read_table
 
 _ADVICE = re.compile(r"read\.time: |[.;] [^.;]*\b(?:[Ss]et|Check) read\..*")
+_OF_TEXT = re.compile(r": (the words in|the column '.*' is not read)")
 
 
 def read_fixed(path: Path, settings: TableFormat | None = None) -> Table:
@@ -23,7 +24,8 @@ def read_fixed(path: Path, settings: TableFormat | None = None) -> Table:
         table = read_table(path, settings)
     except InputError as error:
         raise InputError(without_advice(str(error))) from error
-    table.notes[:] = map(without_advice, table.notes)
+    # Whoever needs a column that is not numeric is told so by `column_in`.
+    table.notes[:] = [without_advice(note) for note in table.notes if not _OF_TEXT.search(note)]
     return table
 
 

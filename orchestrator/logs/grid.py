@@ -20,9 +20,19 @@ class Grid:
     units: list[str]
     """The units row, or blanks."""
     columns: list[Cells]
-    lines: NDArray[np.int64]
+    lines: NDArray[np.int64] | range
     """Where each row is in the file."""
     line_word: str = "line"
+    times: NDArray[np.int64] | None = None
+    """Nanoseconds, where the format implies them."""
+    time_columns: int = 0
+    """How many of the first columns hold the time, where the format tells that."""
+    origin: str | None = None
+    """When the recording began, where the format tells that."""
+    is_nameless: bool = False
+    units_are_properties: bool = False
+    """The driver's unit, often volts, gives way to one that somebody wrote into the name."""
+    decimal: str | None = None
 
     def place(self, row: int) -> str:
         return f"{self.line_word} {self.lines[row]}"
@@ -34,7 +44,8 @@ class Grid:
         if wanted[:count].all():  # a slice copies nothing
             return replace(self, columns=[cells[:count] for cells in self.columns], lines=self.lines[:count])
         mask = pa.array(wanted)
-        return replace(self, columns=[cells.filter(mask) for cells in self.columns], lines=self.lines[wanted])
+        lines = np.asarray(self.lines)[wanted]
+        return replace(self, columns=[cells.filter(mask) for cells in self.columns], lines=lines)
 
 
 class CellError(InputError):
@@ -51,8 +62,9 @@ def refuse_any(bad: NDArray[np.bool_], cells: Cells, cause: str) -> None:
         raise CellError(row, f"{shown(cells[row].as_py())} {cause}")
 
 
-def shown(cell: str) -> str:
+def shown(cell: str | float | None) -> str:
     """A cell as a message quotes it: short and on one line."""
+    cell = f"{cell:.15g}" if isinstance(cell, float) else "" if cell is None else str(cell)
     return repr(cell if len(cell) <= 40 else cell[:40] + "…") if cell else "a blank cell"
 
 
@@ -70,3 +82,14 @@ def is_text(cells: Cells) -> bool:
 
 def as_text(cells: Cells) -> Cells:
     return cells if is_text(cells) else cells.cast(pa.string()).fill_null("")
+
+
+def as_cells(values: Any) -> Cells:
+    """A NumPy array or a list of texts. Numbers are not copied."""
+    return pa.chunked_array([pa.array(values, None if isinstance(values, np.ndarray) else pa.string())])
+
+
+def distinct(cells: Cells) -> tuple[list[str], NDArray[np.int32]]:
+    """The texts in order of first appearance, and each row's place among them."""
+    coded = pc.dictionary_encode(as_text(cells)).combine_chunks()
+    return coded.dictionary.to_pylist(), np.asarray(coded.indices)

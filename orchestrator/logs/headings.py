@@ -1,13 +1,16 @@
 """Gives each column of a grid one name of its own, and its unit."""
 
+import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 import pyarrow.compute as pc
 
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.logs.grid import Cells, Grid, is_text
-from coldflow.orchestrator.logs.names import known_unit, match, split_heading, tidy
+from coldflow.orchestrator.logs.names import known_unit, match, split_heading, suffix_unit, tidy
 from coldflow.orchestrator.logs.settings import TableFormat
 
 
@@ -19,11 +22,9 @@ class Column:
     """As it was written."""
     number: int
     cells: Cells
-    unit_is_given: bool = False
-    """By the settings, which beat the file."""
 
 
-def name_columns(grid: Grid, settings: TableFormat) -> list[Column]:
+def name_columns(grid: Grid, settings: TableFormat, notes: list[str]) -> list[Column]:
     columns = []
     for index, (heading, unit, cells) in enumerate(zip(grid.headings, grid.units, grid.columns, strict=True)):
         heading = tidy(heading)
@@ -31,11 +32,19 @@ def name_columns(grid: Grid, settings: TableFormat) -> list[Column]:
             name, bracketed = split_heading(heading or f"column {index + 1}")
             if unit == "-" and known_unit(bracketed):
                 unit = bracketed
-            if unit and bracketed and bracketed != unit:  # with a units row, brackets hold something else
+            if grid.units_are_properties:
+                unit = bracketed if known_unit(bracketed) else suffix_unit(name)[1] or unit
+            elif unit and bracketed and bracketed != unit:  # with a units row, brackets hold something else
                 name = heading
             columns.append(Column(name, heading or name, unit or bracketed, index + 1, cells))
-    columns = _without_repeats(_told_apart(columns), settings.repeated_columns)
-    return _with_given_units(columns, settings.units)
+    return _without_repeats(_told_apart(columns), settings.repeated_columns, notes)
+
+
+def renamed(grid: Grid, names: list[str]) -> Grid:
+    """With the headings that the settings give."""
+    if len(names) > len(grid.headings):
+        raise InputError(f"read.names has {len(names)} names, but there are {len(grid.headings)} columns")
+    return replace(grid, headings=[*names, *grid.headings[len(names) :]], is_nameless=False)
 
 
 def _told_apart(columns: list[Column]) -> list[Column]:
@@ -51,12 +60,15 @@ def _told_apart(columns: list[Column]) -> list[Column]:
     ]
 
 
-def _without_repeats(columns: list[Column], remedy: str) -> list[Column]:
+def _without_repeats(columns: list[Column], remedy: str, notes: list[str]) -> list[Column]:
     kept: dict[str, Column] = {}
     taken = {column.name for column in columns}
     counts = Counter[str]()
     for column in columns:
         name = column.name
+        if name in kept and remedy in ("first", "last"):
+            dropped = column if remedy == "first" else kept[name]
+            notes.append(f"column {dropped.number} was dropped, to keep the {remedy} that is called '{name}'")
         if name not in kept or remedy == "last":
             kept[name] = column
         elif remedy == "number":
@@ -73,13 +85,29 @@ def _without_repeats(columns: list[Column], remedy: str) -> list[Column]:
     return sorted(kept.values(), key=lambda column: column.number)
 
 
-def _with_given_units(columns: list[Column], units: dict[str, str]) -> list[Column]:
-    by_name = {column.name: column for column in columns}
-    for name, unit in units.items():
-        found = match(name, by_name)
-        if found is None:
-            raise InputError(f"read.units: there is no column '{name}'. {nearest(name, by_name)}")
+def given_units(names: Collection[str], units: dict[str, str]) -> dict[str, str]:
+    """`read.units` by each column's own name. A wildcard, or the name of a packed column, covers several."""
+    given: dict[str, str] = {}
+    for key, unit in units.items():
         if unit and not known_unit(unit):
-            raise InputError(f"read.units: '{unit}', given for '{name}', is not a known unit")
-        by_name[found] = replace(by_name[found], unit=unit, unit_is_given=True)
-    return list(by_name.values())
+            raise InputError(f"read.units: '{unit}', given for '{key}', is not a known unit")
+        if found := match(key, names):
+            given[found] = unit
+        else:
+            given = dict.fromkeys(select(key, names, "read.units"), unit) | given
+    return given
+
+
+def select(pattern: str, names: Collection[str], setting: str) -> list[str]:
+    """The columns that a name or a pattern stands for. `line` stands for its fields, `line 1` and so on."""
+    if found := match(pattern, names):
+        return [found]
+    wildcards = pattern.casefold().replace("[", "[[]")
+    chosen = [
+        name
+        for name in names
+        if fnmatchcase(name.casefold(), wildcards) or re.sub(r" \d+$", "", name) == pattern
+    ]
+    if not chosen:
+        raise InputError(f"{setting}: there is no column '{pattern}'. {nearest(pattern, names)}")
+    return chosen

@@ -41,6 +41,7 @@ class Layout:
     """The usual number of cells in a line of data."""
     skipped: list[int]
     """Lines that were passed over although they might have mattered."""
+    is_nameless: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,15 +85,21 @@ def find_layout(data: bytes, settings: TableFormat) -> Layout:
         if data_rows and (separator != " " or not tried):
             tried.append((separator, rows, data_rows))
     most = max((len(data_rows) for _, _, data_rows in tried), default=0)
-    refusals = []
+    refusals, nameless = [], []
     for separator, rows, data_rows in tried:
         if len(data_rows) > most / 2 or (len(tried) > 1 and most < 5):
             try:
-                return _arrange(separator, rows, data_rows, settings.header_row)
+                layout = _arrange(separator, rows, data_rows, settings.header_row)
             except InputError as refusal:
                 refusals.append(refusal)
+                continue
+            if not layout.is_nameless or settings.header_row == 0:
+                return layout
+            nameless.append(layout)
     if refusals:
         raise refusals[0]
+    if nameless:
+        return nameless[0]
     if len(lines) < (settings.header_row or 0):
         raise InputError(f"read.header_row is {settings.header_row}, but there are only {len(lines)} lines")
     if not any(line.strip() for line in lines):
@@ -146,15 +153,13 @@ def _arrange(separator: str, rows: list[_Row], data_rows: list[_Row], header_row
     counts = (sum(row.has_value(column) for row in typical) for column in range(width))
     key = next((column for column, count in enumerate(counts) if count >= min(len(typical) / 2, 3)), 0)
 
-    if header_row == 0:
+    header = _find_header(rows, key, extent) if header_row is None else rows[0]
+    if header_row == 0 or header is None:
         headings = [f"column {number + 1}" for number in range(max(row.extent for row in data_rows))]
         first = next((row for row in data_rows if row.has_value(key)), data_rows[0])
-        return Layout(separator, headings, [""] * len(headings), first.line, width, [])
-    if header_row is None:
-        header = _find_header(rows, key, extent)
-    elif rows[0].line == header_row:
-        header = rows[0]
-    else:
+        above = [row.line for row in rows if row.line < first.line and not row.comment and header is None]
+        return Layout(separator, headings, [""] * len(headings), first.line, width, above, is_nameless=True)
+    if header_row is not None and header.line != header_row:
         raise InputError(f"line {header_row} is blank, so it cannot be read.header_row")
     limits.check_shape(1, header.extent)
 
@@ -171,7 +176,7 @@ def _arrange(separator: str, rows: list[_Row], data_rows: list[_Row], header_row
     return Layout(separator, header.cells, written, start.line, width, sorted(skipped))
 
 
-def _find_header(rows: list[_Row], key: int, extent: int) -> _Row:
+def _find_header(rows: list[_Row], key: int, extent: int) -> _Row | None:
     """The row of names above the data: as wide as the data if there is one, else any with two names."""
     for least in (extent, 2):
         above: list[_Row] = []
@@ -181,11 +186,7 @@ def _find_header(rows: list[_Row], key: int, extent: int) -> _Row:
                     return _likeliest(above)
             elif row.extent >= max(least, 2) and (row.names_time or not _is_mostly_values(row)):
                 above.append(row)
-    first = next((row for row in rows if row.has_value(key)), rows[0])
-    raise InputError(
-        f"there are no column names above the data in line {first.line}. Set read.header_row to their line, "
-        "or to 0 to call the columns 'column 1', 'column 2' and so on"
-    )
+    return None
 
 
 def _likeliest(candidates: list[_Row]) -> _Row:

@@ -10,6 +10,16 @@ from coldflow.components.core.units import is_unit
 _BRACKETED = re.compile(r"(.*?[^ ])( ?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _LONGEST_WITH_UNIT = 300
 _SPELLINGS = {"c": "degC", "f": "degF", "-": "1"}
+# What may end a name. `P_in` is no length and `flow_min` no time, so most short units are left out.
+_AMOUNT = "lbm|lbs|lb|kg|g|l|gal|m3"
+_SUFFIX = re.compile(
+    rf"[_ ]((?:{_AMOUNT}|m|ft)(?:_per_|_|/)(?:s|sec|min|h|hr)|kgps|(?:psi|m?bar|[hkm]pa)(?:[_ ]?[agd])?|(?-i:Pa|pa)"
+    r"|(?:deg[_ ]?|°)[cfrk]|deg|kelvin|celsius|lb[mfs]?|kgf?|kn|newtons?|pp[sh]|[gl]pm|rpm|pct|percent|%"
+    r"|mm|ms|(?-i:m[VA]|kW)|volts?|hz|torr|inh2o)$",
+    re.I,
+)
+_LETTER = re.compile(r"[^\W_]{2}[_ ]([CFRKNV])$")
+_TEMPERATURE = re.compile(r"temp(?:erature)?\d*[_ ]([CFRK])$", re.I)
 _TIME_UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], "s"),
     **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], "ms"),
@@ -20,8 +30,8 @@ _TIME_UNITS = {
     **dict.fromkeys(["d", "days"], "d"),
 }
 _TIME = re.compile(
-    r"(elapsed|rel|relative|abs|absolute|sim|simulation|test|run|log|unix|epoch|utc|local|date|dateand)?"
-    r"(time|timestamp)(utc|local|elapsed|ofday)?|elapsed|epoch|unix|utc|xvalue|zeit|uhrzeit|zeitstempel"
+    r"(elapsed|rel|relative|abs|absolute|sim|simulation|test|run|log|unix|epoch|utc|local|date|dateand|board|system)?"
+    r"(time|timestamp)(utc|local|elapsed|ofday)?|elapsed|uptime|epoch|unix|utc|xvalue|zeit|uhrzeit|zeitstempel"
     r"|temps|heure|tiempo|hora|tempo|tijd|tid|czas|время|时间|時間|時刻"
 )
 _DATE = re.compile(r"date|datum|fecha|dato|дата|日期|日付")
@@ -60,7 +70,27 @@ def known_unit(written: str) -> str:
         return text
     # Case tells milli from mega, so only the spellings that loggers are known for are folded.
     folded = text.lower()
-    return folded if re.fullmatch(r"m?bar|volts?|psi|rpm|min|mm|(kg|g|l|m3)/(s|min|h)", folded) else ""
+    usual = r"volts?|amps?|ohms?|newtons?|pascals?|pounds?|kelvins?|hertz|rpm|min|mm|kg|lbs?"
+    return folded if re.fullmatch(rf"{usual}|(kg|g|l|m3|lb[ms]?)/(s|sec|min|hr?)", folded) else ""
+
+
+def suffix_unit(name: str) -> tuple[str, str]:
+    """The name less the unit that ends it after `_` or a space, as in `dome_psia`, and that unit."""
+    found = _SUFFIX.search(name, max(len(name) - 20, 1)) or _TEMPERATURE.search(name, max(len(name) - 20, 0))
+    if not found:
+        return name, ""
+    written = found[1].upper() if found.re is _TEMPERATURE else found[1]
+    written = re.sub(r"(?i)(?:_per_|_)(?=(?:s|sec|min|h|hr)$)|(?<=kg)p(?=s)", "/", written)
+    # The lower case would be right for all but the few that have a capital of their own.
+    return name[: found.start(1) - 1], {"kn": "kN", "hz": "Hz"}.get(written.lower()) or known_unit(
+        written if len(written) < 3 and written.lower() not in ("kg", "lb", "mm", "ms") else written.lower()
+    )
+
+
+def likely_unit(name: str) -> str:
+    """The unit that a last capital letter may be: `inlet_R` may be in Rankine, or on the right."""
+    found = _LETTER.search(name, max(len(name) - 4, 0))
+    return {"C": "degC", "F": "degF", "R": "degR"}.get(found[1], found[1]) if found else ""
 
 
 def match(name: str, candidates: Iterable[str]) -> str | None:
@@ -73,7 +103,10 @@ def match(name: str, candidates: Iterable[str]) -> str | None:
         found = [candidate for candidate in names if key(candidate) == wanted]
         if found:
             return found[0] if len(found) == 1 else None
-    return None
+    found = [
+        each for each in names if _SUFFIX.search(each) and _spaced(_SUFFIX.sub("", each)) == _spaced(name)
+    ]
+    return found[0] if len(found) == 1 else None
 
 
 def _folded(name: str) -> str:
@@ -108,6 +141,12 @@ def means_time(heading: str) -> bool:
     if len(words) > 1 and time_unit(words[-1]):
         words = words[:-2] if words[-2] == "in" else words[:-1]
     return bool(_TIME.fullmatch("".join(words))) or (words == ["t"] and heading.lstrip().startswith("t"))
+
+
+def is_clock_name(heading: str) -> bool:
+    """Whether a name means time, or is a unit of time such as `ms` or `Seconds`."""
+    name = split_heading(heading)[0]
+    return means_time(heading) or (len(name) > 1 and time_unit(name) in ("s", "ms", "us", "ns"))
 
 
 def mentions_date(heading: str) -> bool:

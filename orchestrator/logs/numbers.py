@@ -11,12 +11,17 @@ from numpy.typing import NDArray
 from coldflow.orchestrator.logs.grid import Cells, flags, is_text, matching, refuse_any
 from coldflow.orchestrator.logs.names import known_unit
 
-_MISSING = [
+MISSING = [
     *["", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>"],
     *["#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "1.#qnan", "-1.#ind"],
 ]
-_TRUE = ["true", "on", "yes", "wahr", "vrai"]
-_FALSE = ["false", "off", "no", "falsch", "faux"]
+VALVE_STATES = {"open": 1.0, "opened": 1.0, "closed": 0.0, "close": 0.0, "shut": 0.0}
+STATES = {
+    **dict.fromkeys(["true", "on", "yes", "wahr", "vrai"], 1.0),
+    **dict.fromkeys(["false", "off", "no", "falsch", "faux"], 0.0),
+    **VALVE_STATES,
+}
+_TRUE, _FALSE = ([word for word, state in STATES.items() if state == wanted] for wanted in (1, 0))
 _PLAIN = r"^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)$"
 _OTHER = {".": ",", ",": "."}
 _SAMPLE = 2000
@@ -40,7 +45,7 @@ def _proven_marks(cells: Cells) -> set[str]:
     return marks
 
 
-def _holds(cells: Cells, text: str) -> bool:
+def holds(cells: Cells, text: str) -> bool:
     """Searches each chunk's bytes as one, which is ten times as fast as cell by cell."""
     for chunk in filter(len, cells.chunks):
         _, offsets, characters = chunk.buffers()
@@ -64,13 +69,13 @@ class NumberReader:
     def _mark(self, cells: Cells) -> str:
         if self._decimal:
             return self._decimal
-        if "," not in self._marks_in_file and not _holds(cells, ","):
+        if "," not in self._marks_in_file and not holds(cells, ","):
             return "."
         marks = _proven_marks(cells) or self._marks_in_file
         if len(marks) == 1:
             return next(iter(marks))
         refuse_any(
-            matching(cells, r"^[-+−]?\d*,\d+$" if _holds(cells, ",") else r"^[-+−]?\d*\.\d+$"),
+            matching(cells, r"^[-+−]?\d*,\d+$" if holds(cells, ",") else r"^[-+−]?\d*\.\d+$"),
             cells,
             'may have a decimal mark or a thousands mark. Set read.decimal = "," or "."',
         )
@@ -80,7 +85,7 @@ class NumberReader:
         """Whether 1.234 is taken for 1234 only on the strength of other columns."""
         if self._decimal or not is_text(cells) or self._marks_in_file != {","}:
             return False
-        return _holds(cells, ".") and not _proven_marks(cells)
+        return holds(cells, ".") and not _proven_marks(cells)
 
     def plain(self, cells: Cells) -> Cells:
         """Text in which each cell is a number as Python writes it."""
@@ -88,11 +93,15 @@ class NumberReader:
 
     def values(self, cells: Cells) -> NDArray[np.float64]:
         floats = self._read(cells)[1] if is_text(cells) else cells.cast(pa.float64(), safe=False)
-        return np.array(floats, dtype=np.float64)
+        return np.asarray(floats.chunk(0) if floats.num_chunks == 1 else floats, dtype=np.float64)
 
     def _read(self, cells: Cells) -> tuple[Cells, Cells]:
         mark = self._mark(cells)
-        if mark == "." or not _holds(cells, "."):
+        if len(cells) > _SAMPLE and matching(cells[:1], "^[A-Za-z]{2}").any():
+            _respelt(
+                cells[:1], mark
+            )  # a column of words is refused at its first cell, and not after its last
+        if mark == "." or not holds(cells, "."):
             text = cells if mark == "." else pc.replace_substring(cells, ",", ".")
             try:
                 return text, text.cast(pa.float64())
@@ -107,9 +116,9 @@ def _respelt(cells: Cells, mark: str) -> Cells:
     text = cells
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         for digit, wide in zip("0123456789.-+", "０１２３４５６７８９．－＋", strict=True):
-            text = pc.replace_substring(text, wide, digit) if _holds(text, wide) else text
+            text = pc.replace_substring(text, wide, digit) if holds(text, wide) else text
     text = pc.utf8_trim(pc.utf8_lower(text), "\"'= ")
-    for words, number in ((_MISSING, "nan"), (_TRUE, "1"), (_FALSE, "0")):
+    for words, number in ((MISSING, "nan"), (_TRUE, "1"), (_FALSE, "0")):
         text = pc.if_else(pc.is_in(text, pa.array(words)), number, text)
     if mark == "." and matching(text, _PLAIN).all():
         return text
@@ -122,7 +131,7 @@ def _respelt(cells: Cells, mark: str) -> Cells:
         text = pc.if_else(grouped, pc.replace_substring_regex(text, group, ""), text)
     wrong_mark = flags(pc.match_substring(text, _OTHER[mark]))
     text = pc.replace_substring(text, ",", ".")
-    if _holds(text, "d"):
+    if holds(text, "d"):
         text = pc.replace_substring_regex(text, r"(\d)d([-+]\d)", r"\1e\2")  # as Fortran writes exponents
     refuse_any(~matching(text, _PLAIN), cells, "is not a number")
     refuse_any(wrong_mark, cells, f"is not a number with '{mark}' as its decimal mark. Set read.decimal")

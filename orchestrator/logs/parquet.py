@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
@@ -23,7 +22,7 @@ def read_parquet(path: Path) -> Grid:
         table.validate(full=True)
         units = [_unit(field) for field in table.schema]
         columns = [_cells(column) for column in table.columns]
-        return Grid(table.column_names, units, columns, np.arange(1, len(table) + 1), "row")
+        return Grid(table.column_names, units, columns, range(1, len(table) + 1), "row")
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:

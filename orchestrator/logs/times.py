@@ -1,7 +1,7 @@
 """Finds a table's time column and reads it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.core.units import conversion
-from coldflow.orchestrator.logs import dates, names
+from coldflow.orchestrator.logs import dates, limits, names
 from coldflow.orchestrator.logs.dates import DAY, SECOND, Integers
-from coldflow.orchestrator.logs.grid import CellError, Cells, as_text, matching, refuse_any, shown
+from coldflow.orchestrator.logs.grid import CellError, Cells, as_text, is_text, matching, refuse_any, shown
 from coldflow.orchestrator.logs.headings import Column
 from coldflow.orchestrator.logs.numbers import NumberReader
 from coldflow.orchestrator.logs.settings import TableFormat
@@ -26,19 +26,29 @@ _NANOSECONDS = {
     "d": DAY,
 }
 _NO_UNIT = ("", "-", "utc", "unix", "epoch")
-_LATEST = 4.5e18  # half of what 64 bits hold, so that differences fit too
 _UNIX_SECONDS = (9e8, 4.2e9)  # 1998 to 2103
 _SPREADSHEET_DAYS = (30_000, 70_000)  # 1982 to 2091
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _SPREADSHEET_DAY, _COMPACT_DATE = r"^[3-6]\d{4}$", r"^((?:19|20)\d\d)([01]\d)([0-3]\d)$"
 
 
+class NoClock(InputError):
+    """Nothing in the file gives the time of its rows."""
+
+
 @dataclass(frozen=True)
 class Times:
     values: Integers
-    cells: Cells
+    cells: Cells | None = None
     origin: Callable[[int], str] | None = None
     """Names the instant of a row, where times are to count from the first."""
+    unit: str = ""
+    """Of a column of plain numbers."""
+    unit_is_assumed: bool = False
+
+    def shown(self, row: int) -> str:
+        """A row's time, as a message quotes it."""
+        return f"{self.values[row] / SECOND:.9g} s" if self.cells is None else shown(self.cells[row].as_py())
 
 
 def time_columns(columns: list[Column], settings: TableFormat, notes: list[str]) -> list[Column]:
@@ -47,8 +57,6 @@ def time_columns(columns: list[Column], settings: TableFormat, notes: list[str])
         wanted = [settings.time] if isinstance(settings.time, str) else settings.time
         chosen = [_named(name, columns) for name in wanted]
         return sorted(chosen, key=lambda column: dates.starts_with_clock(as_text(column.cells[:1])))
-    if settings.header_row == 0:
-        return columns[:1]
     named = [column for column in columns if names.means_time(column.heading)]
     named.sort(key=lambda column: column.name == "t")
     firsts = [(column, as_text(column.cells[:1])) for column in [*named, *columns[:10], columns[-1]]]
@@ -66,10 +74,12 @@ def time_columns(columns: list[Column], settings: TableFormat, notes: list[str])
     is_a_unit = len(first.name) > 1 and names.time_unit(first.name)  # such as "Seconds"
     if is_a_unit or names.means_date(first.heading) or names.time_unit(first.unit):
         clocks.append(first)
-    candidates = named or dated or clocks
+    candidates = (
+        named or dated or clocks or [column for column in columns if names.is_clock_name(column.heading)]
+    )
     if not candidates:
-        raise InputError(
-            "no column is plainly the time. Set read.time. "
+        raise NoClock(
+            "no column is plainly the time. Set read.time, or read.rate if there is none. "
             + nearest("time", [column.name for column in columns])
         )
     if called_date and dates.starts_with_clock(as_text(candidates[0].cells[:1])):
@@ -90,8 +100,19 @@ def _named(name: str, columns: list[Column]) -> Column:
 
 
 def read_times(chosen: list[Column], numbers: NumberReader, settings: TableFormat, notes: list[str]) -> Times:
-    column, cells = chosen[-1], as_text(chosen[-1].cells)
-    refuse_any(matching(cells, "^$"), cells, "is not a time, and every row with values needs one")
+    column, cells = chosen[-1], chosen[-1].cells
+    unit = settings.time_unit or column.unit or names.time_unit_in(column.heading)
+    if len(chosen) == 1 and pa.types.is_timestamp(cells.type):
+        return _calendar(np.asarray(cells.cast(pa.timestamp("ns")).cast(pa.int64())), None, "Z")
+    # Only its text tells that a 32-bit float is 0.1.
+    if (
+        len(chosen) == 1
+        and not (is_text(cells) or cells.null_count)
+        and cells.type in (pa.float64(), pa.int64())
+    ):
+        return _counted(cells, cells, column, unit)
+    cells = as_text(cells)
+    refuse_any(np.asarray(pc.equal(cells, "")), cells, "is not a time, and every row with values needs one")
     if len(chosen) == 2:
         cells = pc.binary_join_element_wise(_dates_alone(as_text(chosen[0].cells)), cells, " ")
     if len(chosen) == 2 or dates.starts_with_date(cells):
@@ -99,7 +120,6 @@ def read_times(chosen: list[Column], numbers: NumberReader, settings: TableForma
         if zone is None:
             return Times(values, cells, lambda row: str(cells[row].as_py()))
         return _calendar(values, cells, zone)
-    unit = settings.time_unit or column.unit or names.time_unit_in(column.heading)
     if dates.starts_with_clock(cells):
         unit = {"hh:mm": "h", "mm:ss": "min"}.get(unit.lower(), names.time_unit(unit))
         return Times(dates.read_clock(cells, unit, notes), cells, lambda row: str(cells[row].as_py()))
@@ -123,14 +143,16 @@ def _dates_alone(cells: Cells) -> Cells:
     return pc.replace_substring_regex(cells, r"[ T]00:00(:00(\.0+)?)?$", "")
 
 
-def _calendar(values: Integers, cells: Cells, zone: str) -> Times:
+def _calendar(values: Integers, cells: Cells | None, zone: str) -> Times:
     return Times(values, cells, lambda row: dates.instant(int(values[row])) + zone)
 
 
 def _counted(text: Cells, cells: Cells, column: Column, unit: str) -> Times:
     """Times that are plain numbers: elapsed time, Unix time or a spreadsheet's days."""
-    floats = np.asarray(text.cast(pa.float64()), dtype=np.float64)
-    refuse_any(~np.isfinite(floats), cells, "is not a time")
+    floats = NumberReader([], ".").values(text)
+    largest = max(abs(float(floats.min())), abs(float(floats.max())))
+    if not np.isfinite(largest):
+        refuse_any(~np.isfinite(floats), cells, "is not a time")
     first = float(floats[0])
     like_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]
     if unit.lower() in _NO_UNIT and like_days and names.mentions_date(column.heading):
@@ -145,15 +167,29 @@ def _counted(text: Cells, cells: Cells, column: Column, unit: str) -> Times:
         scale = next((scale for scale in (1, 10**3, 10**6) if _is_unix(first * scale)), SECOND)
     else:
         scale = _scale(unit, column)
-    refuse_any(
-        np.abs(floats) > _LATEST / scale,
-        cells,
-        "is beyond 140 years. If its unit is finer, set read.time_unit",
-    )
-    values = _exactly(text, floats, scale)
+    if largest > limits.LATEST / scale:
+        cause = "is beyond 140 years. If its unit is finer, set read.time_unit"
+        refuse_any(np.abs(floats) > limits.LATEST / scale, cells, cause)
+    scaled = floats * scale
+    values = np.rint(scaled, out=scaled).astype(np.int64)
+    if largest * scale >= 10**15:
+        _make_exact(values, as_text(text), scale)
     if scale == DAY and like_days:  # fifteen digits of days resolve no better than this
         return _calendar((values + 500_000) // 10**6 * 10**6 - _SPREADSHEET_DAY_OF_1970 * DAY, cells, "")
-    return _calendar(values, cells, "Z") if _is_unix(first * scale) else Times(values, cells)
+    taken = next((name for name, size in _NANOSECONDS.items() if size == scale), unit)
+    if _is_unix(first * scale):
+        return replace(_calendar(values, cells, "Z"), unit=taken)
+    return Times(values, cells, unit=taken, unit_is_assumed=unit.lower() in _NO_UNIT)
+
+
+def may_be_a_counter(times: Times) -> bool:
+    """Whether times that were taken for seconds look more like a board's milliseconds or microseconds."""
+    head = times.values[:1000]
+    if not times.unit_is_assumed or len(head) < 3:
+        return False
+    step, is_whole = np.median(np.diff(head)) / SECOND, not (head % SECOND).any()
+    is_late = max(head[0], times.values[-1] / 10) >= 1000 * SECOND
+    return bool((is_whole and step >= 4) or (is_late and (is_whole or step >= 1)))
 
 
 def _is_unix(nanoseconds: float) -> bool:
@@ -167,7 +203,7 @@ def _scale(unit: str, column: Column) -> int:
         scale = conversion(unit, "ns")[0]
     except InputError:
         scale = 0
-    if not 1 <= scale < _LATEST:
+    if not 1 <= scale < limits.LATEST:
         raise InputError(
             f"column '{column.name}': '{unit}' is not a unit of time. "
             f"Set read.time_unit to one of {', '.join(_NANOSECONDS)}, or read.time to another column"
@@ -175,11 +211,8 @@ def _scale(unit: str, column: Column) -> int:
     return round(scale)
 
 
-def _exactly(text: Cells, floats: np.ndarray, scale: int) -> Integers:
-    """Nanoseconds. A float cannot hold those of a Unix time, so large times are read digit by digit."""
-    rounded: Integers = np.rint(floats * scale).astype(np.int64)
-    if np.abs(rounded).max() < 10**15:
-        return rounded
+def _make_exact(rounded: Integers, text: Cells, scale: int) -> None:
+    """A float cannot hold the nanoseconds of a Unix time, so large times are read again, digit by digit."""
     parts = pc.extract_regex(text, r"^(?P<whole>\d{1,19})(?:\.(?P<fraction>\d*))?$")
     whole, fraction = (pc.struct_field(parts, name).fill_null("0") for name in ("whole", "fraction"))
     fraction = pc.binary_join_element_wise("0.", fraction, "").cast(pa.float64())
@@ -187,4 +220,3 @@ def _exactly(text: Cells, floats: np.ndarray, scale: int) -> Integers:
         np.int64
     )
     np.copyto(rounded, exact, where=np.asarray(pc.is_valid(parts)))
-    return rounded

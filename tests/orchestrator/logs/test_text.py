@@ -178,7 +178,6 @@ def test_settings_beat_what_would_be_worked_out(read):
     [
         ("", {}, "is empty"),
         (HEADER, {}, "no row of data"),
-        (ROWS, {}, "read.header_row"),
         (CLEAN, {"header_row": 99}, "read.header_row"),
         (CLEAN + "2,3,5,7\n3,1,1\n", {}, "line 5 has more cells than the 3"),
         ("time,P\n0,1,5\n1,2,5\n", {}, "line 2 has more cells than the 2"),

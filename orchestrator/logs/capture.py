@@ -1,0 +1,313 @@
+"""Reads what a terminal captured from a serial port, and such lines where a logger packed them into one cell."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from coldflow.components.core.errors import InputError
+from coldflow.orchestrator.logs import dates, limits, names
+from coldflow.orchestrator.logs.delimited import parse_csv
+from coldflow.orchestrator.logs.grid import CellError, Cells, Grid, as_cells, as_text, flags, is_text, shown
+from coldflow.orchestrator.logs.layout import is_value
+from coldflow.orchestrator.logs.serial_line import NUMBER, Line, parse_line
+from coldflow.orchestrator.logs.settings import TableFormat
+
+STAMP, MESSAGE = "timestamp", "message"
+BULK_FROM_LINES = 2000
+_HEAD_LINES = 300
+_MARKS = ",;|\t :="
+_ONE_NUMBER = re.compile(r"[-+(]?(\d*|\d{1,3}([., ']\d{3})+)([.,]\d*)?([eE][-+]?\d+)?\)?")
+
+Shape = tuple[tuple[str, ...], int]
+"""A reading's names, and the number of its values."""
+
+
+def _shape(line: Line) -> Shape:
+    return line.names, len(line.values)
+
+
+def _head(data: bytes) -> list[Line]:
+    lines = data[:100_000].decode(errors="replace").split("\n")[:_HEAD_LINES]
+    return [parse_line(line) for line in lines if line.strip()]
+
+
+def is_capture(data: bytes) -> bool:
+    """Whether most readings have a terminal's time in front, or are `name:value`; or PuTTY wrote the file."""
+    head = _head(data)
+    marked = sum(line.kind == "reading" and bool(line.stamp or line.names) for line in head)
+    # A table may have many lines of `name: value` above it.
+    is_table_below = (
+        sum(not (line.stamp or line.kind == "names") and not line.names for line in head[-3:]) > 1
+    )
+    return (
+        (marked > len(head) / 3 and not is_table_below)
+        or sum(bool(line.stamp) for line in head) > len(head) / 2
+        or data.startswith(b"=~=~=~=")
+    )
+
+
+def starts_with_half_line(data: bytes) -> bool:
+    counts = [len(line.values) for line in _head(data) if line.kind == "reading"]
+    return len(counts) > 3 and len(set(counts[1:-1])) == 1 and counts[0] < counts[1]
+
+
+def has_stray_lines(data: bytes) -> bool:
+    """Whether a few lines among the readings are banners or half lines."""
+    try:
+        readings = _Readings(_lines(data))
+    except InputError:
+        return False
+    first = next((at for at, line in readings.parsed.items() if readings.is_whole(line)), 0)
+    strays = sum(
+        at > first and bool(line.text) and not readings.is_whole(line) for at, line in readings.parsed.items()
+    )
+    return 0 < strays < readings.shapes[readings.shape]
+
+
+def _bulk(lines: Any, sample: Line, text: str) -> tuple[Any, list[Cells]] | None:
+    """Which lines differ from the sample in their numbers alone, and their values. pyarrow parses those at once."""
+    prefix = text[: text.rindex(sample.text)]
+    parts = re.split(f"([{_MARKS}])", sample.text)
+    is_number = [bool(re.fullmatch(NUMBER, part, re.A)) for part in parts]
+    if (
+        sum(is_number) != len(sample.values)
+        or not text.isascii()
+        or '"' in text
+        or not text.replace("\t", "").isprintable()
+    ):
+        return None
+    pattern = re.sub(r"\d", r"\\d", re.escape(prefix))
+    pattern += "".join(
+        NUMBER if number else re.escape(part) for part, number in zip(parts, is_number, strict=True)
+    )
+    usual = pc.match_substring_regex(lines, f"^{pattern}\n?$".replace("\\\t", "\t"))
+    rest = pc.binary_slice(lines.filter(usual).view(pa.binary()), len(prefix), 2**31 - 1)
+    offsets = np.frombuffer(rest.buffers()[1], np.int32)
+    joined = rest.buffers()[2][: offsets[len(rest)]].to_pybytes()
+    joined = joined.translate(bytes.maketrans(_MARKS.encode(), b"," * len(_MARKS)))
+    types = [pa.float64() if number else None for number in is_number[::2]]
+    return flags(usual), parse_csv(joined, ",", types).columns
+
+
+class _Readings:
+    """The readings among some lines, as columns. `rows` has the index of each row's first line."""
+
+    def __init__(self, lines: Any, one_row_a_line: bool = False) -> None:
+        self.lines, self._one_row_a_line = lines, one_row_a_line
+        head = [(text.rstrip("\n"), parse_line(text)) for text in lines[:_HEAD_LINES].to_pylist()]
+        shapes = Counter(_shape(line) for _, line in head if line.kind == "reading")
+        usual, self._bulk_values = np.zeros(len(lines), np.bool_), list[Cells]()
+        if len(lines) >= BULK_FROM_LINES and shapes and max(shapes.values()) > 0.8 * shapes.total():
+            text, self._sample = [
+                each for each in head if _shape(each[1]) == max(shapes, key=shapes.__getitem__)
+            ][-1]
+            usual, self._bulk_values = _bulk(lines, self._sample, text) or (usual, [])
+        self._bulk_rows, others = np.flatnonzero(usual), np.flatnonzero(~usual)
+        self.parsed = dict(zip(others.tolist(), map(parse_line, lines.take(others).to_pylist()), strict=True))
+        self.shapes = Counter(_shape(line) for line in self.parsed.values() if line.kind == "reading")
+        if self._bulk_values:
+            self.shapes[_shape(self._sample)] += len(self._bulk_rows)
+        if not self.shapes:
+            raise InputError("no line is a reading, such as '1500,27.4' or 't:1500,feed:27.4'")
+        self.shape = max(self.shapes, key=lambda shape: (self.shapes[shape], shape[1]))
+        self._usual_names = set(self.shape[0])
+
+    def is_whole(self, line: Line) -> bool:
+        """Half lines have a rare shape. But a board may send several kinds of named line, or one value a line."""
+        if line.kind != "reading" or _shape(line) == self.shape:
+            return line.kind == "reading"
+        count, usual = self.shapes[_shape(line)], self.shapes[self.shape]
+        is_part = set(line.names) < self._usual_names and count < usual / 10
+        return bool(line.names and self.shape[0]) and count >= max(2, usual / 1000) and not is_part
+
+    def columns(self, unnamed: list[str]) -> tuple[dict[str, Cells], Any]:
+        """Each column's cells, and each row's line. `unnamed` are the names for values that have none."""
+        rows: dict[int, dict[str, str]] = {}
+        row: dict[str, str] = {}
+        for index, line in self.parsed.items():
+            if self.is_whole(line):
+                values = dict(zip(line.names or unnamed, line.values, strict=True))
+                if self._one_row_a_line or self._bulk_values or not row or not row.keys().isdisjoint(values):
+                    row = rows[index] = {}
+                row.update(values)
+        bulk = (
+            dict(zip(self._sample.names or unnamed, self._bulk_values, strict=True))
+            if self._bulk_values
+            else {}
+        )
+        headings = list(dict.fromkeys([*bulk, *(name for each in rows.values() for name in each)]))
+        limits.check_shape(len(rows) + len(self._bulk_rows), len(headings))
+        if not rows:
+            return bulk, self._bulk_rows
+        lines = np.concatenate([self._bulk_rows, list(rows)])
+        order, columns = np.argsort(lines, kind="stable"), {}
+        for name in headings:
+            many = as_text(bulk[name]).chunks if name in bulk else [pa.repeat("", len(self._bulk_rows))]
+            few = pa.array([each.get(name, "") for each in rows.values()], pa.string())
+            columns[name] = pa.chunked_array([*many, few]).take(order)
+        return columns, lines[order]
+
+
+def _lines(data: bytes) -> Any:
+    """Each with its line end, and with no copy of the text."""
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
+    offsets = np.concatenate([[0], ends, [len(data)] * (not data.endswith(b"\n"))]).astype(np.int32)
+    limits.check_shape(len(offsets) - 1, 1)
+    return pa.Array.from_buffers(
+        pa.string(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    )
+
+
+def read_capture(data: bytes, settings: TableFormat, notes: list[str]) -> tuple[Grid, TableFormat]:
+    """The grid, and the settings with what a capture implies about its clock."""
+    readings = _Readings(_lines(data))
+    parsed, count = readings.parsed, readings.shape[1]
+    headers = [at for at, line in parsed.items() if line.kind == "names" and len(line.names) == count]
+    first = min([at for at, line in parsed.items() if readings.is_whole(line)][:1] + [len(readings.lines)])
+    first = next((at for at in range(first) if at not in parsed), first)
+    # A header comes just before the data, or again and again. A capture may have begun after the first.
+    header = [at for at in headers if at < first][-1:] or [
+        at for at in headers if count > 1 and "," in parsed[at].text
+    ][:1]
+    given = list(parsed[header[0]].names) if header and not readings.shape[0] else []
+    if len(set(given)) < len(given):
+        raise InputError(f"line {header[0] + 1} gives two columns the same name")
+    columns, rows = readings.columns(given or [f"column {number + 1}" for number in range(count)])
+    skipped = {
+        at: line.text
+        for at, line in parsed.items()
+        if line.text and not readings.is_whole(line) and not (given and list(line.names) == given)
+    }
+    for at, text in list(skipped.items())[:1]:
+        notes.append(
+            f"{len(skipped)} line(s) are not whole readings and were skipped, first line {at + 1}: {shown(text)}"
+        )
+    # What the board said while it ran goes with the next reading.
+    said = {
+        int(np.searchsorted(rows, at)): text
+        for at, text in skipped.items()
+        if rows[0] < at < rows[-1]
+        and text.isprintable()
+        and re.match(r"\W*[^\W\d]{3}", text)
+        and not re.search(r"\d[,;\t]", text)
+    }
+    if said and MESSAGE not in columns:
+        columns[MESSAGE] = as_cells([said.get(row, "") for row in range(len(rows))])
+    is_nameless = not given and not readings.shape[0]
+    grid = Grid(
+        list(columns),
+        [""] * len(columns),
+        list(columns.values()),
+        rows + 1,
+        is_nameless=is_nameless,
+        decimal=".",
+    )
+    return _with_clock(grid, readings.lines, settings, notes)
+
+
+def _stamps(lines: Any, rows: Any) -> Cells:
+    return as_cells([parse_line(text[:60]).stamp for text in lines.take(rows).to_pylist()])
+
+
+def _with_clock(grid: Grid, lines: Any, settings: TableFormat, notes: list[str]) -> tuple[Grid, TableFormat]:
+    """The board's clock comes first, since a terminal stamps lines in bursts, as they reach the computer."""
+    headings = [*(settings.names or []), *grid.headings[len(settings.names or []) :]]
+    rows = np.asarray(grid.lines) - 1
+    has_stamps = bool(_stamps(lines, rows[-1:])[0].as_py())
+    own = [at for at, heading in enumerate(headings[: len(grid.columns)]) if names.is_clock_name(heading)]
+    if isinstance(settings.time, str):
+        own = [
+            at
+            for at, heading in enumerate(headings[: len(grid.columns)])
+            if names.match(settings.time, [heading])
+        ]
+    if settings.rate or not (own or has_stamps):
+        return grid, settings
+    if own:
+        heading, update = headings[own[0]], dict[str, Any]()
+        if not (settings.time_unit or names.time_unit_in(heading) or names.split_heading(heading)[1]):
+            stamps = _stamps(lines, rows[:_HEAD_LINES]) if has_stamps else None
+            if unit := _counter_unit(grid.columns[own[0]][:_HEAD_LINES], stamps):
+                why = (
+                    "which agrees with the terminal's clock" if has_stamps else "as Arduino's millis() counts"
+                )
+                notes.append(
+                    f"the time in '{heading}' has no unit, and was taken to be in {unit}, {why}. "
+                    "To state it, set read.time_unit"
+                )
+                update["time_unit"] = unit
+        return grid, settings.model_copy(update=update | {"time": heading})
+    stamps = _stamps(lines, rows)
+    grid = replace(
+        grid, headings=[*grid.headings, STAMP], units=[*grid.units, ""], columns=[*grid.columns, stamps]
+    )
+    update = {"time": settings.time or STAMP}
+    if "repeated_times" not in settings.model_fields_set:
+        update["repeated_times"] = "spread"
+    return grid.keep(flags(pc.not_equal(stamps, ""))), settings.model_copy(update=update)
+
+
+def _counter_unit(cells: Cells, stamps: Cells | None) -> str:
+    """The unit of a board's counter, or nothing if it may as well be seconds."""
+    try:
+        counts = np.asarray(cells.cast(pa.float64()))
+        if len(counts) < 2 or not (np.abs(counts) < 9e8).all():  # beyond that it is Unix time
+            return ""
+        if stamps is None:
+            return "ms" * bool(not (counts % 1).any() and np.median(np.diff(counts)) >= 2)
+        is_dated = dates.starts_with_date(stamps)
+        clock = dates.read_date_times(stamps, None, [])[0] if is_dated else dates.read_clock(stamps, "", [])
+    except (pa.ArrowInvalid, CellError):
+        return ""
+    counted, passed = np.diff(counts).clip(0).sum(), float(clock[-1] - clock[0])
+    sizes = {"s": 1e9, "ms": 1e6, "us": 1e3}
+    return next((unit for unit, size in sizes.items() if passed / 5 < counted * size < passed * 5), "")
+
+
+def _is_packed(cells: Cells) -> bool:
+    head = [cell for cell in cells[:20].to_pylist() if cell] if is_text(cells) else []
+    several = [cell for cell in head if re.search(r"[,;|\t =:]", cell) and not _ONE_NUMBER.fullmatch(cell)]
+    lines = [parse_line(cell) for cell in several]
+    packed = sum(sum(map(is_value, line.values)) > 1 for line in lines)
+    return packed > len(head) / 2 and not dates.starts_with_date(cells[:1])
+
+
+def unpacked(grid: Grid, notes: list[str]) -> Grid:
+    """With a column for each field of any column that holds serial lines: `line 1`, `line 2`, or their own names."""
+    is_packed = [_is_packed(cells) for cells in grid.columns]
+    if not any(is_packed):
+        return grid
+    found: list[tuple[str, str, Cells]] = []
+    for heading, unit, cells, packed in zip(grid.headings, grid.units, grid.columns, is_packed, strict=True):
+        if not packed:
+            found.append((heading, unit, cells))
+            continue
+        lines = pc.binary_join_element_wise(pc.replace_substring(cells, "\n", " "), "", "\n").combine_chunks()
+        readings = _Readings(lines, one_row_a_line=True)
+        name, bracketed = names.split_heading(heading or "column")
+        fields, rows = readings.columns([f"{name} {number + 1}" for number in range(readings.shape[1])])
+        places = np.full(len(cells), -1)
+        places[rows] = np.arange(len(rows))
+        for field, values in fields.items():
+            found.append(
+                (
+                    field,
+                    unit or bracketed,
+                    as_text(values).take(pa.array(places, mask=places < 0)).fill_null(""),
+                )
+            )
+        notes.append(
+            f"each cell of '{name}' holds several values, which were split into {len(fields)} columns"
+        )
+        if (lost := (places < 0) & flags(pc.not_equal(cells, ""))).any():
+            notes.append(
+                f"{lost.sum()} cell(s) of '{name}' are not whole readings, first in {grid.place(int(lost.argmax()))}"
+            )
+    limits.check_shape(len(grid.lines), len(found))
+    headings, units, columns = map(list, zip(*found, strict=True))
+    return replace(grid, headings=headings, units=units, columns=columns)

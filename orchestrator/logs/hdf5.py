@@ -1,0 +1,87 @@
+"""Reads the data sets of an HDF5 file, or of a MATLAB 7.3 file, which is one, through h5py."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from coldflow.orchestrator.logs import limits
+from coldflow.orchestrator.logs.channels import DEEPEST, Channel, decoded
+from coldflow.orchestrator.logs.table import listed
+
+_PROPERTIES = ("unit", "units", "unit_string", "label", "wf_increment", "wf_start_offset", "matlab_class")
+_MATLAB_NUMBERS = ("", "double", "single", "logical", "char", "struct")
+_LONGEST_LABEL = 200
+
+
+def _properties(item: Any) -> dict[str, Any]:
+    return {key.lower(): item.attrs[key] for key in item.attrs if decoded(key).lower() in _PROPERTIES}
+
+
+class _Walk:
+    """Finds the data sets without reading them. Only hard links are followed: any other may lead out of the file."""
+
+    def __init__(self) -> None:
+        self.outside: list[str] = []
+        self.objects: list[str] = []
+        self._seen: set[Any] = set()
+
+    def data_sets(self, group: Any, path: tuple[str, ...] = ()) -> Iterator[Channel]:
+        self._seen.add(group.id)
+        limits.check_shape(0, max(len(self._seen), len(group)))
+        shared, found = _properties(group), []
+        shared.pop("matlab_class", None)
+        for key in group:
+            own = (*path, decoded(key))
+            if own[-1] in ("#refs#", "#subsystem#"):  # MATLAB's store for the contents of cells and objects
+                continue
+            item = group[key] if isinstance(group.get(key, getlink=True), h5py.HardLink) else None
+            if item is None or (isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)):
+                self.outside.append("/".join(own))
+                continue
+            properties = _properties(item)
+            kind = Channel(own, None, properties).text("matlab_class")
+            is_empty = "MATLAB_empty" in item.attrs or getattr(item, "shape", ()) is None
+            if is_empty or "MATLAB_sparse" in item.attrs or not (kind in _MATLAB_NUMBERS or "int" in kind):
+                self.objects.append("/".join(own))
+            elif isinstance(item, h5py.Group):
+                if item.id not in self._seen and len(own) < DEEPEST:
+                    yield from self.data_sets(item, own)
+            elif not isinstance(item, h5py.Dataset) or h5py.check_ref_dtype(item.dtype):
+                self.objects.append("/".join(own))
+            elif (text := _label(item, kind)) is not None:
+                shared[own[-1].lower()] = text
+            elif kind == "char":
+                self.objects.append("/".join(own))
+            else:
+                found.append((own, item, properties))
+        yield from (Channel(own, item, shared | properties) for own, item, properties in found)
+
+
+def _label(item: Any, kind: str) -> str | None:
+    """One short text, such as the unit of the arrays beside it."""
+    if kind == "char" and item.size <= _LONGEST_LABEL and item.dtype == np.uint16:
+        return str(item[()].astype("<u2").tobytes().decode("utf-16-le", "replace"))
+    if item.size == 1 and h5py.check_string_dtype(item.dtype) and item.dtype.itemsize <= _LONGEST_LABEL:
+        return decoded(np.ravel(item[()])[0])
+    return None
+
+
+def read_hdf5(path: Path, notes: list[str]) -> list[Channel]:
+    with h5py.File(path, "r", locking=False) as file:
+        walk = _Walk()
+        found = list(walk.data_sets(file))
+        sets = [channel.data for channel in found]
+        # A compressed chunk is unpacked whole, even where it is larger than its data set.
+        sizes = [
+            max(each.size, int(np.prod(each.chunks or 0, dtype=float))) * each.dtype.itemsize for each in sets
+        ]
+        limits.check_bytes(sum(sizes), "the unpacked data")
+        limits.check_shape(0, len(sets), sum(each.size * len(each.dtype.names or "1") for each in sets))
+        if walk.outside:
+            notes.append(f"{listed(walk.outside)} are links, or are stored in other files, and are not read")
+        if walk.objects:
+            notes.append(f"{listed(walk.objects)} are not plain arrays, and are not read")
+        return [Channel(channel.path, channel.data[()], channel.properties) for channel in found]

@@ -1,0 +1,75 @@
+"""Parses one line that a board printed. It needs no library, so a capture and a live port can share it.
+
+The forms are those of Arduino's serial plotter (`ArduinoSerialPlotterProtocol.md`), with `;`, `|` and `=` too.
+"""
+
+import re
+from typing import Literal, NamedTuple
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+LONGEST_LINE = 20_000
+_CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d{1,9})?"
+# Arduino's monitor writes `time -> `, PlatformIO's `time > `, and Tera Term, minicom and tio `[time] `.
+STAMP = re.compile(rf"\[({_CLOCK})\] ?|({_CLOCK}) -?> ?|({_CLOCK})[ \t]+(?=[^\W\d][^:=,;\t]*[:=])")
+_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+_NUMBER = re.compile(rf"{NUMBER}|[-+]?(?:nan|inf|ovf)", re.I | re.A)
+_WORD = re.compile(r"[^\W\d][\w -]{0,40}")
+_PAIR = re.compile(
+    r"[ \t,;|>]*([^\W\d][^:=,;|\t]{0,60}?) *[:=][ \t]*"
+    rf"((?a:{NUMBER})(?: ?(?:[^\W\d]|[%°])[\w/°]*(?= *(?:[,;|\t]|$)|  *[^\W\d][^\s:=]* *[:=]))?|[^\W\d]\w*)"
+    r"(?=[ \t,;|]|$)"
+)
+
+
+class Line(NamedTuple):
+    """`kind` is `reading`, `names` for what may be a header, or `text` for a banner, a message or noise.
+
+    A reading's `values` are text: numbers, or words such as OPEN. `names` is empty if the line gives none.
+    `stamp` is the time that a terminal put in front, and `text` is the rest.
+    """
+
+    kind: Literal["reading", "names", "text"]
+    names: tuple[str, ...]
+    values: tuple[str, ...]
+    stamp: str
+    text: str
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    """Every `name:value` of a line that holds nothing else."""
+    pairs, end = [], 0
+    while found := _PAIR.match(text, end):
+        pairs.append((found[1], found[2]))
+        end = found.end()
+    return [] if text[end:].strip(" \t,;|") else pairs
+
+
+def parse_line(line: str, fields: int | None = None) -> Line:
+    """What a line holds, without its line end.
+
+    A reading with another number of values than `fields` is a half line, and so text.
+    """
+    line = _COLOUR.sub("", line[:LONGEST_LINE]).strip() if len(line) <= LONGEST_LINE else "(a very long line)"
+    stamped = STAMP.match(line)
+    stamp, text = (stamped[stamped.lastindex or 0], line[stamped.end() :].strip()) if stamped else ("", line)
+    names: tuple[str, ...] = ()
+    if pairs := _pairs(text):
+        names, values = (tuple(part) for part in zip(*pairs, strict=True))
+        is_reading = len(set(names)) == len(names)
+    else:
+        separator = next((mark for mark in "\t;|," if mark in text), None)
+        values = tuple(cell.strip() for cell in text.rstrip("\t;|, ").split(separator))
+        numbers = sum(map(bool, map(_NUMBER.fullmatch, values)))
+        if not numbers and values and all(cell[:1].isalpha() and cell.isprintable() for cell in values):
+            return Line("names", tuple(cell.rstrip(": ") for cell in values), (), stamp, text)
+        # Between spaces, words make a sentence.
+        words = sum(
+            bool(separator and (not cell or _WORD.fullmatch(cell)))
+            for cell in values
+            if not _NUMBER.fullmatch(cell)
+        )
+        is_reading = numbers > 0 and numbers + words == len(values)
+    if not is_reading or fields not in (None, len(values)):
+        return Line("text", (), (), stamp, text)
+    # Arduino prints `ovf` for a float beyond 32 bits of integer.
+    return Line("reading", names, tuple("nan" if value == "ovf" else value for value in values), stamp, text)

@@ -1,0 +1,34 @@
+"""Columns of words: a valve's states, and events such as the phases of a test."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coldflow.orchestrator.logs.grid import Cells, distinct
+from coldflow.orchestrator.logs.numbers import MISSING, STATES, VALVE_STATES
+
+MOST_EVENTS = 10_000
+_LONGEST_EVENT = 80
+
+
+def read_words(cells: Cells) -> tuple[NDArray[np.float64] | None, list[tuple[int, str]]]:
+    """The states, if some cells are OPEN or CLOSED; and each row at which another word comes up.
+
+    A column that mostly holds numbers or dates has neither, nor has one with the same word throughout.
+    """
+    if len(distinct(cells[: 2 * MOST_EVENTS])[0]) > MOST_EVENTS:
+        return None, []
+    texts, codes = distinct(cells)
+    folded = [text.casefold() for text in texts]
+    is_filled = np.array([text not in MISSING for text in folded])
+    is_word = is_filled & np.array([text.lstrip("-+.([")[:1].isalpha() for text in texts])
+    counts = np.bincount(codes, minlength=len(texts))
+    if 2 * counts[is_word].sum() <= counts[is_filled].sum() or (len(texts) == 1 and len(codes) > 1):
+        return None, []
+    states, is_event = None, is_filled
+    if any(text in VALVE_STATES for text in folded):
+        values = np.array([STATES.get(text, np.nan) for text in folded])
+        states, is_event = values[codes], is_filled & np.isnan(values)
+    rows = np.flatnonzero((np.diff(codes, prepend=-1) != 0) & is_event[codes])
+    if len(rows) > MOST_EVENTS:
+        return None, []
+    return states, [(int(row), " ".join(texts[codes[row]].split())[:_LONGEST_EVENT]) for row in rows]
