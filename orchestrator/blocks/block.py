@@ -157,6 +157,7 @@ class Block:
 
     `values` are the parameters and start values to set. `rows` are the times of a log's rows,
     `gaps` counts its blank cells, and `events` has its words, each with its time in seconds.
+    `likely_units` are those that its columns' names hint at.
     `make_file` gives its FMU, building it if need be, and `file` holds that once `driver` has been called.
     `once_per_process` names a library of which a process can hold only one instance.
     """
@@ -168,6 +169,7 @@ class Block:
     columns: dict[str, Column] = field(default_factory=dict)
     rows: NDArray[np.int64] | None = None
     gaps: dict[str, int] = field(default_factory=dict)
+    likely_units: dict[str, str] = field(default_factory=dict)
     events: list[tuple[float, str]] = field(default_factory=list)
     driver: Callable[[], Driver] | None = None
     make_file: Callable[[], Path] | None = None

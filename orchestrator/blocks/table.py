@@ -10,7 +10,7 @@ import numpy as np
 
 from coldflow.components.core import units
 from coldflow.components.core.errors import InputError, nearest
-from coldflow.components.signals.ticks import LONGEST_SECONDS, nanoseconds
+from coldflow.components.signals.ticks import LONGEST_SECONDS, PER_SECOND, nanoseconds
 from coldflow.fmus.packaging.archive import file_hash
 from coldflow.orchestrator.blocks.bezier import smooth
 from coldflow.orchestrator.blocks.block import Block, Column, Signal
@@ -22,7 +22,8 @@ _LARGEST_REMEMBERED_BYTES = 2 << 20
 
 
 @functools.lru_cache(maxsize=32)
-def _remembered(path: Path, content: str, pickled_settings: bytes) -> Table:
+def _remembered(path: Path, content: str, pickled_settings: bytes, ambient: float) -> Table:
+    """`content` and `ambient`, which a trigger may count from, only tell readings apart."""
     return read_table(path, pickle.loads(pickled_settings))
 
 
@@ -30,7 +31,7 @@ def _read(path: Path, settings: TableFormat | None) -> Table:
     """A study reads the same short logs in every run, which would take longer than the run."""
     if path.stat().st_size > _LARGEST_REMEMBERED_BYTES or not os.access(path, os.R_OK):
         return read_table(path, settings)
-    return _remembered(path, file_hash(path), pickle.dumps(settings))
+    return _remembered(path, file_hash(path), pickle.dumps(settings), units.ambient_pressure())
 
 
 def _add(block: Block, name: str, column: Column, unit: str) -> None:
@@ -103,6 +104,8 @@ def csv_block(scenario: Scenario, name: str) -> Block:
     block = Block(
         name=name, label=path.name, signals={}, step=spec.step, rows=table.time, warnings=list(table.notes)
     )
+    block.events = [(event.time / PER_SECOND, event.text) for event in table.events]
+    block.likely_units = table.likely_units
     unusable = dict(table.unreadable)
     for key, numbers in table.columns.items():
         known = np.isfinite(numbers)
@@ -112,7 +115,8 @@ def csv_block(scenario: Scenario, name: str) -> Block:
         times = table.time
         if not known.all():
             times, numbers = times[known], numbers[known]
-            block.gaps[key] = int((~known).sum())
+            if not table.has_several_clocks:
+                block.gaps[key] = int((~known).sum())
         _add(block, key, Column(times, numbers, spec.interpolation == "linear"), table.units.get(key, ""))
     if "fresh" in block.columns:
         block.gaps.pop("fresh", None)

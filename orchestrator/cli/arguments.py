@@ -28,6 +28,10 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask s
 Flavour = Annotated[str | None, typer.Option(metavar="python|native", help="Native if it can be built.")]
 Report = Annotated[bool, typer.Option(help="Whether to write report.html.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
+ReadSettings = Annotated[
+    list[str] | None,
+    typer.Option("--read", metavar="KEY=VALUE", help="Say how to read the log, such as time_unit=ms."),
+]
 ComponentOptions = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="NAME=VALUE", help="Set one of the component's options."),
@@ -41,6 +45,28 @@ def load_scenario(name: str, assignments: list[str] | None, **others: Any) -> "S
 
     overrides = dict(map(parse_assignment, assignments or ()))
     return load(name, overrides | {path: value for path, value in others.items() if value is not None})
+
+
+def read_settings(assignments: list[str] | None) -> dict[str, Any]:
+    """`--read` as a block's `read` table, once checked."""
+    from pydantic import ValidationError
+
+    from coldflow.components.core.errors import InputError
+    from coldflow.orchestrator.logs import TableFormat
+    from coldflow.orchestrator.scenario import paths, validation
+
+    given: dict[str, Any] = {}
+    for assignment in assignments or ():
+        if "=" not in assignment:
+            raise InputError(f"--read '{assignment}' must be KEY=VALUE")
+        dotted, value = paths.parse_assignment(assignment)
+        paths.assign(given, paths.split(dotted), value)
+    try:
+        TableFormat.model_validate(given)
+    except ValidationError as error:
+        found = validation.problems(TableFormat, error)
+        raise InputError("\n".join(f"--read {paths.join(path)}: {cause}" for path, cause in found)) from error
+    return given
 
 
 def make_recipe(component: str, assignments: list[str] | None) -> "Recipe":

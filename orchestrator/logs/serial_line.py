@@ -60,7 +60,11 @@ def parse_line(line: str, fields: int | None = None) -> Line:
         separator = next((mark for mark in "\t;|," if mark in text), None)
         values = tuple(cell.strip() for cell in text.rstrip("\t;|, ").split(separator))
         numbers = sum(map(bool, map(_NUMBER.fullmatch, values)))
-        if not numbers and values and all(cell[:1].isalpha() and cell.isprintable() for cell in values):
+        if (
+            not numbers
+            and values
+            and all(cell[:1].isalpha() and cell.isprintable() and ":" not in cell[:-1] for cell in values)
+        ):
             return Line("names", tuple(cell.rstrip(": ") for cell in values), (), stamp, text)
         # Between spaces, words make a sentence.
         words = sum(

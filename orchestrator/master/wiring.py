@@ -1,7 +1,8 @@
 """Resolves a scenario's names into connections between signals, and refuses what does not fit."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from coldflow.components.core import units
@@ -9,7 +10,7 @@ from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.blocks import values
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block, Signal
 from coldflow.orchestrator.blocks.inputs import input_table, split_signal
-from coldflow.orchestrator.logs.table import assumed_unit_warning
+from coldflow.orchestrator.logs.table import assumed_unit, assumed_unit_warning
 from coldflow.orchestrator.scenario import patterns
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.scenario.schema import ConnectionKeys
@@ -52,6 +53,13 @@ def _meaning(signal: Signal) -> tuple[str, float, float]:
     return signal.definition
 
 
+def _converts_by_hand(link: ConnectionKeys, scale: float, offset: float) -> bool:
+    """Whether a link repeats a change of unit, as scenarios must that were written before `dome_psia` had one."""
+    if math.isclose(scale, 1.0, rel_tol=0.1):
+        return offset != 0.0 and math.isclose(link.offset, offset, rel_tol=0.01)
+    return math.isclose(link.gain, scale, rel_tol=0.02)
+
+
 class Wiring:
     """The connections of a scenario. Constant inputs go into their block's `values`."""
 
@@ -59,14 +67,15 @@ class Wiring:
         self.scenario, self.blocks = scenario, blocks
         self.connections: dict[Pin, Connection] = {}
         self._assumed: dict[str, dict[str, dict[str, None]]] = {}
+        self._by_hand: list[str] = []
         self._named: dict[tuple[Block, tuple[str, ...]], dict[str, Pin]] = {}
         for name in scenario.spec.blocks:
             self._wire_block(blocks[name])
 
     @property
     def warnings(self) -> list[str]:
-        """For the columns of logs that have no unit, and feed something that has one."""
-        return [
+        """For the columns of logs that have no unit, and feed something that has one, or that a link converts."""
+        return self._by_hand + [
             f"{block}: {assumed_unit_warning(list(columns), unit)}"
             for block, by_unit in self._assumed.items()
             for unit, columns in by_unit.items()
@@ -111,7 +120,8 @@ class Wiring:
         """The scale and offset from `source`'s unit to `target`'s. No unit, on either side, fits any."""
         own = source.signal
         if source.block.rows is not None and own.is_float and not own.unit and target.unit not in ("", "1"):
-            self._assumed.setdefault(source.block.name, {}).setdefault(target.unit, {})[own.name] = None
+            own = replace(own, unit=assumed_unit(source.block.likely_units.get(own.name, ""), target.unit))
+            self._assumed.setdefault(source.block.name, {}).setdefault(own.unit, {})[own.name] = None
         if not own.unit or not target.unit or own.unit == target.unit:
             return 1.0, 0.0
         (old, factor, shift), (new, divisor, zero) = _meaning(own), _meaning(target)
@@ -177,6 +187,12 @@ class Wiring:
             if is_text and (link.gain, link.offset) != (1.0, 0.0):
                 raise InputError("text takes no gain or offset")
             scale, offset = self.conversion(pin, signal, target.name) if link.convert else (1.0, 0.0)
+            if pin.block.rows is not None and _converts_by_hand(link, scale, offset):
+                scale, offset = 1.0, 0.0
+                self._by_hand.append(
+                    f"the gain and offset from {pin.name} to {target.name} are themselves the change of unit, so it "
+                    "is not made twice. Remove them, or set convert = false"
+                )
             self.connections[target] = Connection(
                 pin, target, scale * link.gain, offset * link.gain + link.offset
             )

@@ -91,6 +91,17 @@ def _warnings(simulation: Simulation) -> list[str]:
     return [*simulation.warnings, *logged, *simulation.statistics.warnings(), *dropped]
 
 
+def _events(simulation: Simulation) -> list[dict[str, Any]]:
+    """The words in the logs, within the run."""
+    start, blocks = simulation.plan.timing.start / PER_SECOND, simulation.plan.blocks.values()
+    events = [
+        {"time": time, "block": block.name, "text": text} for block in blocks for time, text in block.events
+    ]
+    return sorted(
+        (each for each in events if start <= each["time"] <= simulation.time), key=lambda each: each["time"]
+    )
+
+
 def summarise(simulation: Simulation, failure: dict[str, Any] | None) -> dict[str, Any]:
     """The summary as things stand. With a `failure` the run is partial."""
     plan, spec = simulation.plan, simulation.plan.scenario.spec
@@ -113,6 +124,7 @@ def summarise(simulation: Simulation, failure: dict[str, Any] | None) -> dict[st
         "alarms": alarms,
         "redlines": _redlines(simulation),
         "faults": faults,
+        "events": _events(simulation),
         "expectations": judge(simulation, alarms, complete=not failure),
         "warnings": _warnings(simulation),
         "versions": dict(versions()),

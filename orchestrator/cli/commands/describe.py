@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shlex
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coldflow.orchestrator.cli.arguments import ComponentOptions, make_recipe
+from coldflow.orchestrator.cli.arguments import ComponentOptions, ReadSettings, make_recipe, read_settings
 from coldflow.orchestrator.cli.terminal import print_table
 
 if TYPE_CHECKING:
@@ -115,21 +116,45 @@ def _describe_component(name: str, options: list[str] | None) -> None:
     _print_host_settings(", with numba and NumPy; the native flavour needs nothing")
 
 
+def _describe_log(path: Path, read: list[str] | None) -> None:
+    from coldflow.orchestrator.logs.description import Description
+
+    log = Description(path, read_settings(read))
+    for title, text in log.overview():
+        print(f"{title:8}{text}")
+    print()
+    print_table("Columns", *log.columns())
+    print_table("Events", ["time (s)", "column", "word"], log.events())
+    print("Dropped or assumed", *(log.notes() or ["- nothing"]), sep="\n")
+    print(f"\n# To paste into a scenario:\n{log.block()}")
+
+
 def command(
     name: Annotated[
-        str, typer.Argument(metavar="NAME|FILE.fmu", help="A component, a bundled scenario or an FMU.")
+        str, typer.Argument(metavar="NAME|FILE", help="A component, a bundled scenario, an FMU or a log.")
     ],
     options: ComponentOptions = None,
+    read: ReadSettings = None,
 ) -> None:
-    """Show the options and variables of a component or an FMU, or the text of a bundled scenario."""
+    """Show how a log will be read, the variables of a component or an FMU, or a bundled scenario."""
     from coldflow.components.core import catalogue
     from coldflow.components.core.errors import InputError, nearest
     from coldflow.orchestrator.scenario import files
 
     is_file = name.lower().endswith(".fmu")
-    if options and (is_file or name in files.bundled()):
+    is_other = (
+        is_file
+        or name.lower().endswith((".toml", ".ssp"))
+        or name in (*files.bundled(), *catalogue.references())
+    )
+    is_log = not is_other and (os.path.isfile(name) or (":" not in name and bool(Path(name).suffix)))
+    if read and not is_log:
+        raise InputError(f"--read is for logs, and '{name}' is not one")
+    if options and (is_file or is_log or name in files.bundled()):
         raise InputError(f"--option is for components, and '{name}' is not one")
-    if is_file:
+    if is_log:
+        _describe_log(Path(name), read)
+    elif is_file:
         _describe_file(files.require_file(name))
     elif name in files.bundled():
         print(files.bundled()[name].read_text(encoding="utf-8"), end="")

@@ -12,7 +12,7 @@ from coldflow.orchestrator.results.report.page import plain
 
 MOST_MARKS = 30
 _LETTERS_ACROSS = 100
-_FAULT_COLOUR, _ALARM_COLOUR = "#b26a00", "#c62828"
+_FAULT_COLOUR, _ALARM_COLOUR, _EVENT_COLOUR = "#b26a00", "#c62828", "#5f6b76"
 
 Summary = Mapping[str, Any]
 
@@ -42,6 +42,18 @@ def _time_axis(summary: Summary) -> dict[str, Any]:
     return {"title": {"text": "time (s)"}, "range": [summary["start"], summary["reached"]]}
 
 
+def event_marks(events: Sequence[tuple[float, str]]) -> list[dict[str, Any]]:
+    """A grey line at each of a log's events, with its word written down it."""
+    style = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    line = {"color": _EVENT_COLOUR, "width": 1, "dash": "dot"}
+    label = {"textposition": "end", "textangle": 90, "xanchor": "left", "yanchor": "bottom"}
+    font = {"font": {"size": 10, "color": _EVENT_COLOUR}}
+    return [
+        style | {"x0": time, "x1": time, "line": line, "label": label | font | {"text": plain(text[:30])}}
+        for time, text in events[:MOST_MARKS]
+    ]
+
+
 def marks(summary: Summary) -> dict[str, Any]:
     """A plot's layout, with faults as shaded spans, named above the plot if there is room, and alarms as lines."""
     shapes: list[dict[str, Any]] = []
@@ -61,6 +73,7 @@ def marks(summary: Summary) -> dict[str, Any]:
         shapes.append(
             {"type": "line", "x0": time, "x1": time, "line": line, "layer": "below", **whole_height}
         )
+    shapes += event_marks([(event["time"], event["text"]) for event in summary["events"]])
     return {"shapes": shapes, "xaxis": _time_axis(summary)}
 
 

@@ -75,3 +75,21 @@ def test_faults_and_expectations_take_gauge_pressures():
     summary = run(load(scenario)).summary
     assert summary["faults"][0]["start"] == 0
     assert summary["expectations"][0]["detail"] == "a.p was 15 kPag at 1 s, over 10"
+
+
+def test_a_last_letter_is_a_unit_where_what_it_feeds_agrees(tmp_path):
+    (tmp_path / "log.csv").write_text("time,inlet_R\n0,180\n1,180\n")
+    line = {"component": "lox_manifold", "inputs": {"T_in": "log.inlet_R", "P_in": "log.inlet_R"}}
+    plan = Plan(
+        load({"master": {"step": 0.1}, "blocks": {"log": {"csv": str(tmp_path / "log.csv")}, "line": line}})
+    )
+    assert [link.scale for link in plan.wiring.connections.values()] == approx([5 / 9, 1])
+    assert [each.split(" be in ")[1].partition(".")[0] for each in plan.warnings] == ["degR", "Pa"]
+
+
+def test_a_link_that_converts_by_hand_is_not_converted_again(tmp_path):
+    plan = planned(tmp_path, "p_psia", {"from": "log.p_psia", "gain": 6894.76})
+    assert [link.scale for link in plan.wiring.connections.values()] == [6894.76]
+    assert "not made twice" in plan.warnings[0]
+    plan = planned(tmp_path, "p_psia", {"from": "log.p", "gain": 1.01})
+    assert [link.scale for link in plan.wiring.connections.values()] == approx([1.01 * PSI])
