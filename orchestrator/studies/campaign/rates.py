@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from coldflow.orchestrator.scenario.schema import REDLINES
 from coldflow.orchestrator.studies.campaign.scoring import HEALTHY
 
 NO_ALARM, NOT_NAMED, FAILED = "(no alarm)", "(not named)", "(run failed)"
@@ -127,9 +128,49 @@ class _Monitor:
         }
 
 
-def sum_up(rows: Iterable[Row], monitors: Mapping[str, bool], numbers: Iterable[str]) -> dict[str, Any]:
+class _Trips:
+    """One redline, on one group of runs. A failed run says nothing of it, so is not counted."""
+
+    def __init__(self, name: str) -> None:
+        self._column, self._counts = f"{REDLINES}.{name}", Counter[str]()
+        self._times = {"time": RunningStatistics(), "delay": RunningStatistics()}
+
+    def add(self, row: Row) -> None:
+        if (tripped := row[f"{self._column}:tripped"]) is not None:
+            self._counts.update(
+                runs=1, tripped=tripped, no_fault=tripped and row[f"{self._column}:delay"] is None
+            )
+            for key, statistics in self._times.items():
+                statistics.add(row[f"{self._column}:{key}"])
+
+    def describe(self) -> dict[str, Any]:
+        runs = self._counts["runs"]
+        rates = {key: rate(int(self._counts[key]), runs) for key in ("tripped", "no_fault")}
+        return {"runs": runs} | rates | {key: each.describe() for key, each in self._times.items()}
+
+
+class _RedlineTally:
+    def __init__(self, name: str) -> None:
+        self._all = _Trips(name)
+        self._groups: dict[str, _Trips] = defaultdict(lambda: _Trips(name))
+
+    def add(self, row: Row) -> None:
+        self._all.add(row)
+        self._groups[group_of(row)].add(row)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "all": self._all.describe(),
+            "groups": {name: each.describe() for name, each in self._groups.items()},
+        }
+
+
+def sum_up(
+    rows: Iterable[Row], monitors: Mapping[str, bool], numbers: Iterable[str], redlines: Iterable[str] = ()
+) -> dict[str, Any]:
     """The counts and rates of `summary.json`. `numbers` names the columns whose statistics is wanted."""
     tallies = {block: _Monitor(block, locates) for block, locates in monitors.items()}
+    trips = {name: _RedlineTally(name) for name in redlines}
     columns = {name: RunningStatistics() for name in numbers}
     counts: Counter[str] = Counter()
     failures: list[dict[str, Any]] = []
@@ -144,11 +185,14 @@ def sum_up(rows: Iterable[Row], monitors: Mapping[str, bool], numbers: Iterable[
                 warnings.append({"run": row["run"], "text": text})
         for tally in tallies.values():
             tally.add(row)
+        for redline in trips.values():
+            redline.add(row)
         for name, statistics in columns.items():
             statistics.add(row[name] if row[name] is not None and math.isfinite(row[name]) else None)
     return {key: int(counts[key]) for key in ("done", "failed", "passed", "warned")} | {
         "failures": failures,
         "warnings": warnings,
         "monitors": {block: tally.describe() for block, tally in tallies.items()},
+        "redlines": {name: redline.describe() for name, redline in trips.items()},
         "kept": {name: statistics.describe() for name, statistics in columns.items()},
     }

@@ -33,7 +33,8 @@ class CampaignStudy(Study):
         checking.refuse_idle_overrides(self.design)
         checked = checking.check(self.design)
         super().__init__(store.KIND, scenario, checking.lean(self.design, checked, with_signals), settings)
-        self._scorer, self._kept = Scorer(self.design, list(checked.kept)), list(checked.kept)
+        redlines = list(dict.fromkeys(line.name for plan in checked.plans for line in plan.redlines))
+        self._scorer, self._kept = Scorer(self.design, list(checked.kept), redlines), list(checked.kept)
         hashes: dict[str, list[str]] = {}
         for run in checked.sound_runs:
             for attachment in self.pool.packer.pack(self.design.draw(run).overrides)[0].attachments:
@@ -78,7 +79,9 @@ class CampaignStudy(Study):
             try:
                 self._run_rest(folder, journal)
             finally:
-                summary = self.begun | sum_up(journal.rows(), self._scorer.monitors, self._kept)
+                summary = self.begun | sum_up(
+                    journal.rows(), self._scorer.monitors, self._kept, self._scorer.redlines
+                )
                 summary["seconds"] += time.perf_counter() - began
                 summary["status"] = "complete" if journal.count == self.design.runs else "partial"
                 journal.write_parquet()

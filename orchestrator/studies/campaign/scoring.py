@@ -11,6 +11,7 @@ from coldflow.components.core import units
 from coldflow.orchestrator.results.signals import schema
 from coldflow.orchestrator.running import run
 from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.scenario.schema import REDLINES
 from coldflow.orchestrator.studies.campaign.draws import Design, Draw
 from coldflow.orchestrator.studies.workers.jobs import Outcome
 
@@ -36,6 +37,7 @@ _MONITOR_COLUMNS: dict[str, type] = {
     "located": bool,
     "location_delay": float,
 }
+_REDLINE_COLUMNS: dict[str, type] = {"tripped": bool, "time": float, "cause": str, "delay": float}
 _ARROW = {int: pa.int64(), float: pa.float64(), bool: pa.bool_(), str: pa.string()}
 
 
@@ -50,9 +52,11 @@ class Observation:
 
 
 def observe(scenario: Scenario, kept: Sequence[str], with_signals: bool) -> Observation:
-    """Make a run, and keep its alarms and faults, and the last values of `kept`."""
+    """Make a run, and keep its alarms, redlines and faults, and the last values of `kept`."""
     result = run(scenario)
-    summary = {key: result.summary[key] for key in ("seed", "start", "alarms", "faults", "warnings")}
+    summary = {
+        key: result.summary[key] for key in ("seed", "start", "alarms", "redlines", "faults", "warnings")
+    }
     table = pa.Table.from_batches(result.batches(), schema(result.summary))
     finals = {name: table[name][-1].as_py() for name in kept if name in table.column_names}
     return Observation(summary, result.passed, finals, table if with_signals else None)
@@ -90,8 +94,11 @@ def _size(value: Any) -> dict[str, Any]:
 class Scorer:
     """Makes the rows of a campaign. `monitors` says, for each block with alarms, whether it names faults."""
 
-    def __init__(self, design: Design, kept: Sequence[str]) -> None:
-        self._design = design
+    def __init__(self, design: Design, kept: Sequence[str], redlines: Sequence[str] = ()) -> None:
+        self._design, self.redlines = design, redlines
+        # What a trip sets off is the response to a fault, and not one to be found.
+        faults = design.scenario.spec.faults.items() if redlines else ()
+        self._aborts = {name for name, fault in faults if f"{REDLINES}." in (fault.when or "")}
         alarms = design.scenario.spec.alarms.values()
         self._nameable = {alarm.fault for alarm in alarms}
         self.monitors: dict[str, bool] = {}
@@ -102,6 +109,8 @@ class Scorer:
         columns = {name: columns[name] for name in (*_RUN_COLUMNS, *design.columns)}
         for block in self.monitors:
             columns |= {f"{block}:{name}": kind for name, kind in _MONITOR_COLUMNS.items()}
+        for name in redlines:
+            columns |= {f"{REDLINES}.{name}:{key}": kind for key, kind in _REDLINE_COLUMNS.items()}
         columns |= dict.fromkeys(kept, float)
         self.schema = pa.schema([(name, _ARROW[kind]) for name, kind in columns.items()])
 
@@ -112,7 +121,11 @@ class Scorer:
             fault
             for fault in summary["faults"]
             if fault["start"] is not None
-            and (fault["start"] > summary["start"] if chosen is None else fault["name"] in chosen)
+            and (
+                fault["start"] > summary["start"] and fault["name"] not in self._aborts
+                if chosen is None
+                else fault["name"] in chosen
+            )
         ]
         if told is not None:
             whole_run = {"start": summary["start"], "end": None, "value": None}
@@ -139,6 +152,10 @@ class Scorer:
         for block in self.monitors:
             alarms = [alarm for alarm in summary["alarms"] if alarm["block"] == block]
             row |= {f"{block}:{name}": value for name, value in judge(alarms, truth, onset).items()}
+        for redline in (each for each in summary["redlines"] if each["name"] in self.redlines):
+            timely = redline["tripped"] and onset is not None and redline["time"] >= onset
+            cells = redline | {"delay": round(redline["time"] - onset, 9) if timely else None}
+            row |= {f"{REDLINES}.{redline['name']}:{key}": cells[key] for key in _REDLINE_COLUMNS}
         return row | outcome.value.finals
 
     def labelled(self, draw: Draw, seen: Observation) -> Any:

@@ -106,6 +106,35 @@ def _groups(tallies: Mapping[str, Any]) -> list[tuple[str, Any]]:
     return [*tallies["groups"].items(), *[("all", tallies["all"])] * (len(tallies["groups"]) > 1)]
 
 
+def _redlines(redlines: Mapping[str, Any]) -> Listing:
+    rows = [
+        [
+            name,
+            group,
+            f"{each['runs']:,}",
+            _rate(each["tripped"]),
+            _rate(each["no_fault"]),
+            _mean(each["time"]),
+            _mean(each["delay"]),
+        ]
+        for name, tallies in redlines.items()
+        for group, each in _groups(tallies)
+    ]
+    header = [
+        "redline",
+        "runs of",
+        "number",
+        "tripped, %",
+        "with no fault, %",
+        "mean time, s",
+        "mean delay, s",
+    ]
+    note = (
+        "With no fault: it tripped before the fault began, or in a healthy run. Failed runs are not counted."
+    )
+    return Listing("Redlines, with 95 % intervals", header, rows, note)
+
+
 def findings(summary: Mapping[str, Any]) -> Findings:
     monitors, partial = summary["monitors"], summary["status"] != "complete"
     count = f"{summary['done']:,} of {summary['runs']:,} runs made, {summary['failed']:,} failed"
@@ -119,6 +148,7 @@ def findings(summary: Mapping[str, Any]) -> Findings:
         listings.append(
             Listing(title, ["runs of", "number", *_RATES], _rows(_groups(monitor)), _MEANINGS * (not index))
         )
+    listings.append(_redlines(summary.get("redlines", {})))
     errors = [f"run {each['run']} failed: {each['cause']}" for each in summary["failures"]]
     errors += ["the other failures are in runs.parquet"] * (summary["failed"] > len(errors))
     details = [

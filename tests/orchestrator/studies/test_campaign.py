@@ -40,6 +40,33 @@ def test_rows_and_rates_follow_the_closed_form(tank):
     assert monitor["confusion"] == {"surge": {"(no alarm)": 24 - found.sum(), "surge": found.sum()}}
 
 
+def test_a_redline_is_scored_and_its_abort_is_no_fault(tank, tmp_path):
+    keys = {
+        "redlines.full": {"signal": "tank.y", "max": "50 cm"},
+        "faults.abort": {"on": "tank.u", "kind": "set", "value": 0, "when": "redlines.full"},
+        "campaign.cases": {
+            "surge": {},
+            "starts_high": {"set": {"faults.surge.enabled": False, "blocks.tank.set.initial": 1.0}},
+        },
+        "redlines.full.after": 0.1,
+    }
+    result = run_campaign(tank.with_overrides(keys), tmp_path / "out")
+    surges, others = (result.runs[result.runs["case"] == case] for case in ("surge", "starts_high"))
+    size = surges["faults.surge.value"] / 1000
+    over = size * -np.expm1(surges["onset"] - 6) > 0.5
+    assert 0 < over.sum() < 12 and list(surges["redlines.full:tripped"]) == list(over)
+    assert surges["redlines.full:delay"][over].to_numpy() == pytest.approx(
+        0.005 - np.log1p(-0.5 / size[over]), abs=0.005
+    )
+    assert set(others["truth"]) == {"healthy"} and set(others["redlines.full:time"]) == {0.1}
+    rates = result.summary["redlines"]["full"]
+    assert [rates["all"][key]["count"] for key in ("tripped", "no_fault")] == [over.sum() + 12, 12]
+    assert (
+        rates["groups"]["surge"]["tripped"]["of"] == 12 and rates["groups"]["surge"]["no_fault"]["count"] == 0
+    )
+    assert "Redlines, with 95 % intervals" in (tmp_path / "out/report.html").read_text()
+
+
 def test_cases_say_what_is_true(tank):
     sized = {"faults.surge.value": 1.0}
     off = {"faults.surge.enabled": False}
