@@ -124,7 +124,7 @@ class Run:
             if progress:
                 progress((simulation.now - timing.start) / (timing.stop - timing.start))
 
-    def _last_words(self, cause: str) -> None:
+    def _save_after_crash(self, cause: str) -> None:
         """Keep what can be kept when a block in this process has crashed or hangs."""
         failure, kept = self.simulation.abandon(cause), "the results are lost"
         if self.folder and self._recorder:
@@ -139,7 +139,7 @@ class Run:
 
     def _simulate(self, progress: Progress | None) -> Failure | None:
         try:
-            with interruption.deferred(self._last_words) as received, contextlib.ExitStack() as ending:
+            with interruption.deferred(self._save_after_crash) as received, contextlib.ExitStack() as ending:
                 # The blocks close first, so that no safe value waits for the disk.
                 ending.callback(lambda: self._recorder.flush() if self._recorder else None)
                 ending.callback(self.simulation.close)

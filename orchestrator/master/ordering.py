@@ -36,7 +36,7 @@ def _edges(connections: Iterable[Connection]) -> list[tuple[Block, Block]]:
     return [(link.source.block, link.target.block) for link in connections]
 
 
-def _against(order: list[Block], connections: Iterable[Connection]) -> list[Connection]:
+def _backward_links(order: list[Block], connections: Iterable[Connection]) -> list[Connection]:
     rank = {block: index for index, block in enumerate(order)}
     return [link for link in connections if rank[link.source.block] >= rank[link.target.block]]
 
@@ -62,10 +62,12 @@ def _algebraic_loops(links: list[Connection]) -> list[list[Pin]]:
 
 def _loop_warning(loop: list[Pin], method: str) -> str:
     names = " -> ".join(pin.name for pin in loop[:8]) + (" -> ..." if len(loop) > 8 else "")
-    doubt = "possible " if any(pin.signal.depends_on is None for pin in loop) else ""
-    why = " (an FMU does not say what its outputs depend on)" if doubt else ""
+    possible = "possible " if any(pin.signal.depends_on is None for pin in loop) else ""
+    why = " (an FMU does not say what its outputs depend on)" if possible else ""
     cure = "give its blocks no step of their own" if method == "iterative" else 'use method = "iterative"'
-    return f"{doubt}algebraic loop {names}{why}: {method} does not solve it, but delays it by a step; {cure}"
+    return (
+        f"{possible}algebraic loop {names}{why}: {method} does not solve it, but delays it by a step; {cure}"
+    )
 
 
 def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> StepOrder:
@@ -82,7 +84,7 @@ def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> StepOrder:
     within = [link for link in continuous if periods.get(link.source.block) == periods.get(link.target.block)]
     groups = graph.components(nodes, _edges(within))
     stepping = [block for group in groups for block in group]
-    backward = {link.target: link for link in _against(stepping, within)}
+    backward = {link.target: link for link in _backward_links(stepping, within)}
     iterated = {
         pin: link for pin, link in backward.items() if method == "iterative" and pin.block not in periods
     }
@@ -119,6 +121,6 @@ def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> StepOrder:
             link for link in links if group_of[link.source.block] == group_of[link.target.block]
         ),
         initialisation=initialisation,
-        initial_feedback=_against(initialisation, links),
+        initial_feedback=_backward_links(initialisation, links),
         warnings=warnings,
     )

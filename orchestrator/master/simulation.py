@@ -341,7 +341,7 @@ class Simulation:
             block.provenance["sha256"] if isinstance(driver, FmiDriver) else driver
             for block, driver in zip(blocks, self.drivers, strict=False)
         ]
-        fatal = {own for own, worst in zip(library, self._worst, strict=False) if worst == standard.FATAL}
+        fatal = {each for each, worst in zip(library, self._worst, strict=False) if worst == standard.FATAL}
         for index, driver in reversed(list(enumerate(self.drivers))):
             try:
                 if states[index]:

@@ -64,16 +64,6 @@ def make(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
 
 
-def clear(folder: Path) -> None:
-    """Make the folder, or take an earlier run's files out of it. Other files stay."""
-    make(folder)
-    with _refusing_if_unwritable(folder):
-        for name in (SIGNALS, PARQUET, SUMMARY, SCENARIO, REPORT, REPLAY, ADDRESSES):
-            (folder / name).unlink(missing_ok=True)
-        remove_checkpoint(folder)
-        shutil.rmtree(folder / REPLAY_LOGS, ignore_errors=True)
-
-
 def _remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)

@@ -6,7 +6,7 @@ An input is held over a step h while its source y moves, so on average it is wro
 
 A step is accepted if the error is at most 1. The error is of first order in h, so the next step is
 0.8 h / error, within limits on shrinking and growth. This is the elementary controller with a safety
-factor, as in Hairer, Norsett and Wanner, "Solving Ordinary Differential Equations I", section II.4.
+factor, as in SciPy's Runge-Kutta solvers (`scipy.integrate.RK45`).
 """
 
 from coldflow.components.core.compiled import Record, kernel

@@ -8,7 +8,7 @@ from sweep to sweep, the next guess is
 and b is the relaxation. dF is kept orthonormal by modified Gram-Schmidt, so c = dF' f. A linear loop
 of n values is solved in n + 2 sweeps. After `SECANTS` columns, or one that adds no direction, it restarts.
 
-Source: Walker and Ni, "Anderson acceleration for fixed-point iterations", SIAM J. Numer. Anal. 49 (2011).
+Source: the user guide of KINSOL, in SUNDIALS, under "Anderson Acceleration".
 """
 
 import math

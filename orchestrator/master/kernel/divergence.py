@@ -13,8 +13,9 @@ _UNRESOLVED = 0.05
 def diverges(m: Record) -> bool:
     """Whether a signal in a loop grows exponentially: faster than the step resolves, or for very long.
 
-    Its change over a step must double again and again. Growth by a power of time, as in a start-up
-    or a resonance, takes ever longer for each doubling, and passes.
+    Its change over a step must double again and again. The doublings are counted in stages of seven. Under
+    y ~ exp(a t) each stage takes as many steps as the last. Under y ~ t^n, as in a start-up or a resonance,
+    it takes 2^(7 / (n - 1)) times as many. A signal is `growing` while that ratio is at most 2. The test is our own.
     """
     clock = m.clock[0]
     for index in range(len(m.feedback)):
