@@ -15,7 +15,7 @@ from tests.support import ROOT
 # Each may import only those before it. The three after `core` are its public names.
 ORDER = {
     "components": "core __init__ noise sampling numerics media elements signals plants controls monitors",
-    "fmus": "compiler runtime packaging __init__",
+    "fmus": "compiler runtime packaging debugging __init__",
     "orchestrator": "interruption plugins logs scenario blocks master results live ssp running inference studies "
     "rig sizing __init__ cli",
 }
@@ -65,7 +65,9 @@ def edges():
 
 
 def test_no_part_imports_one_above_it():
-    assert {part(module) for module in find_imports()} <= set(PARTS)
+    assert not {part(module) for module in find_imports()} - set(PARTS), (
+        "give each new part its place in ORDER"
+    )
     assert not [(low, high) for low, high in edges() if PARTS.index(part(high)) > PARTS.index(part(low))]
 
 
