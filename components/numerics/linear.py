@@ -1,8 +1,7 @@
 """Small dense linear algebra for kernels.
 
 Each function works on the leading `n` by `n` block of its matrices, so one stack of scratch matrices
-serves every size. Pass views, such as `s.work[0]` or `s.matrix[:]`: a record's own arrays carry their
-shape in their type, and each shape would be compiled anew.
+serves every size.
 """
 
 import math

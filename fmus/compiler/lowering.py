@@ -137,6 +137,8 @@ def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: st
 
 lower_getattr_generic(_LaidOut)(_get_field)
 lower_setattr_generic(_LaidOut)(_set_field)
+# numba links a user's own @njit helper at once, and LLVM aborts on a missing symbol. That copy is never run.
+llvm.add_symbol(LAYOUT, 8)
 
 
 def arrays_type(arrays: Sequence[tuple[str, np.dtype[Any]]]) -> Any:

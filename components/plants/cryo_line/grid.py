@@ -87,7 +87,7 @@ def _padded(values: Any, size: int, first: int) -> Any:
 
 
 def _listed(values: list[Any], kind: type = float) -> Any:
-    """With a spare entry, since a record cannot hold an empty array."""
+    """With a spare entry, on which saved states rely."""
     return np.array([*values, 0], dtype=kind)
 
 

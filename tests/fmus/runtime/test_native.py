@@ -148,6 +148,21 @@ def test_a_kernel_that_breaks_a_rule_is_told_which(coldflow, tmp_path, monkeypat
     assert status == 2 and re.search(cause, printed)
 
 
+def test_a_helper_compiled_by_numba_itself_may_take_the_record(tmp_path):
+    """Its reference to the layout must not abort the next thing that numba compiles."""
+    helper = "import numba\n@numba.njit\ndef doubled(s):\n    return 2 * s.y + 1\n"
+    (tmp_path / "own.py").write_text(helper + BROKEN.format(line="s.y = doubled(s)"))
+    code = """
+import numba
+from tests.support import start
+model = start("own:COMPONENT")
+model.step(0, 1), model.step(1, 1)
+assert model["y"] == 3 and numba.njit(lambda x: x + 1)(1) == 2
+"""
+    environment = os.environ | {"COLDFLOW_CACHE": str(tmp_path / "cache")}
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, check=True)
+
+
 def test_concurrent_builds_share_one_cache_entry_and_an_edit_makes_another(tmp_path):
     def build_in(folder, count):
         environment = os.environ | {"COLDFLOW_CACHE": str(tmp_path / "cache é")}
