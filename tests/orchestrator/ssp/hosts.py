@@ -1,11 +1,14 @@
 """Runs a package in another host, and gives the named signals at each instant."""
 
+import importlib.util
 import zipfile
 from importlib import resources
 
 import numpy as np
 import pytest
 from lxml import etree
+
+from tests.support import peers
 
 
 def assert_passes_the_schema(package):
@@ -28,7 +31,9 @@ def _record(read, advance, reals, flags, steps):
 
 
 def in_ecos(package, step, steps, reals, flags=()):
-    pytest.importorskip("ecospy")
+    if not importlib.util.find_spec("ecospy"):
+        pytest.skip("ecospy is not installed")
+    peers.ecospy()  # which loads the library that it needs first
     from ecospy.EcosSimulation import EcosSimulation
 
     def read(name, is_flag):
