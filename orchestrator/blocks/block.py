@@ -143,7 +143,7 @@ class Driver(ABC):
 
 
 @dataclass(frozen=True)
-class Column:
+class TimeSeries:
     """A table's values against nanoseconds. With no values, it is true when a new row has come."""
 
     times: NDArray[np.int64]
@@ -166,7 +166,7 @@ class Block:
     label: str
     signals: dict[str, Signal]
     step: float | None = None
-    columns: dict[str, Column] = field(default_factory=dict)
+    columns: dict[str, TimeSeries] = field(default_factory=dict)
     rows: NDArray[np.int64] | None = None
     gaps: dict[str, int] = field(default_factory=dict)
     likely_units: dict[str, str] = field(default_factory=dict)

@@ -13,7 +13,7 @@ from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import LONGEST_SECONDS, PER_SECOND, nanoseconds
 from coldflow.fmus.packaging.archive import file_hash
 from coldflow.orchestrator.blocks.bezier import smooth
-from coldflow.orchestrator.blocks.block import Block, Column, Signal
+from coldflow.orchestrator.blocks.block import Block, Signal, TimeSeries
 from coldflow.orchestrator.logs import Table, TableFormat, read_table
 from coldflow.orchestrator.scenario.files import require_file
 from coldflow.orchestrator.scenario.scenario import Scenario
@@ -34,7 +34,7 @@ def _read(path: Path, settings: TableFormat | None) -> Table:
     return _remembered(path, file_hash(path), pickle.dumps(settings), units.ambient_pressure())
 
 
-def _add(block: Block, name: str, column: Column, unit: str) -> None:
+def _add(block: Block, name: str, column: TimeSeries, unit: str) -> None:
     assert column.values is not None
     block.columns[name] = column
     nominal = float(np.abs(column.values).max()) or None
@@ -90,7 +90,7 @@ def table_block(scenario: Scenario, name: str) -> Block:
             if unit:
                 units.base_units(unit)
             numbers = np.array([units.magnitude(cell, unit) for cell in cells])
-            _add(block, key, Column(times, numbers, spec.interpolation != "hold"), unit)
+            _add(block, key, TimeSeries(times, numbers, spec.interpolation != "hold"), unit)
     _apply_units(scenario, block)
     _apply_smoothing(scenario, block)
     return block
@@ -117,13 +117,13 @@ def csv_block(scenario: Scenario, name: str) -> Block:
             times, numbers = times[known], numbers[known]
             if not table.has_several_clocks:
                 block.gaps[key] = int((~known).sum())
-        _add(block, key, Column(times, numbers, spec.interpolation == "linear"), table.units.get(key, ""))
+        _add(block, key, TimeSeries(times, numbers, spec.interpolation == "linear"), table.units.get(key, ""))
     if "fresh" in block.columns:
         block.gaps.pop("fresh", None)
         block.warnings.append(
             "its column 'fresh' is hidden by the output of that name, which marks a new row"
         )
-    block.columns["fresh"] = Column(table.time, None)
+    block.columns["fresh"] = TimeSeries(table.time, None)
     block.signals["fresh"] = Signal(
         "fresh", "output", "Boolean", description="A new row has come", continuous=False
     )

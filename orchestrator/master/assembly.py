@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from coldflow.components.signals.ticks import NEVER, nanoseconds, period_fraction
-from coldflow.orchestrator.blocks.block import Block, Column
+from coldflow.orchestrator.blocks.block import Block, TimeSeries
 from coldflow.orchestrator.master import memory
-from coldflow.orchestrator.master.injection import Channel, Operand
+from coldflow.orchestrator.master.injection import InjectedFault, Operand
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.redlines import Redline
 from coldflow.orchestrator.master.slots import Slots
@@ -32,12 +32,12 @@ class Assembly:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.slots = plan, Slots(plan)
         self.blocks = [*plan.order.base_rate, *plan.order.own_step]
-        self.channels: list[Channel] = []
+        self.channels: list[InjectedFault] = []
         self.redlines: list[Redline] = []
         self._rows: dict[str, Any] = defaultdict(list)
         self._index = {block: index for index, block in enumerate(self.blocks)}
         self._samples = 0
-        self._faults_on: dict[Block, dict[Pin, list[Channel]]] = defaultdict(dict)
+        self._faults_on: dict[Block, dict[Pin, list[InjectedFault]]] = defaultdict(dict)
         for channel in plan.channels:
             self._faults_on[channel.pin.block].setdefault(channel.pin, []).append(channel)
         # What readers see of an output that has faults.
@@ -88,7 +88,7 @@ class Assembly:
     def _append(self, table: str, **fields: Any) -> None:
         self._rows[table].append(fields)
 
-    def _add_lookup(self, block: Block, column: Column, slot: int, **fields: Any) -> None:
+    def _add_lookup(self, block: Block, column: TimeSeries, slot: int, **fields: Any) -> None:
         if id(column.times) not in self._first_time:
             self._first_time[id(column.times)] = sum(map(len, self._rows["lookup_times"]))
             self._rows["lookup_times"].append(column.times)
@@ -127,7 +127,7 @@ class Assembly:
     def _operand_slot(self, operand: Operand) -> int:
         return self.slots[operand.pin] if operand.pin else self.slots.new()
 
-    def _add_faults(self, channels: list[Channel], source: int, target: int) -> None:
+    def _add_faults(self, channels: list[InjectedFault], source: int, target: int) -> None:
         """A chain of faults from one slot to another."""
         for channel in channels:
             first_comparison = len(self._rows["comparisons"])

@@ -49,7 +49,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class InjectedFault:
     """One fault on one signal. `settings` has the fields of `faults.SETTINGS`."""
 
     name: str
@@ -156,7 +156,7 @@ def _span(seconds: float | None) -> int:
     return min(nanoseconds(min(seconds, 1e10)), NEVER) if seconds else 0
 
 
-def _channel(wiring: Wiring, name: str, spec: Fault, pin: Pin, schedule: dict[str, int]) -> Channel:
+def _channel(wiring: Wiring, name: str, spec: Fault, pin: Pin, schedule: dict[str, int]) -> InjectedFault:
     scenario, path = wiring.scenario, ("faults", name)
     with scenario.at(*path, "value"):
         value = _value(wiring, spec, pin)
@@ -178,10 +178,10 @@ def _channel(wiring: Wiring, name: str, spec: Fault, pin: Pin, schedule: dict[st
     settings = schedule | levels | {"key": int(digest(str(scenario.spec.seed), name, pin.name)[:15], 16)}
     if spec.kind == "delay":
         settings["period"] = _span(value.offset)
-    return Channel(name, spec, pin, settings, value, tests)
+    return InjectedFault(name, spec, pin, settings, value, tests)
 
 
-def resolve_faults(wiring: Wiring, start: int) -> list[Channel]:
+def resolve_faults(wiring: Wiring, start: int) -> list[InjectedFault]:
     """The channels in the file's order, which is the order in which faults on one signal stack."""
     channels = []
     for name, spec in wiring.scenario.spec.faults.items():

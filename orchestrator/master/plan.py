@@ -14,7 +14,7 @@ from coldflow.orchestrator.blocks import registry
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block
 from coldflow.orchestrator.blocks.scenario_units import apply_scenario_units
 from coldflow.orchestrator.master.factory import make_blocks
-from coldflow.orchestrator.master.injection import Channel, resolve_faults
+from coldflow.orchestrator.master.injection import InjectedFault, resolve_faults
 from coldflow.orchestrator.master.ordering import find_order
 from coldflow.orchestrator.master.redlines import redline_blocks, resolve_redlines
 from coldflow.orchestrator.master.timing import find_timing
@@ -206,7 +206,7 @@ class Plan:
                     ("master", "checkpoint"), f"'{block.name}' cannot serialise its state"
                 )
 
-    def _history(self, channel: Channel) -> int:
+    def _history(self, channel: InjectedFault) -> int:
         """How many past samples a fault may need to keep."""
         if channel.settings["kind"] != faults.DELAY:
             return 0

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from coldflow.components.signals.ticks import NEVER, PER_SECOND
 from coldflow.orchestrator.master.assembly import Assembly
-from coldflow.orchestrator.master.injection import Channel
+from coldflow.orchestrator.master.injection import InjectedFault
 from coldflow.orchestrator.master.plan import ExpectedRange
 from coldflow.orchestrator.master.redlines import Redline
 
@@ -45,7 +45,7 @@ class Statistics:
         times = (timing.start + parts / len(sizes) * (timing.stop - timing.start)) / PER_SECOND
         return times, {name: sizes[name][parts] / PER_SECOND for name in ("longest", "shortest")}
 
-    def fault_spans(self) -> dict[Channel, tuple[float | None, float | None]]:
+    def fault_spans(self) -> dict[InjectedFault, tuple[float | None, float | None]]:
         """When each fault first acted, and when it was due to stop, or its condition last let go."""
         spans = {}
         for channel, row in zip(self._assembly.channels, self._tables["faults"], strict=True):

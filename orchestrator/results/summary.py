@@ -94,12 +94,11 @@ def _warnings(simulation: Simulation) -> list[str]:
 def _events(simulation: Simulation) -> list[dict[str, Any]]:
     """The words in the logs, within the run."""
     start, blocks = simulation.plan.timing.start / PER_SECOND, simulation.plan.blocks.values()
-    events = [
-        {"time": time, "block": block.name, "text": text} for block in blocks for time, text in block.events
-    ]
-    return sorted(
-        (each for each in events if start <= each["time"] <= simulation.time), key=lambda each: each["time"]
+    events = [(time, block.name, text) for block in blocks for time, text in block.events]
+    within = sorted(
+        (each for each in events if start <= each[0] <= simulation.time), key=lambda each: each[0]
     )
+    return [{"time": time, "block": block, "text": text} for time, block, text in within]
 
 
 def summarise(simulation: Simulation, failure: dict[str, Any] | None) -> dict[str, Any]:

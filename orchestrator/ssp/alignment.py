@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block, Signal
 from coldflow.orchestrator.master import graph
-from coldflow.orchestrator.master.injection import Channel
+from coldflow.orchestrator.master.injection import InjectedFault
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin, is_input
 
@@ -27,7 +27,7 @@ class Alignment:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self._links = plan, plan.wiring.connections
-        self.faults: dict[Pin, list[Channel]] = defaultdict(list)
+        self.faults: dict[Pin, list[InjectedFault]] = defaultdict(list)
         for channel in plan.channels:
             self.faults[channel.pin].append(channel)
         self.lags = dict.fromkeys(plan.blocks.values(), 0)

@@ -13,7 +13,7 @@ from coldflow.components.signals.ticks import period_fraction
 from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.orchestrator.blocks.block import Block, Signal
 from coldflow.orchestrator.blocks.fmu import derived_seed
-from coldflow.orchestrator.master.injection import Channel, Operand
+from coldflow.orchestrator.master.injection import InjectedFault, Operand
 from coldflow.orchestrator.master.slots import start_value
 from coldflow.orchestrator.master.wiring import Pin, is_input
 from coldflow.orchestrator.ssp.alignment import Alignment, connector_type
@@ -120,7 +120,7 @@ class Stage:
         source = self._value(operand.pin)
         return self._add(program.WIRE, source=source, scale=operand.scale, offset=operand.offset)
 
-    def _condition(self, channel: Channel) -> int:
+    def _condition(self, channel: InjectedFault) -> int:
         clauses: list[int] = []
         for test in channel.tests:
             left, right = self._value(test.left), self._operand(test.right)
@@ -133,7 +133,7 @@ class Stage:
             result = self._add(program.EITHER, source=result, other=clause)
         return result
 
-    def _history(self, channel: Channel) -> int:
+    def _history(self, channel: InjectedFault) -> int:
         """Room for a delay's samples, even if the host takes a quarter of the step."""
         if channel.settings["kind"] != faults.DELAY:
             return 0
