@@ -9,6 +9,7 @@ volume v, carries compressibility and choking. That is the choice within the law
     a liquid that does not flash      Y = 1                                    `liquid_conductance`
     a gas through a smooth throat     `isentropic_expansion_factor`            `orifice_flux`
     either, or both, through a valve  `effective_volume`, after IEC 60534      `flow_resistance`
+    any fluid in any state            tabulated choking                        `real_fluid_flux`
 
 The flow is taken to be turbulent.
 """
@@ -105,6 +106,31 @@ def orifice_flux(pressure: float, density: float, drop: float, gamma: float) -> 
     if drop <= 0.0:
         return 0.0
     return isentropic_expansion_factor(drop / pressure, gamma) * math.sqrt(2.0 * density * drop)
+
+
+@kernel
+def real_fluid_flux(
+    drop: float, v: float, choking_drop: float, effective_drop: float, laminar_drop: float
+) -> tuple[float, float]:
+    """ṁ/CdA, in kg/(m² s), of a liquid, a flashing liquid or a gas of specific volume `v`, and its slope in Δp.
+
+        Y² Δp = Δp_effective (1 - (1 - Δp/Δp_choking)^n),    n = Δp_choking / Δp_effective
+
+    The two drops come from `media/choking_tables.py`, and the flow holds from Δp_choking on. A liquid has n = 1,
+    and so Y = 1. A gas has n near 2, which is Bendemann's ellipse, within 0.3 % of the isentropic flow.
+    Below `laminar_drop` the flow turns smoothly to a straight line through zero, so that its slope is finite.
+    """
+    x, exponent = drop / choking_drop, choking_drop / effective_drop
+    if x >= 1.0:
+        return math.sqrt(2.0 * effective_drop / v), 0.0
+    if x * (exponent - 1.0) < 2e-3:
+        expansion, gain = 1.0 - 0.5 * (exponent - 1.0) * x, 1.0 - (exponent - 1.0) * x
+    else:
+        gain = math.pow(1.0 - x, exponent - 1.0)
+        expansion = (1.0 - gain * (1.0 - x)) / (exponent * x)
+    squares = drop * drop + laminar_drop * laminar_drop
+    chord = math.sqrt(2.0 * expansion / (v * math.sqrt(squares)))
+    return chord * drop, 0.5 * chord * (gain / expansion + laminar_drop * laminar_drop / squares)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Opens CoolProp's equation of state for a fluid. The import takes seconds, so it waits until then."""
 
+import functools
 import math
 from typing import Any
 
@@ -44,3 +45,42 @@ def gas_transport(state: Any) -> tuple[float, float]:
     shape = 0.807 * reduced**0.618 - 0.357 * math.exp(-0.449 * reduced) + 0.34 * math.exp(-4.058 * reduced)
     viscosity = 1e-7 * (shape + 0.018) / scale
     return viscosity, viscosity * (state.cp0mass() + 1.25 * MOLAR_GAS_CONSTANT / state.molar_mass())
+
+
+@functools.cache
+def _carbon_dioxide() -> tuple[Any, Any]:
+    keys, state = open_fluid("CarbonDioxide")
+    state.specify_phase(keys.iphase_gas)
+    return keys, state
+
+
+def transport(state: Any) -> tuple[float, float]:
+    """Viscosity and conductivity in any phase: CoolProp's, or where it has none, by corresponding states.
+
+    They are then carbon dioxide's at the same reduced temperature and density, scaled as √(Tc M) ρc^(2/3) and
+    √(Tc/M) ρc^(2/3), with ρc in mol/m³. That suits nitrous oxide, whose molecule is much the same.
+    """
+    try:
+        found = state.viscosity(), state.conductivity()
+        if all(0.0 < value < math.inf for value in found):
+            return found
+    except ValueError:
+        pass
+    keys, like = _carbon_dioxide()
+    warmer, denser = (
+        state.T_critical() / like.T_critical(),
+        state.rhomolar_critical() / like.rhomolar_critical(),
+    )
+    like.update(keys.DmolarT_INPUTS, state.rhomolar() / denser, state.T() / warmer)
+    scale, heavier = math.sqrt(warmer) * denser ** (2 / 3), math.sqrt(state.molar_mass() / like.molar_mass())
+    return like.viscosity() * scale * heavier, like.conductivity() * scale / heavier
+
+
+def surface_tension(state: Any) -> float:
+    """That of a saturated state. CoolProp's fit for some fluids vanishes a little short of their critical point."""
+    try:
+        return float(state.surface_tension())
+    except ValueError:
+        if state.T() < 0.99 * state.T_critical():
+            raise
+        return 0.0

@@ -7,12 +7,14 @@ from pydantic import Field
 from coldflow.components.core.cache import cached_arrays
 from coldflow.components.core.errors import InputError
 from coldflow.components.core.options import Options
+from coldflow.components.media.choking_tables import full_range_tables
 from coldflow.components.media.gas_tables import perfect_gas_tables, real_gas_tables, van_der_waals_tables
 from coldflow.components.media.liquid_tables import liquid_tables
 from coldflow.components.media.two_phase_tables import two_phase_tables
 
 _MODELS = {
     "two-phase": (two_phase_tables, "a liquid and its vapour"),
+    "full-range": (full_range_tables, "a liquid and its vapour"),
     "liquid": (liquid_tables, "a liquid"),
     "real-gas": (real_gas_tables, "a gas"),
     "van-der-waals": (van_der_waals_tables, "a gas"),

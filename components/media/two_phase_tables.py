@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coldflow.components.media import two_phase_properties as layout
-from coldflow.components.media.coolprop import open_fluid
+from coldflow.components.media.coolprop import open_fluid, surface_tension, transport
 from coldflow.components.media.two_phase_properties import BOILING_ROWS, ROWS, TEMPERATURE, VISCOSITY, VOLUME
 
 _Array = NDArray[np.float64]
-_LAST_BOILING = 0.99
+_FIRST_BOILING, _LAST_BOILING = 0.5, 0.99
 _SUPERHEATED_SOUND_SPEED = 800.0
 
 
@@ -57,21 +57,35 @@ class _Fluid:
         self.single.update(self.keys.PT_INPUTS, p, layout.HIGHEST_TEMPERATURE)
         return float(self.single.hmass())
 
+    def melting(self, p: float) -> float:
+        """The melting point at a high pressure, or the triple point's temperature if CoolProp has none."""
+        try:
+            return float(self.single.melting_line(self.keys.iT, self.keys.iP, p))
+        except ValueError:
+            return float(self.single.Ttriple())
+
+    def coldest(self, p: float, entry: _Array) -> tuple[float, _Array]:
+        """The enthalpy and the table entry just short of melting, by Newton's method from `entry`."""
+        keys, state = self.keys, self.single
+        density, t = 1.0 / float(entry[VOLUME]), 1.1 * self.melting(p)
+        for _ in range(20):
+            state.update(keys.DmassT_INPUTS, density, t)
+            density += (p - state.p()) * state.first_partial_deriv(keys.iDmass, keys.iP, keys.iT)
+        return state.hmass(), self._entry()
+
     def _entry(self) -> _Array:
         state = self.single
-        return np.array(
-            [1.0 / state.rhomass(), state.T(), state.viscosity(), state.conductivity(), state.cpmass()]
-        )
+        return np.array([1.0 / state.rhomass(), state.T(), *transport(state), state.cpmass()])
 
 
-def _pressures(triple: float, critical: float) -> _Array:
+def _pressures(triple: float, critical: float, highest: float | None) -> _Array:
     """Even in log p, and closer toward the critical point from both sides."""
     last = _LAST_BOILING * critical
-    fine = np.geomspace(1.001 * triple, last, 20000)
+    fine = np.geomspace(max(1.001 * triple, _FIRST_BOILING), last, 20000)
     stretch = np.log(fine) - 0.6 * np.log1p(-fine / critical)
     boiling = np.interp(np.linspace(stretch[0], stretch[-1], BOILING_ROWS), stretch, fine)
     # High enough for the water hammer when a cavity collapses.
-    origin, highest = 0.95 * critical, max(2e7, 15.0 * critical)
+    origin, highest = 0.95 * critical, highest or max(2e7, 15.0 * critical)
     above = origin + np.geomspace(last - origin, highest - origin, ROWS - BOILING_ROWS)[1:]
     return np.concatenate([[layout.LOWEST_PRESSURE], boiling, above])
 
@@ -82,6 +96,10 @@ def _liquid_table(fluid: _Fluid, pressures: _Array, enthalpies: _Array, boiling:
     for row in range(1, ROWS):
         top = min(row, BOILING_ROWS) - 1
         p, line = pressures[row], table[row]
+        if row > BOILING_ROWS and table[row - 1, top, TEMPERATURE] < 1.1 * fluid.melting(p):
+            line[:] = table[row - 1]  # all of it solid in truth, and only there to complete the table
+            line[:, VOLUME] *= 0.99
+            continue
         line[top] = (
             boiling[top] if row <= BOILING_ROWS else fluid.near(table[row - 1, top], p, enthalpies[top])
         )
@@ -119,24 +137,28 @@ def _vapour_table(fluid: _Fluid, pressures: _Array, saturated: _Array, dew: _Arr
     for row, p in enumerate(pressures):
         low, high = saturated[row, layout.H_VAPOUR], saturated[row, layout.H_HOTTEST]
         entry = dew[max(row - 1, 0)] if row <= BOILING_ROWS else table[row - 1, 0]
+        if row > BOILING_ROWS and entry[TEMPERATURE] < 1.1 * fluid.melting(p):
+            # At such a pressure, helium and hydrogen are solid at the held enthalpy.
+            low, entry = fluid.coldest(p, entry)
+            low = saturated[row, layout.H_VAPOUR] = max(low, saturated[row, layout.H_VAPOUR])
         for column, share in enumerate(shares):
             entry = table[row, column] = fluid.near(entry, p, low + share * (high - low))
     table[:, :, VOLUME] *= pressures[:, None]
     return table
 
 
-def two_phase_tables(name: str) -> dict[str, Any]:
+def two_phase_tables(name: str, highest_pressure: float | None = None) -> dict[str, Any]:
     """The tables of the CoolProp fluid `name`. Their shapes are the same for every fluid."""
     fluid = _Fluid(name)
     state = fluid.boiling
     state.update(fluid.keys.QT_INPUTS, 0.0, state.Ttriple())
-    pressures = _pressures(state.p(), state.p_critical())
+    pressures = _pressures(state.p(), state.p_critical(), highest_pressure)
     saturated = np.zeros((ROWS, layout.TENSION + 1))
     bubble, dew = np.zeros((2, BOILING_ROWS, 5))
     for index, p in enumerate(pressures[1 : BOILING_ROWS + 1]):
         saturated[index + 1, layout.H_LIQUID], bubble[index] = fluid.saturated(p, 0.0)
         saturated[index + 1, layout.H_VAPOUR], dew[index] = fluid.saturated(p, 1.0)
-        saturated[index + 1, layout.TENSION] = state.surface_tension()
+        saturated[index + 1, layout.TENSION] = surface_tension(state)
     saturated[0], saturated[BOILING_ROWS:] = saturated[1], saturated[BOILING_ROWS]
     saturated[:, layout.H_HOTTEST] = [fluid.hottest(p) for p in pressures]
     enthalpies = saturated[1 : BOILING_ROWS + 1, layout.H_LIQUID].copy()

@@ -1,0 +1,57 @@
+"""How a network can fail. A status names the cause and the node, whose words `messages` supplies."""
+
+from coldflow.components.core.compiled import Record, kernel
+
+(
+    PRESSURE_TOO_HIGH,
+    PRESSURE_TOO_LOW,
+    TOO_COLD,
+    TOO_HOT,
+    NO_CONVERGENCE,
+    TOO_MANY_STEPS,
+    OVERFILLED,
+    GRID_TOO_FINE,
+) = range(8)
+STARTS_BOILING = -1
+
+_CAUSES = {
+    PRESSURE_TOO_HIGH: (
+        "the pressure in {node} reached {{failed_pressure}} Pa, and the tables end at 1,000 bar. "
+        "Is liquid shut in, or a flow forced into it?"
+    ),
+    PRESSURE_TOO_LOW: "the pressure in {node} fell to {{failed_pressure}} Pa: more is drawn than reaches it",
+    TOO_COLD: (
+        "the fluid in {node} would freeze, at {{failed_temperature}} K and {{failed_pressure}} Pa, "
+        "and the tables hold no solid"
+    ),
+    TOO_HOT: "the gas in {node} reached {{failed_temperature}} K at {{failed_pressure}} Pa, beyond the tables",
+    NO_CONVERGENCE: (
+        "no pressure was found for {node}, near {{failed_pressure}} Pa and {{failed_temperature}} K, "
+        "however short the sub-step"
+    ),
+    TOO_MANY_STEPS: (
+        "one step took more than ten million sub-steps, held back by {node}. Does a valve chatter there? "
+        "Give that node more volume, or take shorter steps"
+    ),
+    OVERFILLED: "{node} cannot hold its liquid_mass at the start",
+    GRID_TOO_FINE: "the waves of {node} need more points than its grid was built with. Build it with this length",
+}
+
+
+@kernel
+def failure(s: Record, cause: int, node: int) -> int:
+    """The status for `cause` at `node`, whose state the message shows."""
+    s.failed_pressure, s.failed_temperature = s.nodes[node].pressure, s.nodes[node].temperature
+    return 1 + cause + (GRID_TOO_FINE + 1) * node
+
+
+def messages(node_names: list[str]) -> dict[int, str]:
+    """The words for each status."""
+    boiling = (
+        "a tank's liquid was given above its boiling point, and starts at that point, {failed_temperature} K"
+    )
+    return {STARTS_BOILING: boiling} | {
+        1 + cause + len(_CAUSES) * index: text.format(node=name)
+        for index, name in enumerate(node_names)
+        for cause, text in _CAUSES.items()
+    }

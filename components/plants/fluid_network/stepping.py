@@ -1,0 +1,101 @@
+"""Advances the network over a host's step, in sub-steps of its own.
+
+Their length is a power of two, shortened only to land on the step's end. So a small change of a parameter
+nearly always leaves them as they were, and the results change smoothly with it.
+"""
+
+import math
+
+from coldflow.components.core.compiled import OK, Record, kernel
+from coldflow.components.media.equilibrium import HIGHEST_PRESSURE
+from coldflow.components.plants.fluid_network import status
+from coldflow.components.plants.fluid_network.inputs import read_inputs
+from coldflow.components.plants.fluid_network.outputs import write_outputs
+from coldflow.components.plants.fluid_network.pressure import LOWEST_PRESSURE
+from coldflow.components.plants.fluid_network.records import CHAMBER, NONE
+from coldflow.components.plants.fluid_network.status import failure
+from coldflow.components.plants.fluid_network.substep import (
+    accept_substep,
+    estimate_error,
+    try_substep,
+    undo_substep,
+)
+from coldflow.components.plants.fluid_network.waves import advance_waves
+
+# Below the first, a sub-step that converges is taken whatever its error. Below the second, the run fails.
+_SHORTEST_CONTROLLED, _SHORTEST = 2.0**-27, 2.0**-46
+_MOST_SUBSTEPS = 10_000_000
+_HOTTEST_GAS = 3000.0
+# A species that fills less of a node than this cannot fail the run.
+_LEAST_VOLUME_SHARE = 0.05
+
+
+@kernel
+def check_states(s: Record, tables: Record) -> int:
+    """A failure if a node has left the tables."""
+    for index in range(len(s.nodes)):
+        node = s.nodes[index]
+        if node.pressure > HIGHEST_PRESSURE:
+            return failure(s, status.PRESSURE_TOO_HIGH, index)
+        if node.pressure < 2.0 * LOWEST_PRESSURE:
+            return failure(s, status.PRESSURE_TOO_LOW, index)
+        for species in range(len(s.species) if node.kind != CHAMBER else 0):
+            content, table = s.contents[index, species], s.species[species].table
+            if content.mass * content.v > _LEAST_VOLUME_SHARE * s.nodes[node.row].volume and table != NONE:
+                if content.t > _HOTTEST_GAS:
+                    return failure(s, status.TOO_HOT, index)
+                if content.t < 0.98 * tables.fluids[table].triple_temperature:
+                    return failure(s, status.TOO_COLD, index)
+    return OK
+
+
+@kernel
+def _power_of_two_below(time: float) -> float:
+    return 2.0 ** math.floor(math.log2(time))
+
+
+@kernel
+def _advance(s: Record, tables: Record, h: float) -> int:
+    left = h
+    for _ in range(_MOST_SUBSTEPS):
+        span, to_grid = left, s.grid_step - s.grid_phase
+        meets_grid = s.pipes_with_waves > 0 and to_grid < left * (1.0 + 1e-6)
+        if meets_grid and to_grid < left * (1.0 - 1e-6):
+            span = to_grid
+        count = math.ceil(span / s.wanted_dt)
+        s.dt = span / count
+        has_converged = try_substep(s, tables)
+        if has_converged:
+            estimate_error(s, tables)
+        if not has_converged or (s.error > 1.0 and s.dt > _SHORTEST_CONTROLLED):
+            if s.dt < _SHORTEST:
+                found = check_states(s, tables)
+                return found if found != OK else failure(s, status.NO_CONVERGENCE, s.worst)
+            undo_substep(s, tables)
+            s.wanted_dt = _power_of_two_below(s.dt * (0.75 if has_converged and s.error < 8.0 else 0.3))
+            s.calm_substeps = 0 if has_converged else -3
+            continue
+        accept_substep(s)
+        s.grid_phase += s.dt
+        found = check_states(s, tables)
+        if found == OK and tables.wants_waves:
+            found = advance_waves(s, tables, meets_grid and count == 1)
+        if found != OK:
+            return found
+        s.calm_substeps += 1
+        if s.error < 0.08 and s.calm_substeps > 0 and s.wanted_dt < 2.0 * s.dt:
+            s.wanted_dt *= 2.0
+        if count == 1 and span == left:
+            return OK
+        left -= s.dt
+    return failure(s, status.TOO_MANY_STEPS, s.worst)
+
+
+@kernel
+def step(s: Record, tables: Record, t: float, h: float) -> int:
+    """Advance by `h` with the inputs held."""
+    read_inputs(s, tables)
+    found = _advance(s, tables, h) if h > 0.0 else OK
+    if found == OK and h > 0.0:
+        write_outputs(s, tables, h)
+    return found
