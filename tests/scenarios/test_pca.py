@@ -37,7 +37,7 @@ def test_the_measured_runs_meet_the_target():
         water_loop.counts(alarm, water_loop.labels(log)) for alarm, log in zip(alarms, logs, strict=True)
     ]
     f1, false_alarms = water_loop.figures(np.sum(counts, axis=0))
-    assert f1 >= 0.88 and false_alarms <= 0.08
+    assert f1 >= water_loop.LEAST_F1 and false_alarms <= water_loop.MOST_FALSE_ALARMS
 
 
 def test_most_faults_of_the_tour_raise_a_fresh_alarm():

@@ -51,10 +51,10 @@ def _settings(capacity: int) -> list[Parameter]:
         ("learn_samples", "Samples in the healthy window; the option capacity bounds it", 400, 4, capacity),
         ("whitening_order", "Past samples from which each signal is predicted", 1, 0, HIGHEST_ORDER),
         ("window", "Samples in the moving mean that is tested", 10, 1, capacity),
-        ("hold_samples", "Samples within the limits for which the alarm stays on", 30, 0, 10**9),
+        ("hold_samples", "Samples within the limits for which the alarm stays on", 0, 0, 10**9),
         ("explained_variance", "Share of the variance that T2's components cover", 0.85, 0.01, 1.0),
         ("confidence", "Share of white Gaussian samples under each limit, at margin 1", 0.99, 0.5, 1 - 1e-12),
-        ("margin", "Factor on both limits, for plants that wander when healthy", 9.0, 0.01, 1e9),
+        ("margin", "Factor on both limits, for plants that wander when healthy", 3.25, 0.01, 1e9),
     )
     return [
         SAMPLE_PERIOD,
@@ -89,7 +89,7 @@ def declare(options: PcaOptions) -> Model:
     ]
     state = {
         "gathered needed oldest held constant_signal": float,
-        "previous centre sigma averaged scores retained": (count,),
+        "previous centre sigma scale averaged scores retained": (count,),
         "correlation loadings": (count, count),
         "coefficients history": (count, terms),
         "samples": (options.capacity, count),

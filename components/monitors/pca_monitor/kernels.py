@@ -33,6 +33,22 @@ def _reading(s: Record, i: int) -> float:
 
 
 @kernel
+def _healthy_scale(s: Record, i: int, first: int, end: int) -> float:
+    """The root mean square of the moving sums of signal `i` in the healthy window.
+
+    For white errors it is the root of `window`, which is taken as the least. A signal that wanders has more,
+    and so cannot force a wide margin on the quiet ones.
+    """
+    window, total, squares = int(s.window), 0.0, 0.0
+    for row in range(first, end):
+        total += s.samples[row, i]
+        if row >= first + window - 1:
+            squares += total * total
+            total -= s.samples[row - window + 1, i]
+    return math.sqrt(max(squares / (end - first - window + 1), window))
+
+
+@kernel
 def _gather(s: Record) -> int:
     for i in range(len(s.white)):
         s.samples[int(s.gathered), i] = _reading(s, i)
@@ -43,6 +59,7 @@ def _gather(s: Record) -> int:
     for i in range(len(s.white) - 1, -1, -1):
         if not learn_whitening(s, i, first, end):
             s.constant_signal, status = i + 1.0, NEVER_VARIED
+        s.scale[i] = _healthy_scale(s, i, first, end)
     learn_components(s, first, end)
     s.armed = 1.0
     return status
@@ -57,7 +74,7 @@ def _test(s: Record) -> None:
         total = 0.0
         for row in range(end - window, end):
             total += s.samples[row, i]
-        s.averaged[i] = total / math.sqrt(window)
+        s.averaged[i] = total / s.scale[i]
     s.oldest = (int(s.oldest) + 1) % window
     s.held = s.hold_samples + 1.0 if score(s) else max(s.held - 1.0, 0.0)
     s.alarm = s.held > 0.0

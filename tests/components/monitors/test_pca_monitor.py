@@ -42,13 +42,14 @@ def test_statistics_equal_those_of_numpy():
     assert q == pytest.approx((scores[:, :2] ** 2).sum(1))
 
 
-def test_whitening_restores_the_false_alarm_rate_of_autocorrelated_signals():
+def test_autocorrelated_signals_keep_the_false_alarm_rate():
     data, settings = correlated(14_000, pole=0.9), TEXTBOOK | {"window": 5, "learn_samples": 4000}
     names = ("t_squared", "t_squared_limit", "q_statistic", "q_limit")
     white = watch(data, *names, **settings | {"whitening_order": 1})[:, 4000:]
     assert np.mean(white[0] > white[1]) == pytest.approx(0.01, abs=0.006)
     assert np.mean(white[2] > white[3]) == pytest.approx(0.01, abs=0.006)
-    assert watch(data, "alarm", **settings)[0, 4000:].mean() > 0.3
+    # Unwhitened, the moving means are four times as large in variance, and their healthy scale takes that out.
+    assert watch(data, "alarm", **settings)[0, 4000:].mean() == pytest.approx(0.02, abs=0.012)
 
 
 def test_whitened_outputs_are_the_errors_of_a_least_squares_autoregression():
@@ -64,7 +65,7 @@ def test_a_broken_correlation_shows_in_q_and_the_contributions_add_up():
     data = correlated(500)
     data[450:, 1] += 2e3
     names = ("t_squared", "t_squared_limit", "q_statistic", "q_limit", *each("contribution"))
-    t_squared, t_limit, q, q_limit, *parts = watch(data, *names)[:, 400:]
+    t_squared, t_limit, q, q_limit, *parts = watch(data, *names, window=10, margin=9.0)[:, 400:]
     assert (t_squared < t_limit).all() and (q < q_limit)[:50].all() and (q > q_limit)[60:].all()
     assert np.sum(parts, axis=0) == pytest.approx(t_squared / t_limit + q / q_limit)
     assert np.argmax(np.array(parts)[:, -1]) == 1
@@ -87,6 +88,14 @@ def test_a_drifting_signal_alarms_only_when_it_jumps():
     assert watch(data, "alarm")[0, :1400].any()
     (alarm,) = watch(data, "alarm", drifts_d=True)
     assert np.flatnonzero(alarm)[0] == 1400
+
+
+def test_a_signal_that_wanders_when_healthy_neither_alarms_nor_hides_a_shift_in_another():
+    data = np.random.default_rng(2).standard_normal((1500, 4))
+    data[:, 0] += 3 * np.sin(np.arange(1500) / 30)
+    data[1400:, 1] += 2.5
+    (alarm,) = watch(data, "alarm", whitening_order=0)
+    assert 1400 < np.flatnonzero(alarm)[0] < 1430
 
 
 def test_closed_gates_and_early_samples_do_not_count():
