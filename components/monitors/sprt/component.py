@@ -17,6 +17,7 @@ from coldflow.components.monitors.declarations import (
     signals_among,
 )
 from coldflow.components.monitors.sprt import kernels
+from coldflow.components.monitors.sprt.learning import LAGS
 from coldflow.components.monitors.sprt.signatures import ALWAYS, MAYBE, NEVER
 
 _ENTRIES = {0: NEVER, 1: ALWAYS, "any": MAYBE}
@@ -28,6 +29,8 @@ _PER_RESIDUAL = (
     Output("score_{}", "1", "Log-likelihood ratio of {}, shown up to the thresholds", nominal=57.0),
     Output("used_mean_{}", "", "Mean of {}, as given or learnt"),
     Output("used_sigma_{}", "", "Sigma of {}, as given or learnt"),
+    Output("upper_sigma_{}", "", "Sigma that {} is tested against: as given, or the most that it may be"),
+    Output("used_threshold_{}", "1", "Threshold of {}, as given or worked out", nominal=57.0),
 )
 
 
@@ -111,6 +114,18 @@ def _settings() -> list[Parameter]:
         Parameter("min_samples", "1", "Samples that a decision takes at least", default=50, low=1, kind=int),
         Parameter("latch", "1", "Whether a raised flag stays up", default=True, kind=bool),
         Parameter("max_faults", "1", "Faults that may be named at once", default=1, low=1, high=2, kind=int),
+        Parameter(
+            "sigma_confidence",
+            "1",
+            "Confidence of the upper limit that stands for a learnt sigma; 0 takes it as exact",
+            default=0.99,
+            low=0.0,
+            high=0.999,
+            assumed=True,
+        ),
+        time(
+            "mean_time_between_false_alarms", "The least to aim for, in place of log_threshold; 0 keeps that"
+        ),
     ]
 
 
@@ -143,7 +158,10 @@ def declare(options: SprtOptions) -> Model:
         _variables(options, residuals),
         state={
             "learning learnt locate_at constant_residual weight log_sigma_ratio": float,
-            "running_mean squares log_ratio count": (len(watched),),
+            "samples first_sample_time mean_interval": float,
+            "origin total spectral_peak log_ratio count": (len(watched),),
+            "earliest latest products": (len(watched), LAGS),
+            "correlation coefficients": (LAGS,),
         },
         tables={
             "signature": _signature_matrix(options, watched),

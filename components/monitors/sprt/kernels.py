@@ -2,18 +2,18 @@
 
 Each sample adds to a log-likelihood ratio:
 
-    z^2 (1 - 1/rho^2) / 2 - ln(rho),  z = (residual - mean) / sigma
+    z^2 (1 - 1/rho^2) / 2 - ln(rho),  z = (residual - mean) / upper_sigma
 
-rho is `sigma_ratio`. Once it holds `min_samples`, a sum beyond `log_threshold` on either side decides, and
-the sum restarts. The test takes the samples to be independent and Gaussian.
+rho is `sigma_ratio`. Once it holds `min_samples`, a sum beyond the threshold on either side decides, and
+the sum restarts. The test takes the samples to be Gaussian.
 """
 
 import math
 
 from coldflow.components.core.compiled import OK, Record, kernel
 from coldflow.components.core.sampling import has_come, pace_status, start_clock, take_gated_tick
+from coldflow.components.monitors.sprt.learning import finish_learning, learn_sample
 from coldflow.components.monitors.sprt.signatures import locate
-from coldflow.components.numerics.statistics import least_sigma
 
 EMPTY_WINDOW, REVERSED_WINDOW, NEVER_VARIED = 1, 2, -1
 
@@ -23,7 +23,8 @@ def initialise(s: Record, tables: Record, t: float) -> int:
     """Start learning, unless every sigma is given."""
     start_clock(s, t)
     for i in range(len(s.flag)):
-        s.used_mean[i], s.used_sigma[i] = s.mean[i], s.sigma[i]
+        s.used_mean[i], s.used_sigma[i], s.upper_sigma[i] = s.mean[i], s.sigma[i], s.sigma[i]
+        s.used_threshold[i], s.spectral_peak[i] = s.log_threshold, 1.0
         if s.sigma[i] == 0.0:
             s.learning = 1.0
     if s.learning != 0.0 and 0.0 < s.learn_end <= s.learn_start:
@@ -44,37 +45,34 @@ def _residual(s: Record, tables: Record, i: int) -> float:
 
 
 @kernel
-def _learn(s: Record, tables: Record) -> None:
-    """Welford's update, which stays accurate when the mean is far larger than the standard deviation."""
-    s.learnt += 1.0
-    for i in range(len(s.flag)):
-        value = _residual(s, tables, i)
-        change = value - s.running_mean[i]
-        s.running_mean[i] += change / s.learnt
-        s.squares[i] += change * (value - s.running_mean[i])
-
-
-@kernel
 def _finish_learning(s: Record) -> int:
     if s.learnt < 2.0:
         return EMPTY_WINDOW
-    s.learning = 0.0
-    status = OK
-    for i in range(len(s.flag)):
-        if s.sigma[i] != 0.0:
-            continue
-        if s.learn_mean != 0.0:
-            s.used_mean[i] = s.running_mean[i]
-            variance = s.squares[i] / (s.learnt - 1.0)
-        else:
-            variance = s.squares[i] / s.learnt + (s.running_mean[i] - s.mean[i]) ** 2
-        s.used_sigma[i] = max(math.sqrt(variance), s.min_sigma)
-        if s.used_sigma[i] == 0.0:
-            s.used_sigma[i] = least_sigma(s.used_mean[i])
-            if status == OK:
-                s.constant_residual = i + 1.0
-            status = NEVER_VARIED
+    s.learning, status = 0.0, OK
+    for i in range(len(s.flag) - 1, -1, -1):
+        if s.sigma[i] == 0.0 and not finish_learning(s, i):
+            s.constant_residual, status = i + 1.0, NEVER_VARIED
     return status
+
+
+@kernel
+def _threshold(s: Record, i: int) -> float:
+    """The threshold h that keeps the monitor's false alarms at least T apart, on average.
+
+    By Wald's inequality, a test on healthy samples ends in an alarm with a chance under exp(-h / M). M is 1
+    for white noise, and otherwise the peak of the residual's spectrum over its mean. The sum falls by less
+    than ln(rho) a sample, so a healthy test takes at least N = max(min_samples, h / ln(rho)) samples. With
+    k residuals and dt between samples, h solves
+
+        k exp(-h / M) / (N dt) = 1 / T
+    """
+    log_tests = math.log(len(s.flag) * s.mean_time_between_false_alarms / s.mean_interval)
+    threshold = 0.0
+    # N is too small after an odd number of rounds, which errs on the safe side.
+    for _ in range(5):
+        samples = max(s.min_samples, threshold / s.log_sigma_ratio)
+        threshold = s.spectral_peak[i] * max(1.0, log_tests - math.log(samples))
+    return threshold
 
 
 @kernel
@@ -83,17 +81,30 @@ def _test(s: Record, tables: Record) -> bool:
     changed = False
     s.alarm = 0.0
     for i in range(len(s.flag)):
-        deviation = (_residual(s, tables, i) - s.used_mean[i]) / s.used_sigma[i]
+        if s.count[i] == 0.0 and s.mean_time_between_false_alarms > 0.0:
+            s.used_threshold[i] = _threshold(s, i)
+        threshold = s.used_threshold[i]
+        deviation = (_residual(s, tables, i) - s.used_mean[i]) / s.upper_sigma[i]
         s.log_ratio[i] += s.weight * deviation * deviation - s.log_sigma_ratio
         s.count[i] += 1.0
-        s.score[i] = max(-s.log_threshold, min(s.log_threshold, s.log_ratio[i]))
-        if s.count[i] >= s.min_samples and abs(s.log_ratio[i]) >= s.log_threshold:
+        s.score[i] = max(-threshold, min(threshold, s.log_ratio[i]))
+        if s.count[i] >= s.min_samples and abs(s.log_ratio[i]) >= threshold:
             raised = s.log_ratio[i] > 0.0 or (s.latch != 0.0 and s.flag[i] != 0.0)
             changed = changed or raised != (s.flag[i] != 0.0)
             s.flag[i] = raised
             s.log_ratio[i] = s.count[i] = 0.0
         s.alarm = max(s.alarm, s.flag[i])
     return changed
+
+
+@kernel
+def _time_sample(s: Record, t: float, h: float) -> None:
+    """Keep the mean interval between samples, which a gate may make longer than `sample_period`."""
+    if s.samples == 0.0:
+        s.first_sample_time, s.mean_interval = t, max(s.sample_period, h)
+    else:
+        s.mean_interval = (t - s.first_sample_time) / s.samples
+    s.samples += 1.0
 
 
 @kernel
@@ -107,11 +118,14 @@ def step(s: Record, tables: Record, t: float, h: float) -> int:
             return status
     s.armed = s.learning == 0.0 and has_come(s, t, s.arm_time)
     if take_gated_tick(s, t):
+        _time_sample(s, t, h)
         if s.armed != 0.0:
             if _test(s, tables):
                 s.locate_at = min(s.locate_at, t - s.first_tick_time + s.gather_time)
         elif s.learning != 0.0 and has_come(s, t, s.learn_start):
-            _learn(s, tables)
+            for i in range(len(s.flag)):
+                learn_sample(s, i, _residual(s, tables, i))
+            s.learnt += 1.0
     if has_come(s, t, s.locate_at) or (s.alarm == 0.0 and s.locate_at < math.inf):
         locate(s, tables)
         s.locate_at = math.inf

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import signal, stats
 
 from coldflow.components.core.errors import InputError
 from coldflow.components.monitors.sprt.component import COMPONENT
@@ -70,6 +71,77 @@ def test_healthy_noise_raises_nothing_and_builds_no_credit():
     assert monitor["used_mean_residual"] == pytest.approx(1e9 + noise[:400].mean(), abs=1e-5)
     assert monitor["used_sigma_residual"] == pytest.approx(noise[:400].std(ddof=1))
     assert first(feed(monitor, 1e9 + 5 * noise[:200], t0=20.0)) <= 100
+
+
+def coloured(pole, count, seed):
+    """Gaussian noise of unit variance, whose autocorrelation is pole^lag."""
+    white = np.random.default_rng(seed).normal(size=count + 200)
+    return signal.lfilter([math.sqrt(1 - pole**2)], [1, -pole], white)[200:]
+
+
+def false_alarms(monitor, values, h):
+    """With `min_samples` at 1, the score reaches the threshold only at a decision for a fault."""
+    scores = feed(monitor, values, "score_residual", h=h)
+    return int(np.sum(scores >= monitor["used_threshold_residual"] * (1 - 1e-9)))
+
+
+def samples_between_alarms(threshold, ratio=5.0):
+    """For white noise, from the Markov chain of the sum over a fine grid between the thresholds."""
+    edges = np.linspace(-threshold, threshold, 802)
+    sums = 0.5 * (edges[1:] + edges[:-1])
+    below = stats.chi2.cdf((edges - sums[:, None] + math.log(ratio)) / (0.5 - 0.5 / ratio**2), 1)
+    ends = np.column_stack([np.ones(len(sums)), 1 - below[:, -1]])
+    length, chance = np.linalg.solve(np.eye(len(sums)) - np.diff(below), ends)[len(sums) // 2]
+    return length / chance
+
+
+def test_the_false_alarm_rate_is_that_of_theory_and_under_the_one_asked_for():
+    monitor = start("sprt", sigma_residual=1.0, min_samples=1, mean_time_between_false_alarms=15.0)
+    count = false_alarms(monitor, coloured(0.0, 150_000, 0), h=0.5)
+    expected = 150_000 / samples_between_alarms(monitor["used_threshold_residual"])
+    assert count == pytest.approx(expected, abs=3 * math.sqrt(expected))
+    assert 15.0 < 0.5 * 150_000 / count < 30 * 15.0
+
+
+def test_the_time_asked_for_holds_for_correlated_noise_and_a_learnt_sigma():
+    asked = start("sprt", min_samples=1, mean_time_between_false_alarms=1000.0)
+    # The threshold that white noise needs for that time, with the learnt sigma taken as exact.
+    naive = start("sprt", min_samples=1, log_threshold=5.7, sigma_confidence=0.0)
+    counts = np.zeros(2)
+    for seed in range(10):
+        for place, monitor in enumerate((asked, naive)):
+            monitor.initialise()
+            counts[place] += false_alarms(monitor, coloured(0.9, 3400, seed), h=1.0)
+    assert counts[0] < 10 * 3000 / 1000.0 < counts[1] / 3
+
+
+def test_the_threshold_follows_the_gates_pace_and_the_number_of_residuals():
+    monitor = start("sprt", LOX, **GIVEN, mean_time_between_false_alarms=3600.0)
+    for k in range(2000):
+        monitor["gate"] = k % 10 == 0
+        monitor.step(k * 0.001, 0.001)
+    assert monitor["used_threshold_r9"] == pytest.approx(math.log(3 * 3600.0 / (50 * 0.01)))
+
+
+@pytest.mark.parametrize("pole", [0.0, 0.8])
+def test_the_upper_sigma_covers_the_true_one_as_often_as_its_confidence_says(pole):
+    monitor, covered = start("sprt", sigma_confidence=0.9, learn_mean=False), 0
+    for seed in range(150):
+        monitor.initialise()
+        feed(monitor, coloured(pole, 401, seed))
+        covered += monitor["upper_sigma_residual"] >= 1.0
+    assert covered == pytest.approx(135, abs=3 * math.sqrt(150 * 0.9 * 0.1))
+
+
+def test_five_samples_are_enough_to_learn_from_for_a_gross_fault():
+    monitor = start("sprt", learn_samples=5, min_samples=1)
+    assert first(feed(monitor, [32.1, 31.9, 32.0, 32.1, 31.9, 32.0, 25.0])) == 7
+
+
+def test_without_confidence_a_learnt_sigma_is_taken_as_exact():
+    monitor = start("sprt", sigma_confidence=0.0)
+    feed(monitor, coloured(0.9, 401, 0))
+    assert monitor["upper_sigma_residual"] == monitor["used_sigma_residual"]
 
 
 def test_a_window_by_time_with_a_given_mean():
