@@ -1,18 +1,19 @@
 """Five leak monitors on the LOX manifold: the experiment of Murata et al. (2023), and harder ones.
 
-Name parts to run only those: `python -m validation.lox_detection paper hour pairs manoeuvres robustness`.
+Name parts to run only those: `python -m validation.lox_detection paper hour pairs manoeuvres robustness waves`.
 """
 
 import argparse
 import itertools
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from plotly.subplots import make_subplots
 
 from coldflow.orchestrator import load, run, run_campaign
+from validation import wave_trials
 
 PLOT = Path(__file__).parents[1] / "results" / "validation" / "lox_detection.html"
 
@@ -33,10 +34,19 @@ PAPER = {
 Overrides = dict[str, Any]
 
 
-def campaign(runs: int, workers: int | None, overrides: Overrides, **tables: Any) -> pd.DataFrame:
+class Effort(NamedTuple):
+    """How many workers to use, and what fraction of each part's runs to make."""
+
+    workers: int
+    fraction: float
+
+
+def campaign(runs: int, effort: Effort, overrides: Overrides, **tables: Any) -> pd.DataFrame:
     """The rows of `lox-monte-carlo`, with `overrides`, and with `tables` in place of its campaign's."""
     changes = overrides | {f"campaign.{name}": table for name, table in tables.items()}
-    result = run_campaign(load("lox-monte-carlo", changes), runs=runs, workers=workers)
+    result = run_campaign(
+        load("lox-monte-carlo", changes), runs=round(effort.fraction * runs), workers=effort.workers
+    )
     if result.summary["failed"]:
         raise RuntimeError(f"{result.summary['failed']} runs failed: {result.summary['failures']}")
     return result.runs
@@ -76,9 +86,9 @@ def _plot(rows: pd.DataFrame) -> None:
     figure.write_html(PLOT)
 
 
-def paper(workers: int | None) -> bool:
+def paper(effort: Effort) -> bool:
     """Table 3 and Figure 4."""
-    rows, table, met = campaign(1200, workers, {}), [], True
+    rows, table, met = campaign(1200, effort, {}), [], True
     for (group, cases), scheme in itertools.product(GROUPS.items(), SCHEMES):
         part = rows[rows["case"].isin(cases)]
         located, published = share(part, scheme, "located"), PAPER.get(scheme, {}).get(group)
@@ -97,8 +107,11 @@ def paper(workers: int | None) -> bool:
         )
         if scheme in ("high_gain", "luenberger"):
             met &= located >= PAPER[scheme][group] - 5.0
-    show("The paper's experiment, 300 runs a fault", table)
-    print("False alarms in 1,200 runs:", {name: int(rows[f"{name}:false_alarm"].sum()) for name in SCHEMES})
+    show(f"The paper's experiment, {len(rows) // 4} runs a fault", table)
+    print(
+        f"False alarms in {len(rows)} runs:",
+        {name: int(rows[f"{name}:false_alarm"].sum()) for name in SCHEMES},
+    )
     by_line = rows.groupby("case")[["locator:located", "locator:location_delay"]].mean()
     large = rows[rows["size"] > 0.1]
     size_error = (own(large, "size") / large["size"] - 1.0).abs()
@@ -118,17 +131,20 @@ def paper(workers: int | None) -> bool:
     )
 
 
-def hour(workers: int | None) -> bool:
+def hour(effort: Effort) -> bool:
     """How long each scheme stays quiet on a healthy plant."""
-    quiet = {"master.stop": 3600.0, "faults.leak.enabled": False, "record.interval": 600.0}
+    stop = 3600.0 * effort.fraction
+    quiet = {"master.stop": stop, "faults.leak.enabled": False, "record.interval": 600.0}
     first: dict[str, float] = {}
     for alarm in run(load("lox-monte-carlo", quiet)).alarms:
         first.setdefault(alarm["block"], alarm["time"])
-    show("First false alarm in a healthy hour, in s", [{scheme: first.get(scheme) for scheme in SCHEMES}])
+    show(
+        f"First false alarm in {stop:g} healthy seconds", [{scheme: first.get(scheme) for scheme in SCHEMES}]
+    )
     return "locator" not in first
 
 
-def pairs(workers: int | None) -> bool:
+def pairs(effort: Effort) -> bool:
     """Two leaks, each of 0.1 to 0.5 kg/s, that begin together or within 50 ms of one another."""
     second = {"on": "manifold.leak_s2", "kind": "offset", "value": 0.0, "start": 10.0}
     cases = {
@@ -146,7 +162,7 @@ def pairs(workers: int | None) -> bool:
     for title, starts in onsets.items():
         rows = campaign(
             90,
-            workers,
+            effort,
             {"faults.second": second},
             cases=cases,
             vary=sizes | starts,
@@ -158,8 +174,9 @@ def pairs(workers: int | None) -> bool:
             for line, name in zip(row["case"].split("+"), ("leak", "second"), strict=True)
         )
         located = {scheme: share(rows, scheme, "located") for scheme in SCHEMES}
+        print(f"{title}:", rows.groupby("case")["locator:located"].sum().to_dict())
         table.append({"onsets": title, **located, "size error: mean": errors.mean(), "worst": errors.max()})
-    show("Two leaks at once, 90 runs a row: both named and no other, in %", table)
+    show(f"Two leaks at once, {len(rows)} runs a row: both named and no other, in %", table)
     return all(row["locator"] >= 95.0 for row in table)
 
 
@@ -185,13 +202,13 @@ def leaks_of(fraction: float) -> dict[str, Any]:
     }
 
 
-def _trial(workers: int | None, overrides: Overrides, vary: Overrides, fraction: float = 1e-3) -> Overrides:
-    """For each scheme, how many of 40 leaks are located, and how many of 20 healthy runs have an alarm."""
+def _trial(effort: Effort, overrides: Overrides, vary: Overrides, fraction: float = 1e-3) -> Overrides:
+    """For each scheme, how many leaks are located, and how many of half as many healthy runs have an alarm."""
     healthy = {f"healthy_{n}": {"set": {"faults.leak.enabled": False}} for n in (1, 2)}
     vary = {"faults.leak.start": {"uniform": [10.0, 11.0]}} | vary
-    rows = campaign(60, workers, overrides, cases=leaks_of(fraction) | healthy, vary=vary)
+    rows = campaign(60, effort, overrides, cases=leaks_of(fraction) | healthy, vary=vary)
     quiet, leaking = rows[rows["truth"] == "healthy"], rows[rows["truth"] != "healthy"]
-    counts: Overrides = {}
+    counts: Overrides = {"runs": (len(leaking), len(quiet))}
     for scheme in SCHEMES:
         right = leaking[f"{scheme}:located"].astype(bool) & ~leaking[f"{scheme}:false_alarm"].astype(bool)
         counts[scheme] = (int(right.sum()), int(quiet[f"{scheme}:false_alarm"].sum()))
@@ -200,11 +217,11 @@ def _trial(workers: int | None, overrides: Overrides, vary: Overrides, fraction:
     return counts
 
 
-_LEGEND = "(leaks located, of 40; healthy runs with an alarm, of 20). Leaks are 0.1 % of the line's flow"
+_LEGEND = "(leaks located, healthy runs with an alarm). Leaks are 0.1 % of the line's flow"
 _DOWN_AND_UP = together([0, 9, 10.5, 12], [1, 1, 0.7, 1])
 
 
-def manoeuvres(workers: int | None) -> bool:
+def manoeuvres(effort: Effort) -> bool:
     """Throttling and tank pressure ramps, with the leak beginning in the midst of them."""
     cases = {
         "engine 1 to 70 % in 1 s": schedule([0, 10, 11], q_o1=[1, 1, 0.7]),
@@ -218,10 +235,10 @@ def manoeuvres(workers: int | None) -> bool:
         ),
         "tank from 6 to 4.5 bar in 2 s": schedule([0, 9.5, 11.5], P_in=[1, 1, 0.75]),
     }
-    table = [{"manoeuvre": name, **_trial(workers, case, {})} for name, case in cases.items()]
-    met = all(row["locator"] == (40, 0) for row in table)
+    table = [{"manoeuvre": name, **_trial(effort, case, {})} for name, case in cases.items()]
+    met = all(row["locator"] == (row["runs"][0], 0) for row in table)
     table.append(
-        {"manoeuvre": "all to 70 % in 0.2 s", **_trial(workers, together([0, 10, 10.2], [1, 1, 0.7]), {})}
+        {"manoeuvre": "all to 70 % in 0.2 s", **_trial(effort, together([0, 10, 10.2], [1, 1, 0.7]), {})}
     )
     show(f"Manoeuvres: {_LEGEND}", table)
     return met
@@ -241,7 +258,7 @@ def input_noise(names: list[str], sigma: float) -> Overrides:
     return {"faults.input_noise": {"on": inputs, "kind": "noise", "value": sigma}}
 
 
-def robustness(workers: int | None) -> bool:
+def robustness(effort: Effort) -> bool:
     """What spoils each scheme. This part reports, and has no limit to meet."""
     bias = {"on": "manifold.P_s1", "kind": "offset", "value": "0.05 bar"}
     sensor = {"faults.bias.on": {"choice": [f"manifold.P_{line}" for line in NOMINAL_FLOW]}}
@@ -262,20 +279,30 @@ def robustness(workers: int | None) -> bool:
         },
         "leak of 2 % opens over 1 s": ({"faults.leak.ramp": 1.0, "master.stop": 14.0}, {}, 0.02),
     }
-    show(f"Robustness: {_LEGEND}", [{"flaw": name, **_trial(workers, *case)} for name, case in cases.items()])
+    show(f"Robustness: {_LEGEND}", [{"flaw": name, **_trial(effort, *case)} for name, case in cases.items()])
     return True
+
+
+def waves(effort: Effort) -> bool:
+    """The locator on a manifold with real pipe waves. It may name nothing, but seldom a healthy line."""
+    rows = wave_trials.trials()
+    for by in ("opening s", "flow noise kg/s", "share"):
+        show(f"Real pipe waves, by {by}", wave_trials.tally(rows.groupby(by)))
+    return bool(rows["healthy line named"].mean() < 0.01)
 
 
 def main() -> int:
     """Print the tables and draw the plot. 1 if a limit is missed."""
-    parts = {part.__name__: part for part in (paper, hour, pairs, manoeuvres, robustness)}
+    parts = {part.__name__: part for part in (paper, hour, pairs, manoeuvres, robustness, waves)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--workers", type=int, default=0, help="local Dask workers; 0 runs in this process")
+    parser.add_argument("--fraction", type=float, default=1.0, help="share of the runs to make, from 0.2")
     arguments = parser.parse_args()
+    effort = Effort(arguments.workers, arguments.fraction)
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    missed = [name for name in arguments.parts or parts if not parts[name](arguments.workers)]
+    missed = [name for name in arguments.parts or parts if not parts[name](effort)]
     print(f"\nlox_detection: {'MISSED in ' + ', '.join(missed) if missed else 'every limit is met'}")
     return int(bool(missed))
 

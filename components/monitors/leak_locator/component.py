@@ -19,11 +19,12 @@ _STATE = {
     "best_age": (int, (HYPOTHESES,)),
     "events": (EVENT, (EVENTS,)),
     "gap last_missing longest_period learnt mean_statistic inflation search_in model_error": float,
+    "first_onset ringing_until": float,
     "frequency input_noise": (MODES,),
     "closed_size": (PIPES,),
     "operating_point input_step second_difference departure half_rotation": (SIZE,),
     "from_modes to_modes": (SIZE, SIZE),
-    "estimate vector": (STATES,),
+    "estimate vector opened": (STATES,),
     "covariance information_matrix": (STATES, STATES),
     "jump midway_jump": (PIPES, STATES),
     "statistic holdoff": (SCALES,),
@@ -40,7 +41,7 @@ _STATE = {
 
 _OUTPUTS = [
     Output("armed", "1", "Whether leaks are being sought", kind=bool),
-    Output("alarm", "1", "Whether any leak has been found", kind=bool),
+    Output("alarm", "1", "Whether any leak has been found, even if no line is named", kind=bool),
     Output("score", "1", "Significance of the best event in the last search, in standard deviations"),
     *for_each(
         PIPE_NAMES,

@@ -49,7 +49,7 @@ _INPUT_RATE, _LEAST_INPUT_NOISE = 0.02, 1e-12
 @kernel
 def row_at(s: Record, age: int) -> int:
     """Where the ring holds the tick that is `age` ticks old."""
-    row = s.newest - age
+    row = int(s.newest) - age
     return row + WINDOW if row < 0 else row
 
 

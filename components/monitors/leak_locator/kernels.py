@@ -32,7 +32,7 @@ def initialise(s: Record, tables: Record, t: float) -> int:
         return status
     find_modes(s)
     s.noise[:] = s.pressure_noise
-    s.inflation, s.model_error = 1.0, s.geometry_error
+    s.inflation, s.model_error, s.ringing_until = 1.0, s.geometry_error, -math.inf
     s.longest_period = _MOST_ANGLE / s.frequency[FASTEST_MODE]
     return SLOW_SAMPLING if s.sample_period > s.longest_period else OK
 

@@ -33,6 +33,9 @@ BIAS_STEP, SPIKE, CAUSES = PIPES, 2 * PIPES, 3 * PIPES
 LESS_FLOW, HYPOTHESES = CAUSES, CAUSES + PIPES
 """A leak of negative size is a hypothesis of its own, so that it competes with the positive one."""
 
+TENTATIVE, CONFIRMED, FIRM = range(3)
+"""The statuses of an event."""
+
 
 @kernel
 def set_jumps(s: Record) -> None:
@@ -131,6 +134,24 @@ def age_of(s: Record, onset: float) -> int:
 
 
 @kernel
+def match_row(
+    s: Record, row: int, error: Record, spiked: int, size: float, match: float, information: float
+) -> tuple[float, float]:
+    """Add one row to an event's two sums, and take `size` times its signature out of the innovations.
+
+    `error` is what the filter has yet to take up of the event. `spiked` is the sensor with a spike, if any.
+    """
+    for sensor in range(PIPES):
+        if s.weight[row, sensor] != 0.0:
+            signature = measure(s, error, sensor) + (1.0 if sensor == spiked else 0.0)
+            match += signature * s.weight[row, sensor] * s.innovation[row, sensor]
+            information += signature * s.weight[row, sensor] * signature
+            s.innovation[row, sensor] -= size * signature
+            correct(error, s.gain[row, sensor], -signature, STATES)
+    return match, information
+
+
+@kernel
 def apply_event(s: Record, cause: int, onset: float, size: float) -> tuple[float, float]:
     """Put the filter where it would be had it known of this event. A negative size undoes that.
 
@@ -150,14 +171,8 @@ def apply_event(s: Record, cause: int, onset: float, size: float) -> tuple[float
         row = row_at(s, age)
         if age < first:
             rotate(error, s.rotation[row], 1.0)
-        for sensor in range(PIPES):
-            if s.weight[row, sensor] == 0.0:
-                continue
-            signature = measure(s, error, sensor) + (1.0 if age == first and cause == SPIKE + sensor else 0.0)
-            match += signature * s.weight[row, sensor] * s.innovation[row, sensor]
-            information += signature * s.weight[row, sensor] * signature
-            s.innovation[row, sensor] -= size * signature
-            correct(error, s.gain[row, sensor], -signature, STATES)
+        spiked = cause - SPIKE if age == first else -1
+        match, information = match_row(s, row, error, spiked, size, match, information)
     add_scaled(error, size, s.estimate, STATES)
     return match, information
 

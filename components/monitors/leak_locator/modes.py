@@ -11,7 +11,7 @@ from coldflow.components.numerics.linear import multiply, set_diagonal, solve, t
 from coldflow.components.plants.lox_manifold.equations import FLOW, MAIN, PIPES, SIZE, lossless_matrix
 
 MODES, BIAS, STATES = PIPES, SIZE, SIZE + PIPES
-FASTEST_MODE = 2
+ENGINE_MODE, FASTEST_MODE, SLOWEST_MODE = 0, 2, 3
 
 
 @kernel

@@ -13,7 +13,10 @@ from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.monitors.leak_locator.kalman_filter import WINDOW, row_at
 from coldflow.components.monitors.leak_locator.likelihood import (
     CAUSES,
+    CONFIRMED,
+    FIRM,
     HYPOTHESES,
+    TENTATIVE,
     age_of,
     apply_event,
     mean_square_innovation,
@@ -22,13 +25,12 @@ from coldflow.components.monitors.leak_locator.likelihood import (
     set_information,
     set_jumps,
 )
+from coldflow.components.monitors.leak_locator.main_line import leads_engine_lines, note_ringing
 from coldflow.components.monitors.leak_locator.modes import MODES
 from coldflow.components.plants.lox_manifold.equations import FLOW, MAIN, PIPES
 
 EVENTS = 4
 """The most that may be open. So many at once mean that the model is wrong, and none is then believed."""
-
-TENTATIVE, CONFIRMED, FIRM = range(3)
 
 EVENT = np.dtype(
     [("cause", int), ("status", int), ("onset", float), ("amount", float), ("score", float), ("lead", float)]
@@ -135,12 +137,17 @@ def _phase_error_score(s: Record, cause: int, age: int) -> float:
 
 
 @kernel
+def _needed_lead(s: Record, event: Record) -> float:
+    return float(max(1.0, mean_square_innovation(s, age_of(s, event.onset) + 1)) * s.inflation * s.margin**2)
+
+
+@kernel
 def _is_confirmed(s: Record, event: Record) -> bool:
     """Whether an event beats chance and every other cause, even if all that is unexplained is noise."""
     age = age_of(s, event.onset)
     variance = max(1.0, mean_square_innovation(s, age + 1))
     needed = variance * _needed_score(s) + _phase_error_score(s, event.cause, age)
-    return bool(event.score >= needed and event.lead >= variance * s.inflation * s.margin**2)
+    return bool(event.score >= needed and event.lead >= _needed_lead(s, event))
 
 
 @kernel
@@ -148,6 +155,8 @@ def _set_statuses(s: Record) -> None:
     plausible = s.open_events < EVENTS
     if not plausible and s.model_error < _MOST_MODEL_ERROR:
         s.model_error *= _MODEL_ERROR_GROWTH
+    if not plausible and s.alarm != 0.0:
+        note_ringing(s, -math.inf)
     for i in range(s.open_events):
         event = s.events[i]
         if not _is_firm(s, event):
@@ -170,9 +179,13 @@ def _publish(s: Record) -> None:
                 continue
             size += event.amount
             if event.amount > 0.0 and event.score > strongest and s.closed_size[line] == 0.0:
-                strongest = event.score
-                s.alarm = s.named[line] = 1.0
-                s.onset[line] = event.onset
+                s.alarm = 1.0
+                if (
+                    line != MAIN
+                    or s.named[MAIN] != 0.0
+                    or leads_engine_lines(s, event, _needed_lead(s, event))
+                ):
+                    strongest, s.named[line], s.onset[line] = event.score, 1.0, event.onset
         # While a named leak is tentative again, its last size stands.
         if s.named[line] != 0.0 and size != 0.0:
             s.leak_size[line] = size
@@ -192,7 +205,8 @@ def _close_old_events(s: Record) -> None:
         event = s.events[i]
         age, cause = age_of(s, event.onset), event.cause
         if age < _CLOSING_AGE:
-            growth = _CONFIRMED_GROWTH if event.status != TENTATIVE else _TENTATIVE_GROWTH
+            is_undecided = event.status == TENTATIVE or (cause == MAIN and s.named[MAIN] == 0.0)
+            growth = _TENTATIVE_GROWTH if is_undecided else _CONFIRMED_GROWTH
             s.search_in = min(s.search_in, 1 + int(growth * age), _CLOSING_AGE - age)
             continue
         if cause < PIPES and s.named[cause] != 0.0 and event.status != TENTATIVE:

@@ -14,6 +14,8 @@ from coldflow.components.monitors.leak_locator.likelihood import (
 from coldflow.fmus.runtime.instance import ModelError
 from tests.components.manifold_reference import LINES, TICK, Reference, feed, read
 from tests.support import start
+from validation.wave_manifold import Leak, WaveManifold, measured
+from validation.wave_trials import verdict
 
 PLANT = Reference()
 TIMES = np.arange(1200) * TICK
@@ -49,7 +51,7 @@ def test_without_noise_the_line_onset_and_size_are_all_but_exact(line, size):
     assert locator[f"onset_{line}"] == pytest.approx(ONSET, abs=1e-4)
 
 
-@pytest.mark.parametrize(("line", "size"), [("s1", 0.035), ("s2", 0.035), ("s3", 0.035), ("m", 0.1)])
+@pytest.mark.parametrize(("line", "size"), [("s1", 0.035), ("s2", 0.035), ("s3", 0.035), ("m", 0.2)])
 def test_a_leak_far_below_the_noise_is_found(line, size):
     for seed in range(3):
         locator = watch(noisy(PLANT.ringing(TIMES, {line: (size, ONSET)}), seed))
@@ -65,11 +67,54 @@ def test_two_leaks_are_told_apart(first, second, lag):
     assert locator[f"onset_{second}"] == pytest.approx(ONSET + lag, abs=0.002)
 
 
-@pytest.mark.parametrize("leaks", [{"s1": 0.45, "s3": 0.45}, {"s2": 0.2, "m": 0.15}])
+@pytest.mark.parametrize("leaks", [{"s1": 0.45, "s3": 0.45}, {"s2": 0.2, "m": 0.3}])
 def test_pairs_that_resemble_a_single_leak(leaks):
     pressures = PLANT.ringing(TIMES, {line: (size, ONSET) for line, size in leaks.items()})
     for seed in range(5):
         assert found(watch(noisy(pressures, seed))) == pytest.approx(leaks, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "leaks", [{"m": 0.1}, {"s2": 0.2, "m": 0.15}], ids=["alone", "beside an engine line's"]
+)
+def test_a_main_leak_too_small_to_tell_from_a_gradual_one_still_alarms(leaks):
+    pressures = PLANT.ringing(TIMES, {line: (size, ONSET) for line, size in leaks.items()})
+    for seed in range(3):
+        locator = watch(noisy(pressures, seed))
+        assert locator["alarm"] and set(leaks) - {"m"} <= set(found(locator)) <= set(leaks)
+
+
+def gradual(line, size, opening):
+    """The pressures under a leak that opens in many small steps."""
+    onsets = ONSET + opening * (np.arange(25) + 0.5) / 25
+    return np.mean([PLANT.ringing(TIMES, {line: (size, onset)}) for onset in onsets], axis=0)
+
+
+@pytest.mark.parametrize("opening", [0.006, 0.014, 0.05])
+def test_an_engine_lines_gradual_leak_is_not_put_on_the_main_line(opening):
+    pressures = gradual("s1", 0.5, opening)
+    for seed in range(3):
+        locator = watch(noisy(pressures, seed))
+        assert locator["alarm"] and set(found(locator)) <= {"s1"}
+
+
+def test_the_main_lines_gradual_leak_is_named():
+    assert set(found(watch(noisy(gradual("m", 3.0, 0.02))))) == {"m"}
+
+
+@pytest.mark.parametrize(
+    ("leak", "named"),
+    [
+        (Leak("s2", 0.23, ONSET, position=0.5), set()),
+        (Leak("s2", 0.23, ONSET, opening=0.02), set()),
+        (Leak("s2", 2.3, ONSET, position=0.5, opening=0.02), {"s2"}),
+        (Leak("s2", 6.9, ONSET, opening=0.1), {"s2"}),
+        (Leak("m", 6.9, ONSET, opening=0.02), {"m"}),
+    ],
+)
+def test_real_pipe_waves_put_no_leak_on_a_healthy_line(leak, named):
+    log = measured(WaveManifold(sound_speed=922.0).run(1.0, [leak]), seed=0)
+    assert verdict(start("leak_locator"), log) == (True, named)
 
 
 def test_a_leak_that_grows_in_steps_adds_up_and_keeps_its_onset():
