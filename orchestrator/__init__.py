@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from coldflow.orchestrator.studies.calibration.runner import CalibrationResult, calibrate
     from coldflow.orchestrator.studies.campaign.runner import run_campaign
     from coldflow.orchestrator.studies.campaign.store import CampaignResult, open_campaign
+    from coldflow.orchestrator.studies.comparison.runner import ComparisonResult, compare
     from coldflow.orchestrator.studies.forecast.runner import ForecastResult, forecast
     from coldflow.orchestrator.studies.isolation.runner import IsolationResult, isolate
 
 __all__ = [
     "CalibrationResult",
     "CampaignResult",
+    "ComparisonResult",
     "ForecastResult",
     "InputError",
     "IsolationResult",
@@ -28,6 +30,7 @@ __all__ = [
     "RunFailed",
     "Scenario",
     "calibrate",
+    "compare",
     "forecast",
     "isolate",
     "load",
@@ -47,6 +50,7 @@ _HOMES = {
     "coldflow.orchestrator.studies.calibration.runner": ("CalibrationResult", "calibrate"),
     "coldflow.orchestrator.studies.campaign.runner": ("run_campaign",),
     "coldflow.orchestrator.studies.campaign.store": ("CampaignResult", "open_campaign"),
+    "coldflow.orchestrator.studies.comparison.runner": ("ComparisonResult", "compare"),
     "coldflow.orchestrator.studies.isolation.runner": ("IsolationResult", "isolate"),
 }
 

@@ -141,8 +141,14 @@ def _measured_log(case: Case) -> dict[str, Any]:
 def _nbs(model: str, seed: int) -> tuple[Scenario, list[Case], dict[str, Any]]:
     """The scenario starts from the correlations' published constants, and knows nothing of the fitted ones."""
     cases = [case for case in read_cases(DATA) if case.traces]
+    # A noise of 1 K makes each misfit an error in kelvin, and says nothing of how close a fit should come.
     start = {f"blocks.line.set.{name}": value for name, value in unfitted(model).items()}
-    keys = {"calibration.noise": {"TW*": 1.0}, "blocks.line.options.model": model, "seed": seed}
+    keys = {
+        "calibration.noise": {"TW*": 1.0},
+        "calibration.max_misfit": 200,
+        "blocks.line.options.model": model,
+        "seed": seed,
+    }
     bounds = {name: {"factor": 2.0 if name == "friction_scale" else 30.0} for name in FITTED[model]}
     scenario = load("nbs-chilldown", start | keys | {"calibration.parameters": bounds})
     return scenario, cases, {case.name: _measured_log(case) for case in cases}

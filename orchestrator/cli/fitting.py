@@ -1,4 +1,4 @@
-"""What `coldflow calibrate` and `coldflow forecast` share."""
+"""What the commands that read a log share: `compare`, `calibrate`, `forecast` and `isolate`."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from coldflow.orchestrator.cli.statuses import EXPECTATION_FAILED
 from coldflow.orchestrator.cli.supervision import carry_out
 
 if TYPE_CHECKING:
@@ -14,6 +15,20 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+FurtherLogs = Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)]
+Logs = Annotated[
+    list[Path] | None, typer.Option("--log", metavar="FILE...", help="By default those in the scenario.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="NAME=SIGNAL", help="The signal for a column that is called otherwise."),
+]
+Commands = Annotated[
+    bool | None, typer.Option("--commands/--no-commands", help="Whether the log's commands drive the run.")
+]
+Drive = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Take this computed signal from the log too.")
+]
 Parameters = Annotated[
     list[str] | None,
     typer.Option("--parameter", metavar="NAME[=LOW:HIGH]", help="One to fit: a name, a pattern or tag:TAG."),
@@ -65,6 +80,20 @@ def by_name(option: str, texts: list[str] | None, example: str | None = None) ->
     return found
 
 
+def log_keys(columns: list[str] | None, read: list[str] | None) -> dict[str, Any]:
+    """The keys under `columns` and `read` that options set, in `[calibration]` or `[isolation]`."""
+    from coldflow.orchestrator.scenario import paths
+
+    named = by_name("--column", columns, "NAME=SIGNAL, such as 'PT101=tank.pressure'")
+    keys = {
+        paths.join(("columns", name)): str(only(f"--column {name}", each)).strip()
+        for name, each in named.items()
+    }
+    for name, each in by_name("--read", read, "KEY=VALUE, such as 'time_unit=ms'").items():
+        keys |= dict([paths.parse_assignment(f"read.{name}={only(f'--read {name}', each)}")])
+    return keys
+
+
 def calibration_keys(
     parameters: list[str] | None, noise: list[str] | None, prior: list[Path] | None, **others: Any
 ) -> dict[str, Any]:
@@ -96,10 +125,8 @@ def fit(
         if (folder / PARAMETERS).exists() and not (options.get("prior") or scenario.spec.calibration.prior):
             print(f"To go on from the best values so far, add: --set include={folder / PARAMETERS}")
 
-    carry_out(
-        functools.partial(study, scenario, **options),
-        findings,
-        f"{scenario.name}-{kind}",
-        out,
-        say_how_to_go_on,
-    )
+    name = f"{scenario.name}-{kind}"
+    if not carry_out(functools.partial(study, scenario, **options), findings, name, out, say_how_to_go_on)[
+        "passed"
+    ]:
+        raise typer.Exit(EXPECTATION_FAILED)

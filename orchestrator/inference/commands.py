@@ -1,5 +1,9 @@
-"""Another schedule for the rest of a run, laid over the planned one so that the past stays as it was."""
+"""Drives a scenario from a table: from a log's own commands, or from another schedule for the rest of a run.
 
+Each column becomes a fault of the kind `set`, so any scenario can be driven, however it is wired.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,35 +11,186 @@ import numpy as np
 
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.orchestrator.blocks.block import TEXT_TYPES
+from coldflow.orchestrator.inference.matching import (
+    COMMAND_BLOCK,
+    LogFile,
+    assumed_units,
+    columns_by_signal,
+    measurable,
+    stands_for,
+)
+from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.logs.fixed import read_fixed
 from coldflow.orchestrator.logs.names import match
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin, is_input
-from coldflow.orchestrator.scenario import paths
+from coldflow.orchestrator.scenario import paths, patterns
 
 _BLOCK = "new schedule"
 
 
-def _target(column: str, plan: Plan) -> Pin:
-    """A table's column comes before an input of the same name, so that faults on that input still act."""
+def _commandable(plan: Plan) -> tuple[list[Pin], list[Pin]]:
+    """The columns of tables that something reads, and the inputs."""
     pins = [Pin(block, signal) for block in plan.blocks.values() for signal in block.signals.values()]
     read = {link.source for link in plan.wiring.connections.values()}
-    planned = [pin for pin in pins if not pin.block.driver and pin in read]
-    inputs = [pin for pin in pins if is_input(pin.signal)]
-    for group in (planned, inputs):
+    read |= {pin for channel in plan.channels for pin in channel.reads}
+    inputs = [pin for pin in pins if is_input(pin.signal) and pin.signal.type not in TEXT_TYPES]
+    return [pin for pin in pins if pin.block.columns and pin in read], inputs
+
+
+def _target(column: str, groups: Iterable[Sequence[Pin]]) -> Pin | None:
+    """The pin of that name in the first group that has one."""
+    for group in groups:
         found = [pin for pin in group if match(column, [pin.name]) or match(column, [pin.signal.name])]
         if len(found) > 1:
             raise InputError(f"the column '{column}' could be {found[0].name} or {found[1].name}")
         if found:
             return found[0]
-    hint = nearest(column, (pin.name for pin in (*planned, *inputs)))
-    raise InputError(f"the column '{column}' is no input, and no column of a table. {hint}")
+    return None
+
+
+def _planned(plan: Plan) -> tuple[list[Pin], list[Pin]]:
+    """What the scenario prescribes: tables' columns, and the inputs that no FMU feeds."""
+    (columns, inputs), links = _commandable(plan), plan.wiring.connections
+    return columns, [pin for pin in inputs if not (pin in links and links[pin].source.block.driver)]
+
+
+def unit_of(pin: Pin, plan: Plan) -> str:
+    """A table's column that has no unit is in that of the inputs that it feeds unchanged."""
+    links = [link for link in plan.wiring.connections.values() if link.source == pin]
+    fed = {link.target.signal.unit if (link.scale, link.offset) == (1.0, 0.0) else "" for link in links}
+    return pin.signal.unit or (fed.pop() if len(fed) == 1 and pin.signal.is_float else "")
+
+
+def _implied_units(pins: Iterable[Pin], plan: Plan) -> dict[str, Any]:
+    """Overrides that state those units, so that a column in another unit is converted."""
+    bare = (pin for pin in pins if not pin.signal.unit and unit_of(pin, plan))
+    return {
+        paths.join(("blocks", pin.block.name, "units", pin.signal.name)): unit_of(pin, plan) for pin in bare
+    }
+
+
+def commanded(pattern: str, plan: Plan) -> list[Pin]:
+    """What a name or a pattern stands for among the commands. Nothing if it also stands for a measurable signal."""
+    if any(stands_for(pattern, name) for name in measurable(plan)):
+        return []
+    groups = ([pin for pin in group if stands_for(pattern, pin.name)] for group in _planned(plan))
+    return next(filter(None, groups), [])
+
+
+def find_commands(
+    file: LogFile, plan: Plan, renamed: Mapping[str, str], driven: Sequence[str]
+) -> dict[Pin, str]:
+    """The column for each signal that the log commands, by its name or by `renamed`.
+
+    `driven` names signals that the scenario would compute, and that are to be taken from the log too.
+    A table's column comes before an input of the same name.
+    """
+    table, pins, links = file.table, measurable(plan), plan.wiring.connections
+    mapped = {given: commanded(signal, plan) for given, signal in renamed.items()}
+    measured = columns_by_signal(
+        table, pins, {given: renamed[given] for given in mapped if not mapped[given]}
+    )
+    found: dict[Pin, str] = {}
+    for given, targets in mapped.items():
+        if not (column := table.find(given)):
+            raise InputError(f"there is no column '{given}'. {nearest(given, table.columns)}")
+        found |= dict.fromkeys(targets, column)
+    for pattern in driven:
+        every = (
+            pin
+            for text in (pattern, f"*.{pattern}")
+            for pin in _signals(plan)
+            if patterns.matching(text, [pin.name])
+        )
+        columns = {
+            pin: measured.get(pin.name) or table.find(pin.name) or table.find(pin.signal.name)
+            for pin in every
+        }
+        if not any(columns.values()):
+            raise InputError(f"it has no column for '{pattern}', which is to drive the run")
+        found |= {pin: column for pin, column in columns.items() if column}
+    groups, used = _planned(plan), {*measured.values(), *found.values()}
+    for column in (each for each in table.columns if each not in used):
+        if (pin := _target(column, groups)) and np.isfinite(table.columns[column]).any():
+            found.setdefault(pin, column)
+
+    def is_implied(pin: Pin, column: str) -> bool:
+        """A run of coldflow records every input: as its source and its faults made it, or else as a constant."""
+        if pin in links and links[pin].source in found:
+            return column in file.recorded or column == found[links[pin].source]
+        constant = pin.block.values.get(pin.signal.name, pin.signal.start)
+        is_same = pin not in links and bool((table.columns[column] == constant).all())
+        return column in file.recorded and (is_same or any(channel.pin == pin for channel in plan.channels))
+
+    return {pin: column for pin, column in found.items() if not is_implied(pin, column)}
+
+
+def _signals(plan: Plan) -> list[Pin]:
+    """The outputs and inputs of FMUs."""
+    pins = (Pin(block, signal) for block in plan.blocks.values() for signal in block.signals.values())
+    return [pin for pin in pins if pin.block.driver and pin.signal.role in ("input", "output")]
+
+
+def is_continuous(values: Array) -> bool:
+    """A measured boundary changes at most of its samples, and a command at few."""
+    changes = np.diff(values[np.isfinite(values)]) != 0
+    return len(changes) > 2 and changes.mean() > 0.5
+
+
+def follow_log(file: LogFile, plan: Plan, commands: Mapping[Pin, str]) -> dict[str, Any]:
+    """Overrides that put the run on the log's clock, and drive it by `commands` for as long as the log lasts.
+
+    The run lasts at least until the log's last row. It starts at the first row if there are commands, or if the
+    log lies wholly outside it. An override of the start or the stop is kept.
+    """
+    timing, time = plan.timing, file.table.time
+    moves = commands or time[0] >= timing.stop or time[-1] <= timing.start
+    start = int(time[0]) if moves else timing.start
+    ends = {
+        "start": start,
+        "stop": int(time[-1])
+        if start > timing.start and start >= timing.stop
+        else max(timing.stop, int(time[-1])),
+    }
+    changes: dict[str, Any] = {
+        f"master.{key}": tick / PER_SECOND
+        for key, tick in ends.items()
+        if ("master", key) not in plan.scenario.overridden
+    }
+    if timing.step[0] and not plan.master.step:  # else the new blocks' rows would set the steps
+        changes["master.step"] = timing.step[0] / timing.step[1] / PER_SECOND
+    changes |= _implied_units(commands, plan)
+    source = {"csv": str(file.path.absolute())} | (
+        {"read": file.read.model_dump(exclude_unset=True)} if file.read else {}
+    )
+    end = {"end": float(2 * time[-1] - time[-2]) / PER_SECOND} if len(time) > 1 else {}
+    faults = {}
+    for pin, column in commands.items():
+        if column in file.table.unreadable:
+            raise InputError(f"the column '{column}' cannot be used: {file.table.unreadable[column]}")
+        way = "linear" if pin.signal.is_float and is_continuous(file.table.columns[column]) else "hold"
+        block = changes.setdefault(
+            paths.join(("blocks", f"{COMMAND_BLOCK} {way}")), source | {"interpolation": way, "units": {}}
+        )
+        block["units"] |= (
+            {column: unit} if (unit := file.recorded.get(column)) and pin.signal.is_float else {}
+        )
+        faults[f"logged {pin.name}"] = {
+            "on": pin.name,
+            "kind": "set",
+            "value": f"{COMMAND_BLOCK} {way}.{column}",
+        } | end
+    # They come first, so that the scenario's own faults act on the commands.
+    return changes | ({"faults": faults | plan.scenario.data.get("faults", {})} if faults else {})
 
 
 def take_over(path: str | Path, plan: Plan, now: float) -> tuple[dict[str, Any], list[str]]:
     """Overrides by which each column holds from its first row on, though not before `now`; and notes."""
     table = read_fixed(Path(path))
-    seconds, overrides = table.time / PER_SECOND, {}
+    seconds, groups, fed = table.time / PER_SECOND, _commandable(plan), []
+    overrides: dict[str, Any] = {}
     block: dict[str, Any] = {"table": {"time": seconds.tolist()}, "interpolation": "hold", "units": {}}
     try:
         for column, cause in table.unreadable.items():
@@ -47,8 +202,13 @@ def take_over(path: str | Path, plan: Plan, now: float) -> tuple[dict[str, Any],
             latest = np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))
             block["table"][name] = values[latest].tolist()
             block["units"] |= {name: table.units[column]} if table.units.get(column) else {}
+            if not (target := _target(column, groups)):
+                hint = nearest(column, (pin.name for group in groups for pin in group))
+                raise InputError(f"the column '{column}' is no input, and no column of a table. {hint}")
+            fed.append((column, unit_of(target, plan)))
+            overrides |= _implied_units([target], plan)
             overrides[paths.join(("faults", f"{_BLOCK} {column}"))] = {
-                "on": _target(column, plan).name,
+                "on": target.name,
                 "kind": "set",
                 "value": f"{_BLOCK}.{name}",
                 "start": max(now, float(seconds[known.argmax()])),
@@ -59,4 +219,4 @@ def take_over(path: str | Path, plan: Plan, now: float) -> tuple[dict[str, Any],
         Plan(plan.scenario.with_overrides(overrides))
     except InputError as error:
         raise InputError(f"{path}: {str(error).rpartition(', --set ')[2]}") from error
-    return overrides, table.notes
+    return overrides, [*table.notes, *(f"{path}: {note}" for note in assumed_units(table, fed))]

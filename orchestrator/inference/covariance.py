@@ -1,4 +1,4 @@
-"""How well the logs pin the parameters down, judged from the residuals and their jacobian at the best fit."""
+"""How well the logs pin the parameters down, judged from the residuals and their Jacobian at the best fit."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class Linearised:
         return np.asarray(self.covariance / np.outer(deviations, deviations))
 
     def draw(self, point: Array, count: int, random: np.random.Generator) -> Array:
-        """Array of this normal that lie within the bounds; folded into them if too few do."""
+        """Points of this normal that lie within the bounds; folded into them if too few do."""
         points = random.multivariate_normal(
             point, self.covariance, min(count * _DRAWS_FOR_EACH_KEPT, 100_000)
         )

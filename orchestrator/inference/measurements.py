@@ -9,7 +9,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from coldflow.components.core import units
 from coldflow.components.core.errors import InputError
+from coldflow.orchestrator.blocks.block import Signal
+from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.results.result import Result
 
 Array: TypeAlias = NDArray[np.float64]
@@ -19,6 +22,7 @@ FEWEST_TO_ESTIMATE_NOISE = 5
 SIGMA_PER_MEDIAN = 1.4826
 # A column with no scatter would otherwise get an infinite weight.
 _LEAST_NOISE_OF_RANGE, _LEAST_NOISE_OF_SIZE = 1e-4, 1e-6
+_NO_VARIABLE, _AS_IT_IS = Signal("", "output"), Display("")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,15 @@ class Trace:
     values: Array
     noise: float
     noise_is_given: bool
-    unit_is_assumed: bool = False
+    variable: Signal = _NO_VARIABLE
+    written: str = ""
+    """The column's own unit, if it has one."""
+    display: Display = _AS_IT_IS
+    starts_with_run: bool = False
+
+    @property
+    def unit_is_assumed(self) -> bool:
+        return not self.written and self.unit not in ("", "1")
 
     @property
     def unit_hint(self) -> str:
@@ -113,6 +125,11 @@ def split_by_signal(samples: Array, times: Mapping[str, Array]) -> dict[str, Arr
     """Each signal's part of what `interpolated` gives."""
     ends = np.cumsum([len(own) for own in times.values()])[:-1]
     return dict(zip(times, np.split(samples, ends, axis=-1), strict=True))
+
+
+def difference_label(shown: Display) -> str:
+    """The unit of an error in a displayed signal: psi for psig."""
+    return Display(units.of_differences(shown.unit)).label if units.is_unit(shown.unit) else shown.label
 
 
 def rms(values: Array) -> float:

@@ -66,6 +66,7 @@ def lean_overrides(plan: Plan, times: Mapping[str, Array]) -> dict[str, Any]:
         "plots": None,
         "expect": None,
         "master.checkpoint": None,
+        "master.realtime": None,
         "master.threads": 1,
         "master.start": timing.start / PER_SECOND,
         "master.stop": min(end, timing.stop) / PER_SECOND,

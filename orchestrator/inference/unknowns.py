@@ -40,10 +40,10 @@ class Unknown:
 
     @property
     def _shown(self) -> Display:
-        signal = self.signal
-        if signal and signal.unit and signal.display_unit:
-            return Display.converting(signal, signal.display_unit)
-        return Display(self.unit)
+        return Display.usual(self.signal) if self.signal and self.unit else Display(self.unit)
+
+    def magnitude(self, value: float | str) -> float:
+        return self.signal.magnitude(value) if self.signal else units.magnitude(value, self.unit)
 
     def in_words(self, *values: float) -> str:
         """A value or a span, with its unit, and in the unit that results show if that is another."""
@@ -160,8 +160,8 @@ def _bounded(unknown: Unknown, bounds: Bounds) -> Unknown:
     ends = sorted((unknown.start / bounds.factor, unknown.start * bounds.factor))
     if not unknown.start:
         ends = [-math.inf, math.inf]
-    low = max(ends[0], unknown.low) if bounds.min is None else units.magnitude(bounds.min, unknown.unit)
-    high = min(ends[1], unknown.high) if bounds.max is None else units.magnitude(bounds.max, unknown.unit)
+    low = max(ends[0], unknown.low) if bounds.min is None else unknown.magnitude(bounds.min)
+    high = min(ends[1], unknown.high) if bounds.max is None else unknown.magnitude(bounds.max)
     if not math.isfinite(high - low):
         raise InputError(
             f"{unknown.name} is 0 and has no finite range, so it needs bounds: [lowest, highest]"

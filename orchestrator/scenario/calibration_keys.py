@@ -44,6 +44,7 @@ class Experiment(Options):
 
     file: str | None = None
     set: dict[str, Any] = Field(default_factory=dict)
+    read: TableFormat | None = None
     weight: Weight = 1.0
     fit: bool = True
 
@@ -57,7 +58,7 @@ class Form(Options):
 
 
 class Calibration(Options):
-    """A fit of the scenario's parameters to logs."""
+    """How logs are compared with the scenario, and how its parameters are fitted to them."""
 
     parameters: Parameters = Field(default_factory=dict)
     prior: str | None = None
@@ -67,6 +68,8 @@ class Calibration(Options):
     replay: str | None = None
     read: TableFormat | None = None
     columns: dict[str, str] = Field(default_factory=dict)
+    commands: bool | None = None
+    drive: Names = Field(default_factory=list)
     signals: Names = Field(default_factory=list)
     noise: dict[str, Amount] = Field(default_factory=dict)
     weights: dict[str, Weight] = Field(default_factory=dict)
@@ -82,6 +85,7 @@ class Calibration(Options):
     mcmc: int = Field(default=0, ge=0, le=100_000)
     leave_one_out: bool = False
     level: float = Field(default=0.95, ge=0.5, le=0.999)
+    max_misfit: float = Field(default=10.0, gt=1)
 
     @model_validator(mode="after")
     def _is_whole(self) -> "Calibration":

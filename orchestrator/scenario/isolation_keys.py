@@ -66,7 +66,7 @@ class Candidate(Options):
         return self
 
 
-class Sensor(Options):
+class SensorKeys(Options):
     """The bands about a signal's nominal value. `upper` and `lower` win over `margin`."""
 
     margin: Amount | None = None
@@ -77,7 +77,7 @@ class Sensor(Options):
     kind: Literal["real", "spare", "virtual"] = "real"
 
     @model_validator(mode="after")
-    def _has_bands(self) -> "Sensor":
+    def _has_bands(self) -> "SensorKeys":
         if self.margin is None and None in (self.upper, self.lower):
             raise ValueError("a sensor needs 'margin', or 'upper' and 'lower'")
         return self
@@ -86,7 +86,7 @@ class Sensor(Options):
 class Isolation(Options):
     """How a log is compared with the scenario."""
 
-    sensors: dict[str, Sensor] = Field(default_factory=dict)
+    sensors: dict[str, SensorKeys] = Field(default_factory=dict)
     persistence: Annotated[Seconds, Field(ge=0)] = 0.0
     window: Annotated[Seconds, Field(gt=0)] | None = None
     sizes: int = Field(default=3, ge=2, le=100)

@@ -27,7 +27,10 @@ class Listing:
 
 @dataclass(frozen=True)
 class Findings:
-    """`sentences` has the headline first. Only the report shows `details`, and shows the headline red if `bad`."""
+    """`sentences` has the headline first. Only the report shows `details`.
+
+    The headline is red if `bad` or there are errors, and else amber if `caution` or there are warnings.
+    """
 
     sentences: Sequence[str]
     listings: Sequence[Listing]
@@ -35,6 +38,7 @@ class Findings:
     errors: Sequence[str] = ()
     details: Sequence[Listing] = ()
     bad: bool = False
+    caution: bool = False
 
 
 def number(value: float | None, digits: int = 3) -> str:

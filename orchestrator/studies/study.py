@@ -23,9 +23,9 @@ Source: TypeAlias = Scenario | str | Path | Mapping[str, Any]
 
 FORMAT = 1
 PARAMETERS, TRIALS, SAMPLES, FORECAST = "parameters.toml", "trials.csv", "samples.csv", "forecast.csv"
-RUNS, JOURNAL, SIGNALS = "runs.parquet", "journal.jsonl", "signals"
+RUNS, JOURNAL, SIGNALS, COMPARISON = "runs.parquet", "journal.jsonl", "signals", "comparison.csv"
 # What any study may have left in a folder, besides the files of a run.
-_FILES = (PARAMETERS, TRIALS, SAMPLES, FORECAST, RUNS, JOURNAL, f"{SIGNALS}/run-*.parquet")
+_FILES = (PARAMETERS, TRIALS, SAMPLES, FORECAST, COMPARISON, RUNS, JOURNAL, f"{SIGNALS}/run-*.parquet")
 
 
 class Settings(NamedTuple):

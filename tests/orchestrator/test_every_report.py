@@ -23,6 +23,7 @@ COMMANDS = {
     "campaign": ("campaign", *STUDY),
     "isolation": ("isolate", *STUDY, "--log", "log.csv"),
     "library": ("isolate", *STUDY),
+    "comparison": ("compare", "case.toml"),
     "calibration": ("calibrate", *STUDY),
     "forecast": ("forecast", *STUDY, "--log", "log.csv", "--until", "120", "--draws", "10"),
 }
@@ -139,7 +140,7 @@ def test_the_browser_would_notice(browser, tmp_path):
     assert obeyed(look_at(browser, page).texts) == ["bold"]
 
 
-@pytest.mark.parametrize("kind", ["isolation", "calibration", "forecast"])
+@pytest.mark.parametrize("kind", ["isolation", "comparison", "calibration", "forecast"])
 def test_a_spike_in_a_long_log_is_drawn(kind, folder):
     figures = figures_in(folder / kind / "report.html")
     dots = [trace for figure in figures for trace in figure["data"] if trace.get("mode") == "markers"]
@@ -149,7 +150,14 @@ def test_a_spike_in_a_long_log_is_drawn(kind, folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["run/signals.csv", "calibration/trials.csv", "forecast/trials.csv", "forecast/forecast.csv"]
+    "name",
+    [
+        "run/signals.csv",
+        "comparison/comparison.csv",
+        "calibration/trials.csv",
+        "forecast/trials.csv",
+        "forecast/forecast.csv",
+    ],
 )
 def test_no_cell_of_a_csv_is_a_formula(name, folder):
     with (folder / name).open(encoding="utf-8", newline="") as file:

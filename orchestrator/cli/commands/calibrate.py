@@ -1,6 +1,5 @@
 """`coldflow calibrate`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,13 +9,15 @@ from coldflow.orchestrator.cli import arguments, fitting
 
 def command(
     scenario: arguments.ScenarioName,
-    further_logs: Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)] = None,
-    logs: Annotated[
-        list[Path] | None, typer.Option("--log", metavar="FILE...", help="By default those in the scenario.")
-    ] = None,
+    further_logs: fitting.FurtherLogs = None,
+    logs: fitting.Logs = None,
     parameters: fitting.Parameters = None,
     signals: fitting.Signals = None,
     noise: fitting.Noise = None,
+    columns: fitting.Columns = None,
+    read: arguments.ReadSettings = None,
+    commands: fitting.Commands = None,
+    drive: fitting.Drive = None,
     prior: fitting.Prior = None,
     screen: Annotated[
         int | None, typer.Option(metavar="N", help="First drop what has no effect, on N Morris trajectories.")
@@ -42,6 +43,7 @@ def command(
     from coldflow.orchestrator.studies.calibration.wording import findings
 
     keys = fitting.calibration_keys(parameters, noise, prior, signals=signals, search=search, mcmc=mcmc)
+    keys |= fitting.log_keys(columns, read) | fitting.given(commands=commands, drive=drive)
     keys |= fitting.given(
         screen=screen, budget=budget, restarts=restarts, leave_one_out=leave_one_out or None
     )

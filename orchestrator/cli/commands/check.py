@@ -25,9 +25,9 @@ def _check_isolation(scenario: "Scenario") -> list[str]:
 
 
 def _check_calibration(scenario: "Scenario") -> list[str]:
-    from coldflow.orchestrator.studies.calibration.cases import Setup
+    from coldflow.orchestrator.studies.calibration.setup import CalibrationSetup
 
-    return Setup(scenario, None, draft=True).notes
+    return CalibrationSetup(scenario, None, draft=True).notes
 
 
 _STUDIES = {

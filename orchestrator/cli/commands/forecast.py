@@ -29,6 +29,10 @@ def command(
     parameters: fitting.Parameters = None,
     signals: fitting.Signals = None,
     noise: fitting.Noise = None,
+    columns: fitting.Columns = None,
+    read: arguments.ReadSettings = None,
+    commands: fitting.Commands = None,
+    drive: fitting.Drive = None,
     prior: fitting.Prior = None,
     search: fitting.Searches = None,
     mcmc: fitting.Steps = None,
@@ -46,6 +50,7 @@ def command(
     from coldflow.orchestrator.studies.forecast.wording import findings
 
     keys = fitting.calibration_keys(parameters, noise, prior, signals=signals, search=search, mcmc=mcmc)
+    keys |= fitting.log_keys(columns, read) | fitting.given(commands=commands, drive=drive)
     keys |= fitting.given(until=until, show=show, draws=draws, flavour=flavour)
     keys["schedule"] = fitting.only("--schedule", schedule)
     keys["limits"] = fitting.by_name("--limit", limits, "NAME=VALUE, such as 'pressure=20 bar'")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from coldflow.orchestrator.cli import arguments
+from coldflow.orchestrator.cli import arguments, fitting
 from coldflow.orchestrator.cli.supervision import carry_out
 
 
@@ -22,6 +22,8 @@ def command(
             metavar="FILE", help="A log of the same run with no fault, to measure the model's error."
         ),
     ] = None,
+    columns: fitting.Columns = None,
+    read: arguments.ReadSettings = None,
     out: arguments.Out = None,
     method: Annotated[
         str | None, typer.Option(metavar="local|direct|mcmc", help="How candidates are fitted.")
@@ -41,7 +43,8 @@ def command(
     for option, given in (("--log", log), ("--healthy", healthy)):
         if given and len(given) > 1:
             raise InputError(f"{option} takes one file here; give a run with no fault as --healthy")
-    loaded = arguments.load_scenario(scenario, assignments)
+    keys = {f"isolation.{key}": value for key, value in fitting.log_keys(columns, read).items()}
+    loaded = arguments.load_scenario(scenario, assignments, **keys)
     study = functools.partial(
         isolate, loaded, log[0] if log else None, healthy=healthy[0] if healthy else None, method=method
     )

@@ -17,9 +17,10 @@ from coldflow.orchestrator.inference.unknowns import Unknown, covariance_in_cube
 from coldflow.orchestrator.scenario.calibration_keys import SignalError
 from coldflow.orchestrator.studies.calibration import model_error, roughness
 from coldflow.orchestrator.studies.calibration.between_runs import covariance_between_runs, early_fits
-from coldflow.orchestrator.studies.calibration.cases import LogCase, ModelForm, Setup
 from coldflow.orchestrator.studies.calibration.objective import FitObjective, RunCache
 from coldflow.orchestrator.studies.calibration.polish import coarse_fit, polish
+from coldflow.orchestrator.studies.calibration.setup import CalibrationSetup, ModelForm
+from coldflow.orchestrator.studies.comparison.cases import LogCase
 
 _TRIALS_A_PARAMETER = 40
 _STARTS_TRIED = 20
@@ -34,7 +35,7 @@ class Fit:
     point: Array
     linear: Linearised
 
-    def __init__(self, setup: Setup, form: ModelForm, runner: RunCache) -> None:
+    def __init__(self, setup: CalibrationSetup, form: ModelForm, runner: RunCache) -> None:
         self.form, self.keys, self._runner, self._study = form, setup.keys, runner, runner.study
         self._prior, self._seed = setup.prior, setup.scenario.spec.seed % 2**32
         self.fitted = [case for case in form.cases if case.fitted]
@@ -256,7 +257,7 @@ class Fit:
         return np.array([every.min(axis=0), every.max(axis=0)])
 
     def draw(self, count: int) -> Array:
-        """Array of the posterior."""
+        """Points of the posterior."""
         random = np.random.default_rng(self._seed)
         if self.chain:
             return random.choice(self.chain.samples, count, replace=count > len(self.chain.samples))

@@ -13,7 +13,7 @@ from coldflow.orchestrator.inference.least_squares import sum_of_squares
 from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.inference.unknowns import Unknown, covariance_in_cube, overrides, starts
 from coldflow.orchestrator.scenario.parameter_file import ParameterFile
-from coldflow.orchestrator.studies.calibration.cases import LogCase
+from coldflow.orchestrator.studies.comparison.cases import LogCase
 from coldflow.orchestrator.studies.study import Study
 from coldflow.orchestrator.studies.workers.jobs import Job
 

@@ -64,9 +64,7 @@ def calibration_report(summary: dict[str, Any], fit: Fit, trials: pd.DataFrame) 
             "before the fit": fit.before[case.name],
             "fit to the other logs": left_out,
         }
-        figures += sensor_figures(
-            case, curves, summary, f"{case.name}, {'fitted' if case.fitted else 'predicted'}: "
-        )
+        figures += sensor_figures(case, curves, f"{case.name}, {'fitted' if case.fitted else 'predicted'}: ")
     shown, legend = worst_first(figures)
     return render(
         summary, wording.findings(summary), [*shown, *fit_figures(summary, trials, fit.form.name)], legend

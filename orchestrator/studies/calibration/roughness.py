@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from coldflow.orchestrator.inference.least_squares import sum_of_squares
 from coldflow.orchestrator.inference.measurements import SIGMA_PER_MEDIAN, Array
-from coldflow.orchestrator.studies.calibration.cases import LogCase
 from coldflow.orchestrator.studies.calibration.objective import FitObjective
+from coldflow.orchestrator.studies.comparison.cases import LogCase
 
 _PAIRS = 3
 _SMOOTH = 0.1

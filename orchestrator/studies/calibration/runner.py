@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,15 @@ import pandas as pd
 
 from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.inference import searches
-from coldflow.orchestrator.results.display import describe_display
 from coldflow.orchestrator.running import Progress
 from coldflow.orchestrator.scenario.parameter_file import ParameterFile
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.studies.calibration import summary
-from coldflow.orchestrator.studies.calibration.cases import Setup, with_logs
 from coldflow.orchestrator.studies.calibration.fitting import Fit, probabilities
 from coldflow.orchestrator.studies.calibration.objective import RunCache
 from coldflow.orchestrator.studies.calibration.report import calibration_report
+from coldflow.orchestrator.studies.calibration.setup import CalibrationSetup
+from coldflow.orchestrator.studies.comparison.cases import display_of, with_keys_and_logs
 from coldflow.orchestrator.studies.study import (
     PARAMETERS,
     SAMPLES,
@@ -28,7 +28,6 @@ from coldflow.orchestrator.studies.study import (
     Source,
     Study,
     as_csv,
-    loaded,
 )
 from coldflow.orchestrator.studies.workers.jobs import WorkersLost
 
@@ -43,21 +42,20 @@ class CalibrationResult:
     folder: Path | None
 
     @property
+    def passed(self) -> bool:
+        """False if the fit misses a log by far more than the noise."""
+        return bool(self.summary["passed"])
+
+    @property
     def values(self) -> dict[str, float]:
         """Each fitted parameter's value, by name."""
         return {name: each["value"] for name, each in self.summary["parameters"].items()}
 
 
-def with_keys_and_logs(scenario: Source, logs: Sequence[str | Path], keys: Mapping[str, Any]) -> Scenario:
-    """The scenario with `keys` of `[calibration]` replaced, and with `logs` if there are any."""
-    changed = loaded(scenario).with_overrides({f"calibration.{key}": value for key, value in keys.items()})
-    return with_logs(changed, logs)
-
-
 class FittingStudy(Study):
     """The fits of every form, for a calibration or a forecast."""
 
-    def __init__(self, kind: str, setup: Setup, settings: Settings) -> None:
+    def __init__(self, kind: str, setup: CalibrationSetup, settings: Settings) -> None:
         keys = setup.keys
         searches.require_libraries(keys.search, bool(keys.screen))
         super().__init__(kind, setup.scenario, setup.scenario.with_overrides({"calibration": None}), settings)
@@ -106,8 +104,7 @@ class FittingStudy(Study):
             self.head() | summary.describe_runs(self) | summary.describe_fit(chosen),
             chosen.form.cases,
         )
-        shown = [*found["parameters"], *(signal for case in cases for signal in case.log.signals), *forecast]
-        found["display"] = describe_display((case.plan for case in cases), shown)
+        found["display"] = display_of(cases, [*found["parameters"], *forecast])
         found["forms"] = (
             summary.describe_forms(self.fits, probabilities(self.fits)) if self.setup.keys.forms else []
         )
@@ -157,8 +154,9 @@ def calibrate(
     `keys` replace those of the scenario's `[calibration]`, such as `parameters=["tag:valve"]`.
     `workers` is 0 for this process, a number of local Dask workers, or None for one a core.
     Bad input raises `InputError`. A trial run that fails is counted, and raises nothing.
+    Nor does a fit that fails: see the result's `passed`.
     """
-    setup = Setup(with_keys_and_logs(scenario, [log] if isinstance(log, str | Path) else log, keys), flavour)
+    setup = CalibrationSetup(with_keys_and_logs(scenario, log, keys), flavour)
     settings = Settings(out, workers, scheduler, flavour, overwrite, report, progress, announce)
     study = FittingStudy("calibration", setup, settings)
     with study.fitted() as fit:

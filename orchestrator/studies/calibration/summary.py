@@ -8,15 +8,19 @@ import numpy as np
 from scipy import stats
 
 from coldflow.orchestrator.inference.measurements import Array, rms
+from coldflow.orchestrator.inference.mismatch import POOR_MISFIT, Prediction, likely_causes
 from coldflow.orchestrator.inference.unknowns import overrides
 from coldflow.orchestrator.scenario.parameter_file import Fitted, ParameterFile
-from coldflow.orchestrator.studies.calibration.cases import LogCase
 from coldflow.orchestrator.studies.calibration.fitting import Fit
+from coldflow.orchestrator.studies.comparison.cases import LogCase, describe_trace
+from coldflow.orchestrator.studies.findings import number
 from coldflow.orchestrator.studies.study import Study
 
 _CAUSES_KEPT = 5
 _AT_BOUND = 1e-3
-POOR_MISFIT = 2.0
+# A quiet transducer resolves far more than a model gives. So where its noise was only estimated, and no slip
+# explains the error, an error below this share of the signal's range fails no fit. Assumed.
+_USEFUL_SHARE = 0.05
 
 
 def _errors(case: LogCase, simulated: Array | None) -> dict[str, Any] | None:
@@ -34,16 +38,8 @@ def _log(fit: Fit, case: LogCase) -> dict[str, Any]:
     entry = {
         "file": case.log.name,
         "role": "fitted" if case.fitted else "predicted",
-        "signals": {
-            each.signal: {
-                "column": each.column,
-                "unit": each.unit,
-                "samples": len(each.times),
-                "noise": each.noise,
-                "noise_is": "given" if each.noise_is_given else "estimated",
-            }
-            for each in case.log.traces
-        },
+        "signals": {each.signal: describe_trace(each) for each in case.log.traces},
+        "commands": {pin.name: column for pin, column in case.commands.items()},
         "before": _errors(case, fit.before[case.name]),
         "after": _errors(case, fit.after[case.name]),
     }
@@ -128,11 +124,40 @@ def _fitted_misfit(fit: Fit) -> float:
     )
 
 
+def _verdict(fit: Fit) -> dict[str, Any]:
+    """Whether the fit failed, and what is likely wrong with it."""
+    compared, rows = [], fit.objective.trace_rows()
+    for case in fit.fitted:
+        curves = [
+            case.log.split(each) for each in (fit.after[case.name], fit.before[case.name]) if each is not None
+        ]
+        scales = case.log.split(fit.objective.scales[case.name])
+        for trace in case.log.traces:
+            own = [Prediction(each[trace.signal]) for each in curves]
+            jacobian = fit.linear.jacobian[next(rows)[0]] / scales[trace.signal][:, None]
+            compared.append((trace, [*own, Prediction(own[0].values, jacobian)]))
+    causes, failing = likely_causes(compared), []
+    for trace, (after, *_) in compared:
+        error = rms(after.values - trace.values)
+        is_useful = not (trace.noise_is_given or trace in causes) and error < _USEFUL_SHARE * np.ptp(
+            trace.values
+        )
+        if error > fit.keys.max_misfit * trace.noise and not is_useful:
+            failing.append((error / trace.noise, trace.signal))
+    misfit, signal = max(failing, default=(0.0, ""))
+    failure = f"the fit misses {signal} by {number(misfit)} times the noise; max_misfit allows {fit.keys.max_misfit:g}"
+    return {
+        "passed": not failing,
+        "failure": failure if failing else None,
+        "likely_causes": list(dict.fromkeys(causes.values())),
+    }
+
+
 def describe_fit(fit: Fit) -> dict[str, Any]:
     """The keys of the summary that are about the chosen form."""
     logs = {case.name: _log(fit, case) for case in fit.form.cases}
     chain, kept = fit.chain, {each.name for each in fit.objective.unknowns}
-    return {
+    return _verdict(fit) | {
         "level": fit.keys.level,
         "intervals": "mcmc" if chain else "linearised",
         "parameters": _parameters(fit),

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from coldflow.orchestrator.inference.measurements import difference_label
 from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.studies.findings import Findings, Listing, number, percent, with_intervals
 
@@ -41,7 +42,7 @@ def _listings(summary: dict[str, Any]) -> list[Listing]:
     interval = f"{level} interval ({summary['intervals']})"
     return [
         Listing(
-            "ModelForm forms, with rms error over noise",
+            "Model forms, with rms error over noise",
             ["form", "probability", "parameters", "fitted", "left out"],
             forms,
         ),
@@ -72,7 +73,7 @@ def _details(summary: dict[str, Any]) -> list[Listing]:
             size(signal, log[key]["rms"][signal]) if log.get(key) else ""
             for key in ("before", "after", "left_out")
         ]
-        + [shown[signal].label]
+        + [difference_label(shown[signal])]
         for name, log in summary["logs"].items()
         for signal, each in log["signals"].items()
     ]
@@ -83,7 +84,7 @@ def _details(summary: dict[str, Any]) -> list[Listing]:
             str(each["runs"]),
             percent(each["timing"]),
             size(signal, each["level"]),
-            shown[signal].label,
+            difference_label(shown[signal]),
         ]
         for signal, each in summary["model_error"].items()
         if signal in shown
@@ -120,4 +121,11 @@ def findings(summary: dict[str, Any]) -> Findings:
     listings, details = (
         [each.trimmed() for each in some] for some in (_listings(summary), _details(summary))
     )
-    return Findings(sentences, listings, summary["warnings"] + failures, details=details)
+    causes = [f"Likely cause: {text}." for text in summary["likely_causes"]]
+    if summary["passed"]:
+        return Findings([*sentences, *causes], listings, summary["warnings"] + failures, details=details)
+    first, *others = causes or [
+        "No unit or time offset explains it, so check which column is which, the commands, the bounds and the model."
+    ]
+    sentences = [f"The fit failed. {first}", *others, *sentences]
+    return Findings(sentences, listings, summary["warnings"] + failures, [summary["failure"]], details)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
+from coldflow.components.core import units
 from coldflow.components.core.cache import digest
 from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.scenario import paths
@@ -123,7 +124,8 @@ class Design:
                 point, index = divmod(point, len(variation.grid))
                 value = variation.grid[index]
             else:
-                value = quantile(variation, self._share(path, run))
+                with units.gauge_against(self.scenario.ambient_pressure):
+                    value = quantile(variation, self._share(path, run))
             cells[path] = _cell(value, self.columns[path])
             given = f"{value!r} {variation.unit}" if variation.unit else value
             overrides |= dict.fromkeys((path, *variation.also), given)

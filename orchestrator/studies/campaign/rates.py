@@ -168,7 +168,7 @@ class _RedlineTally:
 def sum_up(
     rows: Iterable[Row], monitors: Mapping[str, bool], numbers: Iterable[str], redlines: Iterable[str] = ()
 ) -> dict[str, Any]:
-    """The counts and rates of `summary.json`. `numbers` names the columns whose statistics is wanted."""
+    """The counts and rates of `summary.json`. `numbers` names the columns whose statistics are wanted."""
     tallies = {block: _Monitor(block, locates) for block, locates in monitors.items()}
     trips = {name: _RedlineTally(name) for name in redlines}
     columns = {name: RunningStatistics() for name in numbers}

@@ -16,6 +16,7 @@ from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.inference.commands import take_over
 from coldflow.orchestrator.inference.matching import stands_for
 from coldflow.orchestrator.inference.measurements import Array, Measurements, interpolated, recorded
+from coldflow.orchestrator.inference.mismatch import POOR_MISFIT
 from coldflow.orchestrator.inference.trial_runs import lean_overrides
 from coldflow.orchestrator.inference.unknowns import overrides
 from coldflow.orchestrator.master.plan import Plan
@@ -24,11 +25,11 @@ from coldflow.orchestrator.running import Progress, run
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.parameter_file import Fitted, ParameterFile
 from coldflow.orchestrator.scenario.scenario import Scenario
-from coldflow.orchestrator.studies.calibration.cases import LogCase, Setup, grid
 from coldflow.orchestrator.studies.calibration.fitting import Fit
 from coldflow.orchestrator.studies.calibration.report import fit_figures
-from coldflow.orchestrator.studies.calibration.runner import FittingStudy, with_keys_and_logs
-from coldflow.orchestrator.studies.calibration.summary import POOR_MISFIT
+from coldflow.orchestrator.studies.calibration.runner import FittingStudy
+from coldflow.orchestrator.studies.calibration.setup import CalibrationSetup
+from coldflow.orchestrator.studies.comparison.cases import LogCase, grid, with_keys_and_logs
 from coldflow.orchestrator.studies.forecast import bands
 from coldflow.orchestrator.studies.forecast.crossings import Limits, read_limits
 from coldflow.orchestrator.studies.forecast.report import forecast_report
@@ -49,6 +50,11 @@ class ForecastResult:
     summary: dict[str, Any]
     bands: pd.DataFrame
     folder: Path | None
+
+    @property
+    def passed(self) -> bool:
+        """False if the fit misses the log so far by far more than the noise."""
+        return bool(self.summary["passed"])
 
 
 def _shown(plan: Plan, log: Measurements, show: Sequence[str]) -> dict[str, str]:
@@ -187,7 +193,7 @@ def forecast(
         cut = math.inf if until is None else units.magnitude(until, "s")
     except InputError as error:
         raise InputError(f"until: {error}") from error
-    setup = Setup(_with_one_log(scenario, log, keys), flavour, cut)
+    setup = CalibrationSetup(_with_one_log(scenario, log, keys), flavour, cut)
     setup.prior = setup.prior and _for_one_run(setup.prior)
     (whole,), first = setup.whole_logs.values(), setup.forms[0].cases[0]
     now = float(first.log.times.max()) if until is None else cut
@@ -202,7 +208,8 @@ def forecast(
         (case,) = form.cases
         changes, notes = take_over(schedule, case.plan, now) if schedule else ({}, [])
         shown[form] = _shown(case.plan, whole, asked)
-        watched[form] = read_limits(limits or {}, shown[form])
+        with units.gauge_against(setup.scenario.ambient_pressure):
+            watched[form] = read_limits(limits or {}, shown[form])
         jobs[form] = _job_to_end(case, list(shown[form]), changes)
         setup.notes += notes
         if draws * (len(shown[form]) * len(grid(case.plan)) + len(case.log.times)) > _MOST_NUMBERS:

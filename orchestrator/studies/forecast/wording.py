@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from coldflow.orchestrator.inference.measurements import difference_label
 from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.studies.calibration import wording as calibration
 from coldflow.orchestrator.studies.findings import (
@@ -85,7 +86,15 @@ def _listings(summary: dict[str, Any], level: str) -> list[Listing]:
             times.append([name, f"{value} {shown.label}".rstrip(), kind, *_when(crossing, summary["to"])])
         if rest := each["rest"]:
             sizes = (number(shown.scale * rest[key]) for key in ("rms", "width"))
-            scores.append([name, str(rest["samples"]), f"{100 * rest['in_band']:.0f} %", *sizes, shown.label])
+            scores.append(
+                [
+                    name,
+                    str(rest["samples"]),
+                    f"{100 * rest['in_band']:.0f} %",
+                    *sizes,
+                    difference_label(shown),
+                ]
+            )
     return [
         Listing(
             f"Forecast from {summary['from']:g} s, with {level} bands",
@@ -108,11 +117,12 @@ def _listings(summary: dict[str, Any], level: str) -> list[Listing]:
 
 
 def findings(summary: dict[str, Any]) -> Findings:
-    """The outlook first, and then the fit that it rests on."""
+    """The outlook first, unless the fit that it rests on has failed."""
     fit = calibration.findings(summary)
     sentences = [_outlook(summary, *each) for each in _ranked(summary)[:_MOST_HEADLINES]]
     readings, share = held(summary["forecast"])
     if readings:
         sentences.append(f"The bands hold {100 * share:.0f} % of the log's {readings:,} later readings.")
     listings = [each.trimmed() for each in _listings(summary, percent(summary["level"]))]
-    return replace(fit, sentences=[*sentences, *fit.sentences], listings=[*listings, *fit.listings])
+    sentences = [*sentences, *fit.sentences] if summary["passed"] else [*fit.sentences, *sentences]
+    return replace(fit, sentences=sentences, listings=[*listings, *fit.listings])

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from coldflow.components.monitors.margin_monitor.rule import band_side, band_widths, has_persisted
 from coldflow.orchestrator.inference.measurements import Array
-from coldflow.orchestrator.results.display import Display
 
 SIDES = ("high", "low")
 
@@ -19,7 +18,6 @@ class SensorBands:
 
     name: str
     unit: str
-    display: Display
     kind: str
     upper: float
     lower: float

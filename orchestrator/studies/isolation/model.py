@@ -11,10 +11,10 @@ from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.inference.trial_runs import noise_switches
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin
-from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.scenario import paths, patterns
 from coldflow.orchestrator.scenario.isolation_keys import Candidate
 from coldflow.orchestrator.scenario.scenario import Scenario
+from coldflow.orchestrator.scenario.schema import REDLINES
 from coldflow.orchestrator.studies.isolation.margins import SensorBands
 
 # Not the scenario's, or a block's own noise would be known to the diagnoser.
@@ -92,15 +92,22 @@ class NominalModel:
                 raise given.error(("isolation", "known_faults"), cause)
         try:
             changed = given.with_overrides(self.keys.set)
-            changed = given.with_overrides(noise_switches(Plan(changed)) | self.keys.set)
+            changed = given.with_overrides(noise_switches(plan := Plan(changed)) | self.keys.set)
         except InputError as error:
             Plan(given)
             raise given.error(("isolation", "set"), str(error).rpartition(", --set ")[2]) from error
         master = {key: value for key, value in changed.data.get("master", {}).items() if key != "checkpoint"}
         # Adaptive steps land on the recording times, so there those must stay.
         interval = changed.spec.record.interval if changed.spec.master.tolerance else None
+        # A redline matters only if it starts something, such as an abort sequence.
+        read = [link.source for link in plan.wiring.connections.values()]
+        read += [pin for channel in plan.channels if channel.name in known for pin in channel.reads]
+        kept = ["ambient_pressure", "report_units"] + [REDLINES] * any(
+            pin.block.name == REDLINES for pin in read
+        )
         return copy.deepcopy(
-            {
+            {key: changed.data[key] for key in kept if key in changed.data}
+            | {
                 "seed": _SEED,
                 "master": master,
                 "record": {"interval": interval} if interval else {},
@@ -141,9 +148,8 @@ class NominalModel:
             return number
 
         noise = None if spec.noise is None else width(spec.noise)
-        shown = Display.converting(pin.signal, pin.signal.display_unit or unit)
         return SensorBands(
-            pin.name, unit, shown, spec.kind, width(spec.upper), width(spec.lower), spec.relative, noise
+            pin.name, unit, spec.kind, width(spec.upper), width(spec.lower), spec.relative, noise
         )
 
     def _hypothesis(self, name: str, spec: Candidate, plan: Plan) -> Hypothesis:
@@ -160,18 +166,16 @@ class NominalModel:
         own = pins[0].signal.unit if pins else ""
         implied = {"gain": "", "dropout": "", "delay": "s", "drift": own and f"{own}/s"}.get(spec.kind, own)
         onsets = (max(first, self.start), min(last, self.stop))
-        return Hypothesis(name, spec, spec.sizes, onsets, spec.unit or ("" if implied == "1" else implied))
+        with self.given.at("library", name, "value"):
+            return Hypothesis(
+                name, spec, spec.sizes, onsets, spec.unit or ("" if implied == "1" else implied)
+            )
 
 
 def _upstream(plan: Plan) -> set[str]:
     """The blocks that the sensors and the faults need, and the tables, which may set the run's times."""
-    pins = list(plan.recorded)
-    for channel in plan.channels:
-        operands = (
-            channel.value.pin,
-            *(pin for test in channel.tests for pin in (test.left, test.right.pin)),
-        )
-        pins += [channel.pin, *(pin for pin in operands if pin)]
+    pins = [*plan.recorded, *(redline.pin for redline in plan.redlines)]
+    pins += [pin for channel in plan.channels for pin in (channel.pin, *channel.reads)]
     needed = {pin.block.name for pin in pins} | {
         name for name, each in plan.blocks.items() if not each.driver
     }

@@ -17,8 +17,10 @@ _FIT_COLOURS = (RED, "#b26a00", "#6a4c93")
 def _sensor_figure(diagnosis: Diagnosis, log: SensorLog, index: int) -> Figure:
     sensor, simulator = diagnosis.model.sensors[index], diagnosis.simulator
 
+    shown = log.traces[sensor.name].display
+
     def series(name: str, values: Array, **style: Any) -> dict[str, Any]:
-        return line(simulator.times[: len(values)], sensor.display(values), name, **style)
+        return line(simulator.times[: len(values)], shown(values), name, **style)
 
     nominal = simulator.nominal[:, index]
     upper, lower = sensor.bands(nominal) + simulator.slack[:, index]
@@ -38,7 +40,7 @@ def _sensor_figure(diagnosis: Diagnosis, log: SensorLog, index: int) -> Figure:
             series(name, diagnosis.fits[name].simulated[:, index], line={"width": 1.3, "color": colour})
         )
     shapes = [upright(diagnosis.detected)] if np.isfinite(diagnosis.detected) else []
-    return over_time(sensor.name, sensor.display.label, data, shapes=shapes)
+    return over_time(sensor.name, shown.label, data, shapes=shapes)
 
 
 def _matrix_figure(summary: dict[str, Any]) -> Figure:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from coldflow.orchestrator.inference.matching import match_log
+from coldflow.orchestrator.inference.matching import match_log, open_log
 from coldflow.orchestrator.inference.measurements import Array, Trace
-from coldflow.orchestrator.logs import read_table
+from coldflow.orchestrator.logs import Table
 from coldflow.orchestrator.studies.isolation.margins import SensorBands
 from coldflow.orchestrator.studies.isolation.model import NominalModel
 
@@ -38,9 +38,8 @@ def assumed_noise(sensors: Sequence[SensorBands]) -> Array:
     return np.array([each.noise or min(each.upper, each.lower) / _SIGMAS_IN_A_MARGIN for each in sensors])
 
 
-def _columns_as_read(path: Path, model: NominalModel, sensors: Sequence[str]) -> dict[str, str]:
+def _columns_as_read(table: Table, model: NominalModel, sensors: Sequence[str]) -> dict[str, str]:
     """In a run's `signals.csv`, an output is the hidden truth, and its reading is on a monitor's input."""
-    table = read_table(path, model.keys.read)
     found: dict[str, str] = {}
     for reader, source in model.readers.items():
         if source in sensors and (column := table.find(reader)):
@@ -69,13 +68,13 @@ def _are_stray(trace: Trace, margin: float, persistence: float) -> NDArray[np.bo
 def read_sensor_log(path: str | Path, model: NominalModel) -> SensorLog:
     """The log's columns for the real sensors."""
     real = {sensor.name: sensor for sensor in model.sensors if sensor.kind == "real"}
+    file = open_log(path, model.keys.read, model.given.ambient_pressure)
     log = match_log(
-        path,
+        file,
         model.plan,
         signals=list(real),
         noise={name: sensor.noise for name, sensor in real.items() if sensor.noise},
-        columns=_columns_as_read(Path(path), model, list(real)) | model.keys.columns,
-        read=model.keys.read,
+        columns=_columns_as_read(file.table, model, list(real)) | model.keys.columns,
     )
     times, names = np.unique(log.times), [sensor.name for sensor in model.sensors]
     values, noise = np.full((len(times), len(names)), np.nan), assumed_noise(model.sensors)

@@ -10,7 +10,7 @@ from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.live.serving.panel import add_panel
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.scenario.scenario import load
-from coldflow.orchestrator.studies.calibration.cases import Setup
+from coldflow.orchestrator.studies.calibration.setup import CalibrationSetup
 from coldflow.orchestrator.studies.campaign import checking, draws
 from coldflow.orchestrator.studies.isolation.model import NominalModel
 from tests.fuzz.targets import Reader
@@ -118,7 +118,7 @@ def check(source):
     if "library" in scenario.data:
         NominalModel(scenario)
     if "calibration" in scenario.data:
-        Setup(scenario, None)
+        CalibrationSetup(scenario, None)
     if "serve" in scenario.data:
         Plan(add_panel(scenario, None).scenario)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from coldflow.orchestrator.blocks.block import BlockError
 from coldflow.orchestrator.inference.commands import take_over
-from coldflow.orchestrator.inference.matching import match_log
+from coldflow.orchestrator.inference.matching import match_log, open_log
 from coldflow.orchestrator.inference.trial_runs import lean_overrides
 from coldflow.orchestrator.logs import TableFormat, read_table
 from coldflow.orchestrator.master.plan import Plan
@@ -83,7 +83,7 @@ def replay(body):
 
 def measured(plan, body):
     Path("log.csv").write_bytes(body)
-    log = match_log("log.csv", plan)
+    log = match_log(open_log("log.csv"), plan)
     lean_overrides(plan, log.times_by_signal)
     assert np.isfinite(log.values).all() and (log.noise > 0).all()
 

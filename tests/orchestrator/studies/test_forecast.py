@@ -13,6 +13,12 @@ from tests.orchestrator.studies.calibration.rigs import NOISE, TIMES, level, tan
 from tests.support.scenes import LAG, write
 
 
+@pytest.fixture
+def log(tmp_path):
+    """It states no unit, so results are shown in the tank's display unit, mm."""
+    return write_log(tmp_path / "run.csv", unit="", y=level(TIMES))
+
+
 def width(result, signal="tank.y"):
     return np.ptp(result.summary["forecast"][signal]["end_interval"])
 
@@ -60,7 +66,8 @@ def test_a_prior_narrows_the_band(tmp_path, log):
 
 
 @pytest.mark.parametrize(
-    ("heading", "rows", "change"), [("u", "0,3\n", 5), ("tank.u [mm]", "2,\n7,3000\n8,\n", 7)]
+    ("heading", "rows", "change"),
+    [("u", "0,3\n", 5), ("plan.u [mm]", "0,3000\n", 5), ("tank.u [mm]", "2,\n7,3000\n8,\n", 7)],
 )
 def test_another_schedule_changes_only_what_is_to_come(tmp_path, log, heading, rows, change):
     (tmp_path / "plan.csv").write_text(f"time,{heading}\n{rows}")

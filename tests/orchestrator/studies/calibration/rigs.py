@@ -24,10 +24,12 @@ def level(times, demand=1.0, time_constant=1.7, gain=1.3):
     return gain * demand * -np.expm1(-times / time_constant)
 
 
-def write_log(path, times=TIMES, seed=0, noise=NOISE, **columns):
+def write_log(path, times=TIMES, seed=0, noise=NOISE, unit="m", **columns):
+    """The tank's level `y` is given `unit`."""
     random = np.random.default_rng(seed)
     noisy = {name: values + random.normal(0, noise, len(times)) for name, values in columns.items()}
-    pd.DataFrame({"time": times} | noisy).to_csv(path, index=False)
+    named = {f"{name} [{unit}]" if unit and name.endswith("y") else name: noisy[name] for name in noisy}
+    pd.DataFrame({"time": times} | named).to_csv(path, index=False)
     return path
 
 

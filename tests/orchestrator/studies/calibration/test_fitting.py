@@ -5,8 +5,8 @@ from scipy import optimize, signal
 
 from coldflow.orchestrator import InputError, calibrate, load, run
 from coldflow.orchestrator.inference.covariance import correlation_length
-from coldflow.orchestrator.studies.calibration import cases
 from coldflow.orchestrator.studies.calibration.wording import findings
+from coldflow.orchestrator.studies.comparison import cases
 from tests.orchestrator.studies.calibration.rigs import (
     NOISE,
     TIMES,
@@ -29,11 +29,11 @@ def widths(result):
 def test_values_and_intervals_are_those_of_scipy_on_the_closed_form(log):
     shares = []
     result = calibrate(tank(noise={"y": NOISE}), log, progress=shares.append)
-    measured = pd.read_csv(log)["y"]
+    measured = pd.read_csv(log)["y [m]"]
     best, covariance = optimize.curve_fit(lambda t, *values: level(t, 1.0, *values), TIMES, measured, [1, 1])
     assert list(result.values.values()) == pytest.approx(best, rel=1e-3)
     assert widths(result) == pytest.approx(2 * 1.96 * np.sqrt(np.diag(covariance)), rel=0.3)
-    assert result.summary["runs"] < 40 and not result.summary["warnings"]
+    assert result.summary["runs"] < 40 and result.passed and not result.summary["warnings"]
     assert shares == sorted(shares) and shares[-1] == 1
     assert run(result.scenario).signals["tank.y"].to_numpy() == pytest.approx(
         level(TIMES, 1, *best), abs=1e-3
@@ -206,9 +206,11 @@ def test_a_scenario_that_never_runs_says_why(tmp_path):
         calibrate(spring({"failure": foreign.ERROR, "fail_at": 1.0}, parameters="spring"), log)
 
 
-def test_a_bound_that_holds_the_fit_back_is_named(log):
+def test_a_bound_that_holds_the_fit_back_is_named(tmp_path):
+    log = write_log(tmp_path / "run.csv", unit="", y=level(TIMES))
     warnings = calibrate(tank(), log, parameters={"gain": [0.5, 1.1], "time_constant": {}}).summary[
         "warnings"
     ]
-    assert "tank.gain ends at its upper bound" in warnings and "the model lacks something" in warnings[-1]
-    assert "on tank.y (the column 'y' gives no unit, so it was read in m)" in warnings[-1]
+    assert "tank.gain ends at its upper bound" in warnings and "the model lacks something" in warnings[-2]
+    assert "on tank.y (the column 'y' gives no unit, so it was read in m)" in warnings[-2]
+    assert "'y' has no known unit, so it is taken to be in m" in warnings[-1]

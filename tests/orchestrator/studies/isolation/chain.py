@@ -38,6 +38,8 @@ def frame(upper=0.0, lower=0.0, seed=0):
     return pd.DataFrame({"time": TIMES, "upper.y": upper + noise[0], "lower.y": lower + noise[1]})
 
 
-def log(folder, table):
-    table.to_csv(folder / "log.csv", index=False)
-    return folder / "log.csv"
+def log(folder, table, unit="m", name="log.csv"):
+    table.rename(columns=lambda own: f"{own} [{unit}]" if unit and own.endswith(".y") else own).to_csv(
+        folder / name, index=False
+    )
+    return folder / name

@@ -5,7 +5,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.studies.isolation.dmatrix import DMatrix
 from coldflow.orchestrator.studies.isolation.margins import SensorBands, outside_bands, trip_times
 from tests.support import start
@@ -60,7 +59,7 @@ def test_a_log_trips_when_the_monitor_fmu_would(samples, persistence):
         monitor.step(time, 1.0)
         first = {side: time for side in ("high", "low") if monitor[f"{side}_signal"]} | first
     sensor, column = (
-        SensorBands("s", "", Display(""), "real", *bands.values(), None),
+        SensorBands("s", "", "real", *bands.values(), None),
         np.array(samples)[:, None],
     )
     beyond = outside_bands([sensor], column, np.full_like(column, 10.0))

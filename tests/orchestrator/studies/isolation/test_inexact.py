@@ -21,8 +21,7 @@ def slow_rise(onset):
 
 @pytest.fixture
 def healthy(tmp_path):
-    frame(lower=surges(0.0), seed=1).to_csv(tmp_path / "healthy.csv", index=False)
-    return tmp_path / "healthy.csv"
+    return log(tmp_path, frame(lower=surges(0.0), seed=1), name="healthy.csv")
 
 
 @pytest.fixture
@@ -99,7 +98,7 @@ def test_logs_too_short_to_show_the_models_error_are_refused(tmp_path, inflow, h
 def test_logs_that_are_mixed_up_are_noticed(coldflow, tmp_path, inflow):
     with pytest.raises(InputError, match="it is the log itself"):
         isolate(scenario(), inflow, healthy=inflow)
-    frame().to_csv(tmp_path / "calm.csv", index=False)
+    log(tmp_path, frame(), name="calm.csv")
     assert "swapped" in isolate(scenario(), tmp_path / "calm.csv", healthy=inflow).summary["warnings"][0]
     status, printed = coldflow("isolate", write(tmp_path, chain.keys()), "--log", inflow, "--log", "calm.csv")
     assert status == 2 and "--log takes one file" in printed

@@ -154,8 +154,9 @@ def test_a_healthy_answer_names_what_it_could_not_see(tmp_path):
 
 
 def test_a_column_in_another_unit_that_it_does_not_give_is_pointed_out(tmp_path):
-    found = isolate(scenario(), log(tmp_path, frame(lower=700 * rise(80)))).summary
-    assert "(the column 'lower.y' gives no unit, so it was read in m)" in found["warnings"][0]
+    found = isolate(scenario(), log(tmp_path, frame(lower=700 * rise(80)), unit="")).summary
+    assert "have no known unit, so they are taken to be in m" in found["warnings"][0]
+    assert "(the column 'lower.y' gives no unit, so it was read in m)" in found["warnings"][1]
 
 
 def test_a_log_with_none_of_the_sensors_says_so(tmp_path):
@@ -257,3 +258,15 @@ def test_progress_only_rises(inflow):
     shares = []
     isolate(scenario(), inflow, progress=shares.append)
     assert len(shares) > 10 and shares == sorted(shares) and shares[-1] == 1
+
+
+def test_a_redline_that_starts_an_abort_is_part_of_the_model():
+    limit = {"redlines.full": {"signal": "upper.y", "max": 0.5}}
+    assert not NominalModel(scenario(limit)).scenario.spec.redlines
+    abort = {"faults.abort": {"on": "lower.u", "kind": "set", "value": 0, "when": "redlines.full > 0"}}
+    assert (
+        "full"
+        in NominalModel(
+            scenario(limit | abort | {"isolation.known_faults": ["abort"]})
+        ).scenario.spec.redlines
+    )
