@@ -118,7 +118,7 @@ def _tags(block: Block) -> dict[str, tuple[str, ...]]:
 def _candidates(plan: Plan) -> Iterator[Unknown]:
     """Every real parameter, start value and unwired input, and the size and start of each fault."""
     spec = plan.scenario.spec
-    for block in plan.blocks.values():
+    for block in (plan.blocks[name] for name in spec.blocks):
         tags, inputs = _tags(block), spec.blocks[block.name].inputs
         for name, signal in block.signals.items():
             start = block.values.get(name, signal.start)
