@@ -1,4 +1,4 @@
-"""Lets signals end a run with its results kept: Ctrl-C, SIGTERM, and an FMU's crash."""
+"""Lets signals end a run with its results kept: Ctrl-C, SIGTERM, SIGHUP, and an FMU's crash."""
 
 import contextlib
 import ctypes
@@ -7,13 +7,45 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 RUN_FAILED = 3
-_STOPS = (signal.SIGINT, signal.SIGTERM)
+# A terminal that is closed sends SIGHUP, often twice. Windows has none.
+_HANG_UP = (signal.SIGHUP,) if hasattr(signal, "SIGHUP") else ()
+_REQUESTS = (signal.SIGINT, signal.SIGTERM)
+STOP_SIGNALS = (*_REQUESTS, *_HANG_UP)
 _GRACE_SECONDS = 2.0
 _LAST_WORDS_SECONDS = 20
+
+
+@contextlib.contextmanager
+def _handled(numbers: Iterable[int], handler: Callable[[int, Any], object]) -> Iterator[None]:
+    """Under `nohup`, SIGHUP stays ignored."""
+    wanted = [own for own in numbers if own not in _HANG_UP or signal.getsignal(own) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, handler) for number in wanted}
+    try:
+        yield
+    finally:
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)
+
+
+def ignore_terminal() -> None:
+    """For a worker process. Ctrl-C and SIGHUP reach it too, but its parent ends the work in good order."""
+    for number in (signal.SIGINT, *_HANG_UP):
+        signal.signal(number, signal.SIG_IGN)
+
+
+def as_ctrl_c() -> contextlib.AbstractContextManager[None]:
+    """Have SIGTERM and SIGHUP raise `KeyboardInterrupt`, so that a study writes what it has."""
+
+    def interrupt(number: int, _: Any) -> None:
+        if number in _HANG_UP:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    return _handled((signal.SIGTERM, *_HANG_UP), interrupt)
 
 
 def _abandon(last_words: Callable[[str], object], cause: str) -> None:
@@ -38,13 +70,8 @@ def deferred(last_words: Callable[[str], object]) -> Iterator[list[str]]:
     def note(number: int, _: Any) -> None:
         received.append("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name)
 
-    previous = {number: signal.signal(number, note) for number in _STOPS}
-    try:
-        with _on_second_signal(last_words), _on_crash(last_words):
-            yield received
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+    with _handled(STOP_SIGNALS, note), _on_second_signal(last_words), _on_crash(last_words):
+        yield received
 
 
 @contextlib.contextmanager
@@ -57,7 +84,7 @@ def _on_second_signal(last_words: Callable[[str], object]) -> Iterator[None]:
     def count() -> None:
         seen = 0
         while number := listening.recv(1):
-            seen += number[0] in _STOPS
+            seen += number[0] in _REQUESTS
             if seen > 1 and not over.wait(_GRACE_SECONDS):
                 _abandon(last_words, "it hung, and was stopped by a second signal")
 

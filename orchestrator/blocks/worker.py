@@ -2,12 +2,12 @@
 
 import os
 import pickle
-import signal
 import sys
 import threading
 import time
 from typing import Any
 
+from coldflow.orchestrator import interruption
 from coldflow.orchestrator.blocks.block import BlockError
 from coldflow.orchestrator.blocks.fmi_driver import FmiDriver
 
@@ -21,7 +21,7 @@ def _leave_with_parent(parent: int) -> None:
 
 def serve() -> None:
     """Answer calls until the pipe closes."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the master ends the run in good order
+    interruption.ignore_terminal()
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # What the FMU prints or reads must stay out of the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from coldflow.orchestrator import interruption
 from coldflow.orchestrator.cli.statuses import RUN_FAILED
-from coldflow.orchestrator.cli.terminal import print_table, progress_bar, sigterm_as_ctrl_c
+from coldflow.orchestrator.cli.terminal import print_table, progress_bar
 
 if TYPE_CHECKING:
     from coldflow.orchestrator.studies.findings import Findings
@@ -50,7 +51,7 @@ def carry_out(
 
     folder = out or new_folder(name)
     try:
-        with sigterm_as_ctrl_c(), progress_bar(name) as progress:
+        with interruption.as_ctrl_c(), progress_bar(name) as progress:
             summary = dict(
                 study(out=folder, progress=progress, announce=lambda text: print(text, flush=True)).summary
             )

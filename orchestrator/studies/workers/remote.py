@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import signal
 import threading
 import time
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import Any
 from distributed.worker import get_worker
 
 from coldflow.components.core.errors import InputError
+from coldflow.orchestrator import interruption
 from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.results.summary import versions
 from coldflow.orchestrator.studies.workers.jobs import Outcome, PackedJob, evaluate
@@ -29,8 +29,8 @@ class Sealed:
 
 
 def dask_setup(worker: Any) -> None:
-    """Dask calls this in a local worker. Ctrl-C reaches every process, and is the client's to handle."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Dask calls this in a local worker."""
+    interruption.ignore_terminal()
 
 
 def hold(sealed: Sealed) -> Sealed:
