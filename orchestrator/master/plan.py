@@ -124,7 +124,13 @@ class Plan:
             if not known or (isinstance(spec.redline, str) and spec.redline not in known):
                 cause = f"there is no such redline. {nearest(str(spec.redline), known)}"
                 raise self.scenario.error(("expect", name, "redline"), cause)
-            return []
+            # That a redline did not trip proves nothing if its signal was held.
+            last = NEVER if spec.before is None else nanoseconds(spec.before)
+            return [
+                ExpectedRange(name, line.pin, None, None, line.first, min(line.last, last), False)
+                for line in self.redlines
+                if (spec.never or spec.redline is False) and spec.redline in (line.name, True, False)
+            ]
         if spec.signal is None:
             known = [*dict.fromkeys(alarm.fault for alarm in alarms.values() if alarm.fault), *alarms]
             if not alarms or (isinstance(spec.alarm, str) and spec.alarm not in known):

@@ -238,15 +238,17 @@ class Simulation:
     def set_quality(self, pin: Pin, quality: int) -> None:
         """Mark a device's signal from this instant on.
 
-        No expectation on it is met unless it is `GOOD`. `STALE` also trips the redlines on it, and on
-        whatever is computed from it.
+        Unless it is `GOOD`, no expectation is met on it, or on whatever is computed from it. `STALE` also
+        trips the redlines on those.
         """
         if self._qualities.get(pin, GOOD) == quality:
             return
         self._qualities[pin], links = quality, self.plan.wiring.connections
+        held = {each for each, own in self._qualities.items() if own != GOOD}
+        computed = self.plan.computed_from(held)
         for expected, row in zip(self.plan.expected_ranges, self._tables["extremes"], strict=True):
-            if pin == (links[expected.pin].source if expected.pin in links else expected.pin):
-                row["held"] = quality != GOOD
+            source = links[expected.pin].source if expected.pin in links else expected.pin
+            row["held"] = source in held or source.block in computed
         stale = {each for each, own in self._qualities.items() if own == STALE}
         computed = self.plan.computed_from(stale)
         for line, row in zip(self._assembly.redlines, self._tables["redlines"], strict=True):

@@ -60,8 +60,6 @@ def _judge_signal(spec: Expectation, expected: ExpectedRange, seen: Extremes) ->
         return False, f"{name} was {lowest}{unit} at {seen.lowest_at:.9g} s, under {shown(expected.low):g}"
     if expected.high is not None and not seen.highest <= expected.high:
         return False, f"{name} was {highest}{unit} at {seen.highest_at:.9g} s, over {shown(expected.high):g}"
-    if seen.held_at is not None:
-        return False, f"{name} had no good reading at {seen.held_at:.9g} s, and a held value proves nothing"
     if seen.lowest == seen.highest:
         return True, f"{name} was {lowest}{unit}"
     return True, f"{name} stayed from {lowest} to {highest}{unit}"
@@ -83,5 +81,12 @@ def judge(simulation: Simulation, alarms: Sequence[dict[str, Any]], complete: bo
             passed, detail = False, f"the run ends before {spec.at:g} s"
         else:
             passed, detail = min((_judge_signal(spec, *pair) for pair in own), key=lambda verdict: verdict[0])
+        held = [(seen.held_at, expected.pin.name) for expected, seen in own if seen.held_at is not None]
+        if passed and held:
+            time, signal = min(held)
+            passed, detail = (
+                False,
+                f"{signal} had no good reading at {time:.9g} s, and a held value proves nothing",
+            )
         verdicts.append({"name": name, "passed": passed if complete else None, "detail": detail})
     return verdicts
