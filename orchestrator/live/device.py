@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +24,43 @@ class Mistake(Exception):
 
 
 class Refused(Exception):
-    """The device answered, but would not take a value. The connection is sound."""
+    """The device answered, but would not take some values. The connection is sound.
+
+    `points` are their places in `writes`, or None for all. A `mistake` says that trying again cannot help.
+    """
+
+    def __init__(
+        self, cause: str, points: Collection[int] | None = None, mistake: Mistake | None = None
+    ) -> None:
+        super().__init__(cause)
+        self._points, self.mistake = points, mistake
+
+    def concerns(self, index: int) -> bool:
+        """Whether this one of `writes` was refused."""
+        return self._points is None or index in self._points
+
+
+class Busy(ConnectionError):
+    """The device has no room for a connection, but should have within `seconds`."""
+
+    def __init__(self, cause: str, seconds: float) -> None:
+        super().__init__(cause)
+        self.seconds = seconds
+
+
+class OutOfRange(float):
+    """A reading that the device itself marks as being at or past the end of its range."""
+
+
+Reading = float | str
+
+
+@dataclass(frozen=True)
+class NodeAddress:
+    """An OPC UA node, and the indices and field names that lead from its value to one number."""
+
+    node: str
+    selector: tuple[int | str, ...]
 
 
 @dataclass(frozen=True)
@@ -68,7 +104,8 @@ class Device(ABC):
 
     `reads` and `writes` list the block's points, each with a `name` and a `channel`. Numbers are
     raw: scale, offset and limits are applied outside. A heartbeat is the last of `writes`. After an
-    exception the device is closed and connected again.
+    exception the device is closed and connected again, though a `read` that could not parse its
+    data is first tried twice more.
     """
 
     def __init__(self, options: Mapping[str, Any], reads: Sequence[Point], writes: Sequence[Point]) -> None:
@@ -78,7 +115,7 @@ class Device(ABC):
         """Open the device. A `ValueError` says that the scenario is wrong."""
 
     @abstractmethod
-    def read(self) -> Sequence[float | str]:
+    def read(self) -> Sequence[Reading]:
         """A number for each of `reads`, or in its place a text that says why there is none."""
 
     def write(self, values: Sequence[float]) -> None:
@@ -88,6 +125,26 @@ class Device(ABC):
     def close(self) -> None:  # noqa: B027
         """Let go of the device, even if it was never opened."""
 
-    def _leave(self, values: Sequence[float]) -> None:
-        """Send `values` behind whatever a silent device has yet to take in. No answer is expected."""
-        self.write(values)
+
+class ProtocolClient(Device):
+    """One of coldflow's own drivers. `worker.py` keeps the safety rules, and asks this much of it.
+
+    `connect` fails for no single point, and `write` sends all that it can. Neither reads an output in
+    order to write it. The text of an exception is fit for the user.
+    """
+
+    # Whether the only way to find out if its outputs can be written is to send them their safe values.
+    tests_by_writing = False
+
+    @abstractmethod
+    def check_points(self) -> None:
+        """At start-up, raise a `Mistake` for a point that does not fit the device. Nothing is written."""
+
+    @abstractmethod
+    def write_without_reply(self, values: Sequence[float]) -> None:
+        """Send `values` behind whatever a silent device has yet to take in."""
+
+    def refusal(self, causes: Mapping[int, str], mistake: Mistake | None = None) -> Refused:
+        """The exception for those of `writes` that have a cause."""
+        said = [f"'{self.writes[index].name}' is refused: {cause}" for index, cause in causes.items()]
+        return Refused("; ".join(said[:3]), causes.keys(), mistake)

@@ -9,15 +9,13 @@ from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.blocks.block import Block, Signal
 from coldflow.orchestrator.live import registers
 from coldflow.orchestrator.live.block import LiveBlock
-from coldflow.orchestrator.live.connection import choose_device, require_means
 from coldflow.orchestrator.live.device import Mistake, Point
+from coldflow.orchestrator.live.endpoints import choose_device, require_prerequisites
 from coldflow.orchestrator.live.keys import (
     MODELS,
     LiveKeys,
     ModbusKeys,
-    OpcuaKeys,
     PointKeys,
-    RegisterKeys,
 )
 from coldflow.orchestrator.live.link import Link
 from coldflow.orchestrator.live.messages import Setup
@@ -26,31 +24,31 @@ from coldflow.orchestrator.scenario.files import require_file
 from coldflow.orchestrator.scenario.scenario import Scenario
 
 _NOT_FOR = {
-    "read": ("safe", "period"),
+    "read": ("safe", "period", "other_bits"),
     "write": ("changing", "period"),
     "heartbeat": ("unit", "scale", "offset", "min", "safe", "changing"),
 }
 _BEATS_A_TIMEOUT = 4
+_SHORTEST_POLL, _LONGEST_POLL = 0.005, 0.1
 
 
-def _channel(keys: LiveKeys[Any], given: Any) -> Any:
-    if isinstance(given, RegisterKeys) and isinstance(keys, ModbusKeys):
-        kind = "bit" if given.table in ("coil", "discrete") else given.type or "uint16"
-        little = (given.word_order or keys.word_order) == "little"
-        return registers.Register(given.table, getattr(given, given.table), kind, little)
-    return given.node if isinstance(keys, OpcuaKeys) else given.channel
+def _poll(scenario: Scenario, name: str, keys: LiveKeys[Any]) -> float:
+    if keys.poll and keys.poll > keys.timeout / 2:
+        raise Mistake(("poll",), f"it must be at most half of the timeout, {keys.timeout:g} s")
+    master = scenario.spec.master
+    step = (scenario.spec.blocks[name].step or master.step or math.inf) / (master.realtime or 1.0)
+    return keys.poll or min(max(step, _SHORTEST_POLL), _LONGEST_POLL, keys.timeout / 4)
 
 
 def _point(keys: LiveKeys[Any], path: tuple[str, ...], given: PointKeys) -> Point:
     role = path[0]
-    for key in given.model_fields_set.intersection(_NOT_FOR[role]):
-        raise InputError(f"'{key}' has no meaning under '{role}'")
+    if misplaced := given.model_fields_set.intersection(_NOT_FOR[role]):
+        raise InputError(f"'{min(misplaced)}' has no meaning under '{role}'")
     if given.unit:
         units.base_units(given.unit)
     if given.scale == 0:
         raise InputError("'scale' cannot be zero")
-    is_switch = isinstance(given.safe, bool) or getattr(given, "coil", None) is not None
-    if role == "write" and (given.safe is None or (None in (given.min, given.max) and not is_switch)):
+    if role == "write" and (given.safe is None or (None in (given.min, given.max) and not given.is_switch)):
         raise InputError(
             "a written signal needs 'min', 'max' and 'safe'; a switch needs only safe = true or false"
         )
@@ -66,7 +64,7 @@ def _point(keys: LiveKeys[Any], path: tuple[str, ...], given: PointKeys) -> Poin
     if role == "heartbeat" and high < 1:
         raise InputError("a heartbeat counts from 0 to 'max', which must be at least 1")
     return Point(
-        path[-1], path, _channel(keys, given), given.scale, given.offset, low, high, safe, given.changing
+        path[-1], path, keys.channel_of(given), given.scale, given.offset, low, high, safe, given.changing
     )
 
 
@@ -107,14 +105,13 @@ def _make(scenario: Scenario, name: str, keys: LiveKeys[Any]) -> LiveBlock:
     writes = [point(given, "write", key) for key, given in keys.write.items()]
     if not reads and not writes:
         raise InputError("a live block needs something to 'read' or 'write'")
-    if keys.poll and keys.poll > keys.timeout / 2:
-        raise Mistake(("poll",), f"it must be at most half of the timeout, {keys.timeout:g} s")
+    poll = _poll(scenario, name, keys)
     beats = [point(keys.heartbeat, "heartbeat")] if keys.heartbeat else []
     period = keys.heartbeat and (keys.heartbeat.period or keys.timeout / _BEATS_A_TIMEOUT)
     if isinstance(keys, ModbusKeys):
         registers.check_map(reads, writes + beats)
     address = getattr(spec, spec.source)
-    setup = Setup(*choose_device(address, keys), reads, writes + beats, period, keys.timeout)
+    setup = Setup(*choose_device(address, keys), reads, writes + beats, period, keys.timeout, poll)
     if keys.read_only:
         setup = dataclasses.replace(setup, writes=[], heartbeat=None)
     block = LiveBlock(
@@ -130,7 +127,7 @@ def _make(scenario: Scenario, name: str, keys: LiveKeys[Any]) -> LiveBlock:
             log = require_file(keys.replay)
         block.driver = lambda: Playback(block, log)
     else:
-        require_means(keys, setup)
+        require_prerequisites(keys, setup)
         block.driver = lambda: Link(scenario, block)
     return block
 

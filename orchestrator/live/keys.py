@@ -1,15 +1,28 @@
 """The keys of the live blocks: `opcua`, `modbus` and `driver`."""
 
+import re
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from coldflow.components.core.errors import InputError
 from coldflow.components.core.options import Options
+from coldflow.orchestrator.live.device import NodeAddress
+from coldflow.orchestrator.live.registers import ADDRESSES, Register, how_to_count
 from coldflow.orchestrator.scenario.values import Names, Quantity, Span
 
-Address = Annotated[int, Field(ge=0, le=65535, strict=True)]
-WordOrder = Literal["big", "little"]
 TABLES = ("coil", "discrete", "input", "holding")
+
+
+def _on_the_wire(address: Any) -> Any:
+    if isinstance(address, int) and address >= ADDRESSES:
+        raise ValueError(f"the last address is {ADDRESSES - 1}. {how_to_count(address)}")
+    return address
+
+
+Address = Annotated[int, Field(ge=0, lt=ADDRESSES, strict=True), BeforeValidator(_on_the_wire)]
+Index = Annotated[int, Field(ge=0, strict=True)]
+Endianness = Literal["big", "little"]
 
 
 class PointKeys(Options):
@@ -24,11 +37,18 @@ class PointKeys(Options):
     changing: bool = False
     period: Span | None = None
 
+    @property
+    def is_switch(self) -> bool:
+        """Whether its limits are 0 and 1 unless others are given."""
+        return isinstance(self.safe, bool)
+
 
 class NodeKeys(PointKeys):
-    """A node of an OPC UA server."""
+    """A node of an OPC UA server. `index` picks an element of an array, and `field` a part of a structure."""
 
     node: str
+    index: Index | list[Index] | None = None
+    field: str | None = Field(default=None, min_length=1)
 
 
 class ChannelKeys(PointKeys):
@@ -45,19 +65,32 @@ class RegisterKeys(PointKeys):
     input: Address | None = None
     holding: Address | None = None
     type: Literal["int16", "uint16", "int32", "uint32", "float16", "float32", "float64"] | None = None
-    word_order: WordOrder | None = None
+    word_order: Endianness | None = None
+    byte_order: Endianness | None = None
+    bit: Annotated[Index, Field(le=15)] | None = None
+    other_bits: Annotated[Index, Field(le=0xFFFF)] | None = None
 
     @property
     def table(self) -> str:
         """Which of `TABLES` it lies in."""
         return next(table for table in TABLES if getattr(self, table) is not None)
 
+    @property
+    def is_switch(self) -> bool:
+        """A single bit is one too."""
+        return super().is_switch or self.coil is not None or self.bit is not None
+
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
         if sum(getattr(self, table) is not None for table in TABLES) != 1:
             raise ValueError(f"a point needs exactly one of: {', '.join(TABLES)}")
-        if self.table in ("coil", "discrete") and (self.type or self.word_order):
-            raise ValueError(f"a {self.table} is one bit, and takes no 'type' or 'word_order'")
+        of_registers = self.model_fields_set & {"type", "word_order", "byte_order", "bit"}
+        if self.table in ("coil", "discrete") and of_registers:
+            raise ValueError(f"a {self.table} is one bit, and takes no '{min(of_registers)}'")
+        if self.bit is not None and (self.type or self.word_order):
+            raise ValueError("a 'bit' lies in one register, and takes no 'type' or 'word_order'")
+        if self.bit is None and self.other_bits is not None:
+            raise ValueError("'other_bits' goes with 'bit'")
         return self
 
 
@@ -76,10 +109,14 @@ class LiveKeys(Options, Generic[P]):
     heartbeat: P | None = None
     timeout: Annotated[Span, Field(ge=0.1, le=3600)] = 2.0
     poll: Annotated[Span, Field(ge=0.001)] | None = None
-    on_stale: Literal["stop", "hold"] = "stop"
+    on_stale: Literal["stop", "hold", "latch"] = "stop"
     read_only: bool = False
     allow_faults: Names = Field(default_factory=list)
     replay: str | None = None
+
+    def channel_of(self, point: Any) -> Any:
+        """What tells the driver where a point lies."""
+        return point.channel
 
 
 class OpcuaKeys(LiveKeys[Annotated[NodeKeys, _short_for("node")]]):
@@ -94,16 +131,42 @@ class OpcuaKeys(LiveKeys[Annotated[NodeKeys, _short_for("node")]]):
     server_certificate: str | None = None
     max_batch: int | None = Field(default=None, ge=1)
 
+    def channel_of(self, point: NodeKeys) -> NodeAddress:
+        """`index` picks from the node's value first, and `field` from that."""
+        steps: list[int | str] = [point.index] if isinstance(point.index, int) else [*(point.index or ())]
+        for part in point.field.split(".") if point.field else ():
+            if not (found := re.fullmatch(r"([^\[\]]+)(?:\[(\d+(?:, *\d+)*)\])?", part)):
+                raise InputError(f'\'{point.field}\' is not a field such as "Pump.Speed" or "Levels[2]"')
+            name, indices = found.groups()
+            steps += [name, *map(int, indices.split(",") if indices else ())]
+        return NodeAddress(point.node, tuple(steps))
+
 
 class ModbusKeys(LiveKeys[RegisterKeys]):
     """The serial line's defaults are those of the Modbus standard."""
 
     unit_id: int = Field(default=1, ge=0, le=255)
-    word_order: WordOrder = "big"
+    word_order: Endianness = "big"
+    byte_order: Endianness = "big"
     max_batch: int | None = Field(default=None, ge=1)
     baud: int = Field(default=19200, gt=0)
     parity: Literal["even", "odd", "none"] = "even"
     stop_bits: Literal[1, 2] = 1
+
+    def channel_of(self, point: RegisterKeys) -> Register:
+        """A point's own orders go before the block's."""
+        address = getattr(point, point.table)
+        if point.table in ("coil", "discrete"):
+            return Register(point.table, address, "bit")
+        return Register(
+            point.table,
+            address,
+            point.type or ("uint16" if point.bit is None else "bit"),
+            low_word_first=(point.word_order or self.word_order) == "little",
+            low_byte_first=(point.byte_order or self.byte_order) == "little",
+            bit=point.bit,
+            other_bits=point.other_bits,
+        )
 
 
 class DriverKeys(LiveKeys[Annotated[ChannelKeys, _short_for("channel")]]):

@@ -1,18 +1,16 @@
-"""What passes between a run and a live block's process. Times are `time.monotonic()`, which both share."""
+"""What passes between a run and a device's process. Times are `time.monotonic()`, which both share."""
 
-import contextlib
-import pickle
-import threading
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import IO, Any, Generic, TypeVar
+from typing import Any
 
 from coldflow.orchestrator.live.device import Point
 
 # How many timeouts the safe values are tried for, once a run has ended.
-TIMEOUTS_OF_GRACE = 3
-# With room for a request under way, and for the last try. After this, a process is taken to hang.
-TIMEOUTS_TO_END = TIMEOUTS_OF_GRACE + 3
+TIMEOUTS_TO_RETRY = 3
+# How many more a request under way and the last try may take. After these, a process is taken to hang.
+TIMEOUTS_TO_FINISH = 3
 
 
 @dataclass(frozen=True)
@@ -25,22 +23,31 @@ class Setup:
     writes: list[Point]
     heartbeat: float | None
     timeout: float
-    poll: float = 0.0
+    poll: float
+
+    @property
+    def commanded(self) -> list[Point]:
+        """The written points, without the heartbeat."""
+        return self.writes[:-1] if self.heartbeat else self.writes
 
 
 @dataclass(frozen=True)
 class Order:
-    """What the run wants. `stalls` is how many of the report's it has heard of."""
+    """What the run wants. `counts` says how many commands each of `values` has had, a new one at each change.
+
+    `watchdog_trips` is how many of the report's the run has heard of.
+    """
 
     given_at: float | None = None
     values: Sequence[float] | None = None
+    counts: Sequence[int] = ()
     safe: bool = False
-    stalls: int = 0
+    watchdog_trips: int = 0
     stop: bool = False
 
     @property
     def begun(self) -> bool:
-        """Until the run has begun, nothing is written."""
+        """Until the run has begun, no command is written."""
         return self.given_at is not None
 
     def older_than(self, instant: float) -> bool:
@@ -50,72 +57,34 @@ class Order:
 
 @dataclass
 class Report:
-    """How the device stands. `values` are the last good ones, and `bad` says why a point has no newer."""
+    """How the device stands. `values` are the last numbers read, and `good_at` is when each was last good.
+
+    `bad` says why a point is not good now. Of those, the `out_of_range` have a new value all the same.
+    `watchdog_trips` counts the times that the process chose the safe values by itself.
+    """
 
     values: list[float]
-    read_at: list[float]
+    good_at: list[float]
+    read_at: float = -math.inf
     bad: dict[int, str] = field(default_factory=dict)
+    out_of_range: set[int] = field(default_factory=set)
     written_at: float = 0.0
     problem: str = ""
     connections: int = 0
-    stalls: int = 0
+    watchdog_trips: int = 0
+    watchdog_cause: str = ""
     ready: bool = False
     mistake: tuple[tuple[str, ...], str] | None = None
     is_safe: bool = False
+    retrying_until: float = 0.0
     ended: bool = False
 
 
-In = TypeVar("In")
-Out = TypeVar("Out")
+@dataclass(frozen=True)
+class Write:
+    """Values that the device confirmed, with None for one that it refused. `counts` are their order's."""
 
-
-class Mailbox(Generic[In, Out]):
-    """One end of two pipes. Nothing blocks: each message holds a whole state, so only the last counts."""
-
-    def __init__(self, incoming: IO[bytes], outgoing: IO[bytes], first: In) -> None:
-        self.latest, self.gone = first, False
-        self._arrived = threading.Event()
-        self._unsent: bytes | None = None
-        self._closing = False
-        self._posted = threading.Condition()
-        self._sender = threading.Thread(target=self._send, args=(outgoing,), daemon=True)
-        self._sender.start()
-        threading.Thread(target=self._listen, args=(incoming,), daemon=True).start()
-
-    def _listen(self, incoming: IO[bytes]) -> None:
-        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), incoming:
-            while True:
-                self.latest = pickle.load(incoming)
-                self._arrived.set()
-        self.gone = True
-        self._arrived.set()
-
-    def _send(self, outgoing: IO[bytes]) -> None:
-        with contextlib.suppress(OSError), outgoing:
-            while True:
-                with self._posted:
-                    self._posted.wait_for(lambda: self._unsent or self._closing)
-                    data, self._unsent = self._unsent, None
-                if data is None:
-                    return
-                outgoing.write(data)
-                outgoing.flush()
-
-    def post(self, message: Out) -> None:
-        """Send a message, in place of any that is still waiting."""
-        data = pickle.dumps(message)
-        with self._posted:
-            self._unsent = data
-            self._posted.notify()
-
-    def wait(self, seconds: float) -> None:
-        """Wait for the next message, but no longer than this."""
-        self._arrived.wait(max(seconds, 0.0))
-        self._arrived.clear()
-
-    def close(self, patience: float) -> None:
-        """Send what is waiting, and close the outgoing pipe."""
-        with self._posted:
-            self._closing = True
-            self._posted.notify()
-        self._sender.join(patience)
+    at: float
+    values: list[float | None]
+    counts: Sequence[int]
+    safe: bool

@@ -48,4 +48,10 @@ class Pacer:
         """When `instant` is due, on `time.perf_counter`. The first one asked for is due at once."""
         if self._origin is None:
             self._origin = time.perf_counter(), instant
-        return self._origin[0] + (instant - self._origin[1]) / (PER_SECOND * self.speed)
+        began_at, first_instant = self._origin
+        return began_at + (instant - first_instant) / (PER_SECOND * self.speed)
+
+    def simulated_time(self, monotonic: float, start: int) -> float:
+        """The time, in seconds, that was due at a reading of `time.monotonic`, in a run from `start`."""
+        since_start = time.perf_counter() - self.deadline(start) - (time.monotonic() - monotonic)
+        return start / PER_SECOND + since_start * self.speed

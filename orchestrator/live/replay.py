@@ -10,28 +10,31 @@ from typing import Any
 from coldflow.components.core.errors import InputError
 from coldflow.components.signals.ticks import nanoseconds
 from coldflow.orchestrator.blocks.block import BlockError, Signal
-from coldflow.orchestrator.live.block import LiveBlock
-from coldflow.orchestrator.live.link import LiveDriver
+from coldflow.orchestrator.live.block import LiveBlock, LiveDriver
 from coldflow.orchestrator.results import folder as files
 from coldflow.orchestrator.results.signals import as_text
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.scenario import Scenario
 
-LOG_CLOCK = "nanoseconds"
+
+def log_header(block: LiveBlock) -> list[str]:
+    """The columns of the log that replays a live block."""
+    return ["nanoseconds", *block.names("output"), *(f"held.{name}" for name in block.keys.read)]
 
 
-class Log:
+class CsvLog:
     """A CSV in the result folder's `replay-logs/`, with every digit of each number."""
 
-    def __init__(self, folder: Path, block: str, header: Sequence[str]) -> None:
-        self.name = f"{files.REPLAY_LOGS}/{block}.csv"
+    def __init__(self, folder: Path, stem: str, header: Sequence[str]) -> None:
+        self.name = f"{files.REPLAY_LOGS}/{stem}.csv"
         (folder / files.REPLAY_LOGS).mkdir(exist_ok=True)
         self._file = (folder / self.name).open("w", encoding="utf-8", newline="")
         csv.writer(self._file, lineterminator="\n").writerow(map(as_text, header))
 
-    def add(self, time: int | str, values: Sequence[float]) -> None:
-        """Add a row."""
-        self._file.write(f"{time},{','.join(map(repr, values))}\n")
+    def add(self, time: int | str, values: Sequence[float | None]) -> None:
+        """Add a row, with a blank cell for None."""
+        cells = ("" if value is None else repr(value) for value in values)
+        self._file.write(f"{time},{','.join(cells)}\n")
 
     def flush(self) -> None:
         """Hand the rows so far to the system, where they outlast a kill."""
@@ -50,9 +53,12 @@ class Playback(LiveDriver):
         self._path, self._file = path, path.open(encoding="utf-8", errors="replace", newline="")
         self._at = -math.inf
         try:
-            names = [LOG_CLOCK, *self.places]
-            # Earlier releases wrote every name as it was.
-            if self._header() not in (list(map(as_text, names)), names):
+            header, names = self._header(), log_header(block)
+            self._width = len(header) - 1
+            # Earlier releases wrote no columns `held.NAME`, and some wrote every name as it was.
+            if self._width == len(self.places):
+                names = names[: len(header)]
+            if header not in (list(map(as_text, names)), names):
                 raise InputError(f"{path}: it is not a log of the signals that '{block.name}' reads")
             self._next = self._row()
         except InputError:
@@ -72,7 +78,7 @@ class Playback(LiveDriver):
         first, *cells = line.split(",")
         try:
             values = [float(cell) for cell in cells]
-            if len(values) == len(self.places) and all(map(math.isfinite, values)):
+            if len(values) == self._width and all(map(math.isfinite, values)):
                 return int(first), values
         except ValueError:
             pass
@@ -82,7 +88,9 @@ class Playback(LiveDriver):
         """The last row up to `now`."""
         try:
             while self._next and self._next[0] <= now:
-                (self._at, self.outputs), self._next = self._next, self._row()
+                (self._at, cells), self._next = self._next, self._row()
+                self.outputs, held = cells[: len(self.places)], cells[len(self.places) :]
+                self.held = list(map(bool, held or self.qualities))
         except InputError as error:
             raise BlockError(str(error)) from error
         if not self.outputs or (self._next is None and now > self._at):

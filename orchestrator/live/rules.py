@@ -1,51 +1,62 @@
-"""What a scenario with a live block may not do."""
+"""What is refused of a scenario with live blocks, before anything is connected."""
 
+import itertools
+import os
+from collections import defaultdict
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import Any
 
 from coldflow.components.core.errors import nearest
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.live.block import LiveBlock
+from coldflow.orchestrator.live.endpoints import SERIAL_KEYS
+from coldflow.orchestrator.live.keys import ModbusKeys
+from coldflow.orchestrator.live.registers import overlap
+from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin, is_input
 
-if TYPE_CHECKING:
-    from coldflow.orchestrator.master.plan import Plan
 
-
-def live_blocks(plan: "Plan") -> list[LiveBlock]:
+def live_blocks(plan: Plan) -> list[LiveBlock]:
     """In the file's order."""
     return [block for block in plan.blocks.values() if isinstance(block, LiveBlock)]
 
 
-def hardware_reached(plan: "Plan", pins: Iterable[Pin]) -> list[LiveBlock]:
+def hardware_reached(plan: Plan, pins: Iterable[Pin]) -> list[LiveBlock]:
     """The blocks whose written signals a fault on `pins` can change, by any chain of blocks and faults."""
     edges = [(link.source, link.target) for link in plan.wiring.connections.values()]
-    for channel in plan.channels:
-        causes = [channel.value.pin, *(pin for test in channel.tests for pin in (test.left, test.right.pin))]
-        edges += [(cause, channel.pin) for cause in causes if cause]
+    edges += [(cause, channel.pin) for channel in plan.channels for cause in channel.reads]
     touched, blocks = set(pins), set[Block]()
     while True:
         blocks |= {pin.block for pin in touched if is_input(pin.signal)}
         more = {to for source, to in edges if source in touched or source.block in blocks} - touched
         if not more:
-            return [block for block in live_blocks(plan) if block in blocks and block.commands_hardware]
+            # A trip sends every block's safe values.
+            trips = any(line.pin in touched or line.pin.block in blocks for line in plan.redlines)
+            return [
+                each for each in live_blocks(plan) if each.commands_hardware and (trips or each in blocks)
+            ]
         touched |= more
 
 
-def check(plan: "Plan") -> None:
-    """Refuse rollback, and faults that would reach hardware without leave."""
-    scenario, master, blocks = plan.scenario, plan.master, live_blocks(plan)
-    why = f"but '{blocks[0].name}' is live, and cannot go back in time"
+def _refuse_rollback(plan: Plan) -> None:
+    scenario, master = plan.scenario, plan.master
+    why = f"but '{live_blocks(plan)[0].name}' is live, and cannot go back in time"
     if master.method == "iterative":
         raise scenario.error(("master", "method"), f"'iterative' repeats steps, {why}")
     if master.tolerance and master.rollback:
         raise scenario.error(
             ("master", "tolerance"), f"adaptive steps are taken again, {why}; set rollback = false"
         )
-    for block in blocks:
-        for name in set(block.keys.allow_faults) - set(scenario.spec.faults):
-            cause = f"there is no fault '{name}'. {nearest(name, scenario.spec.faults)}"
-            raise scenario.error(("blocks", block.name, "allow_faults"), cause)
+
+
+def _refuse_faults_on_hardware(plan: Plan) -> None:
+    scenario = plan.scenario
+    for block in live_blocks(plan):
+        for name in block.keys.allow_faults:
+            if name not in scenario.spec.faults:
+                cause = f"there is no fault '{name}'. {nearest(name, scenario.spec.faults)}"
+                raise scenario.error(("blocks", block.name, "allow_faults"), cause)
     for name in dict.fromkeys(channel.name for channel in plan.channels):
         for block in hardware_reached(
             plan, (channel.pin for channel in plan.channels if channel.name == name)
@@ -55,3 +66,45 @@ def check(plan: "Plan") -> None:
                     f"it would reach the hardware behind '{block.name}', whose allow_faults does not list it"
                 )
                 raise scenario.error(("faults", name), cause)
+
+
+def _refuse_conflict(plan: Plan, first: LiveBlock, second: LiveBlock) -> None:
+    """Between two Modbus blocks at one address."""
+    ours, theirs = second.setup.options, first.setup.options
+    for key in SERIAL_KEYS:
+        if ours[key] != theirs[key]:
+            cause = f"'{first.name}' is on the same line, with {key} = {theirs[key]}"
+            raise plan.scenario.error(("blocks", second.name, key), cause)
+    if ours["unit_id"] != theirs["unit_id"]:
+        return
+    for own, other in itertools.product(second.setup.writes, first.setup.writes):
+        # With other_bits, a point writes its whole register.
+        places = [
+            each if each.other_bits is None else replace(each, bit=None)
+            for each in (own.channel, other.channel)
+        ]
+        if overlap(*places):
+            cause = f"'{first.name}' writes {other.channel.table} {other.channel.address} too"
+            raise plan.scenario.error(("blocks", second.name, *own.path), cause)
+
+
+def _join_lines(plan: Plan) -> None:
+    lines: dict[Any, list[LiveBlock]] = defaultdict(list)
+    for block in live_blocks(plan):
+        if isinstance(block.keys, ModbusKeys) and not block.keys.replay:
+            options = block.setup.options
+            port = options["serial"] and os.path.realpath(options["serial"])
+            lines[port or (options["host"], options["port"])].append(block)
+    for blocks in lines.values():
+        for first, second in itertools.combinations(blocks, 2):
+            _refuse_conflict(plan, first, second)
+        for block in blocks:
+            if block.setup.options["serial"]:
+                block.neighbours = [other for other in blocks if other is not block]
+
+
+def check(plan: Plan) -> None:
+    """Refuse what is unsafe or cannot work, and tell the blocks on one serial line of each other."""
+    _refuse_rollback(plan)
+    _refuse_faults_on_hardware(plan)
+    _join_lines(plan)

@@ -1,82 +1,111 @@
 """A simulation that goes one instant at a time: in step with the wall clock, with live blocks, or both."""
 
+import gc
 import logging
-import math
 import time
 from pathlib import Path
 from typing import Any
 
 from coldflow.components.signals.ticks import NEVER, PER_SECOND
-from coldflow.orchestrator.blocks.block import BlockError
-from coldflow.orchestrator.live.link import Link, LiveDriver
+from coldflow.fmus.runtime import standard
+from coldflow.orchestrator.live.block import STALE, LiveDriver
+from coldflow.orchestrator.live.interlock import Interlock, LinkFailed
+from coldflow.orchestrator.live.link import Link
 from coldflow.orchestrator.live.pacing import Pacer
-from coldflow.orchestrator.live.replay import LOG_CLOCK, Log, write_replay
+from coldflow.orchestrator.live.replay import CsvLog, log_header, write_replay
+from coldflow.orchestrator.master import simulation as master
 from coldflow.orchestrator.master.failures import Failure
 from coldflow.orchestrator.master.plan import Plan
-from coldflow.orchestrator.master.simulation import Simulation
+from coldflow.orchestrator.master.redlines import Trip
 from coldflow.orchestrator.master.slots import start_value
 from coldflow.orchestrator.master.wiring import Pin
 
 # After this long, or this many steps, rows are written and Ctrl-C is heeded. Few rows fit between two steps.
-_STRETCH_SECONDS, _STRETCH_STEPS = 0.025, 200
+_BATCH_SECONDS, _BATCH_STEPS = 0.025, 200
 _MOST_EVENTS = 1000
 
 _logger = logging.getLogger("coldflow")
 
 
-class _Attachment:
-    """A live block, and its slots in the loop. `complaint` and `stale` are as last told to the user."""
+class Port:
+    """Passes a live block's readings into the simulation, and its inputs out."""
 
-    def __init__(self, simulation: Simulation, index: int, driver: LiveDriver) -> None:
+    def __init__(self, simulation: master.Simulation, index: int, driver: LiveDriver) -> None:
         block, plan = driver.block, simulation.plan
-        self.index, self.driver, self.name = index, driver, block.name
-        self.link = driver if isinstance(driver, Link) else None
+        self._simulation, self._index, self.driver = simulation, index, driver
+        self.readings = [Pin(block, block.signals[name]) for name in block.keys.read]
         needed = [pin for name in driver.places if (pin := Pin(block, block.signals[name])) in plan.needed]
-        self.outputs = simulation.signals(needed)
-        self.output_places = [driver.places[pin.signal.name] for pin in needed]
-        self.qualities = [
-            (Pin(block, block.signals[name]), driver.places[f"quality.{name}"]) for name in block.keys.read
-        ]
-        inputs = [Pin(block, block.signals[name]) for name in block.names("input")]
-        self.inputs = [
-            (pin.signal, simulation.signals([pin]) if pin in plan.driven else None, float(start_value(*pin)))
-            for pin in (inputs if block.commands_hardware else [])
-        ]
-        self.log: Log | None = None
-        self.limited: dict[str, int] = {}
-        self.complaint = self.stale = ""
-        self.outages = 0
+        self._outputs = simulation.signals(needed)
+        self._output_places = [driver.places[pin.signal.name] for pin in needed]
+        inputs = [Pin(block, block.signals[point.name]) for point in block.setup.commanded]
+        self._constants = {pin: float(start_value(*pin)) for pin in inputs}
+        self._driven = [pin for pin in inputs if pin in plan.driven]
+        self._inputs = simulation.signals(self._driven)
+        self._marked: tuple[list[float], list[bool]] | None = None
+
+    def take(self, now: int) -> None:
+        """Give the simulation the readings for the instant `now`, and their qualities."""
+        simulation, driver = self._simulation, self.driver
+        with simulation.calling(self._index):
+            driver.take(now)
+        self._outputs.set([driver.outputs[place] for place in self._output_places])
+        if (driver.qualities, driver.held) != self._marked:
+            self._marked = driver.qualities, driver.held
+            for pin, quality, held in zip(self.readings, driver.qualities, driver.held, strict=True):
+                simulation.set_quality(
+                    pin, master.STALE if quality == STALE else master.HELD if held else master.GOOD
+                )
+
+    def commands(self) -> list[float]:
+        """What the simulation has worked out for the written signals."""
+        return list((self._constants | dict(zip(self._driven, self._inputs.get(), strict=True))).values())
 
 
-class PacedSimulation(Simulation):
+class PacedSimulation(master.Simulation):
     """At each instant: wait for it, take the devices' latest values, step, and send what was worked out."""
 
     def __init__(self, plan: Plan) -> None:
-        self._attached: list[_Attachment] = []
+        self.ports: list[Port] = []
+        self._links: list[Link] = []
         self._folder: Path | None = None
-        self._logs: list[Log] = []
-        self._closed = False
+        self._logs: list[CsvLog] = []
+        self._read_logs: dict[LiveDriver, CsvLog] = {}
+        self._sent_logs: dict[Link, CsvLog] = {}
+        self._notices: list[dict[str, Any]] = []
+        self._last_instant, self._closed, self._froze_heap = plan.timing.start, False, False
         super().__init__(plan)
-        self._attached = [
-            _Attachment(self, index, driver)
+        self.ports = [
+            Port(self, index, driver)
             for index, driver in enumerate(self.drivers)
             if isinstance(driver, LiveDriver)
         ]
-        self._links = [(each, each.link) for each in self._attached if each.link]
+        self._links = [driver for driver in self.drivers if isinstance(driver, Link)]
+        self.interlock = Interlock(self._links, plan.redlines, self._warn)
         speed = plan.master.realtime or (1.0 if self._links else None)
         self.pacer = Pacer(speed) if speed else None
-        self._notices: list[dict[str, Any]] = []
-        self._safe = False
-        self._last_instant = plan.timing.start
+
+    def start(self) -> None:
+        """A full garbage collection would hold up a step, or a trip, for some 60 ms. It now skips all that exists."""
+        super().start()
+        if self.pacer and not gc.get_freeze_count():
+            gc.freeze()
+            self._froze_heap = True
+
+    def _open_log(self, folder: Path, name: str, header: list[str]) -> CsvLog:
+        self._folder = folder
+        self._logs.append(CsvLog(folder, name, header))
+        return self._logs[-1]
 
     def keep_inputs(self, folder: Path) -> None:
-        """Log each device's values, whatever is recorded, for `replay.toml`."""
-        for each, link in self._links:
-            each.log = Log(folder, each.name, [LOG_CLOCK, *link.places])
-            self._logs.append(each.log)
-        if self._logs:
-            self._folder = folder
-            self._write_replay()
+        """Log all that each device gives, whatever is recorded, for `replay.toml`, and all that it takes."""
+        for link in self._links:
+            name = link.block.name
+            self._read_logs[link] = self._open_log(folder, name, log_header(link.block))
+            if link.sent.names:
+                self._sent_logs[link] = self._open_log(
+                    folder, f"{name}.sent", ["time", "safe", *link.sent.names]
+                )
+        self._write_replay()
 
     def _write_replay(self) -> None:
         if self._folder:
@@ -87,93 +116,68 @@ class PacedSimulation(Simulation):
         if self._closed and self._last_instant > self.plan.timing.start:
             changes["master", "start"] = self.plan.timing.start / PER_SECOND
             changes["master", "stop"] = self._last_instant / PER_SECOND
-        return changes | {
-            ("blocks", each.name, "replay"): each.log.name for each in self._attached if each.log
-        }
+        for driver, log in self._read_logs.items():
+            changes["blocks", driver.block.name, "replay"] = log.name
+        return changes
 
-    def _say(self, each: _Attachment, text: str) -> None:
-        """Tell the user now, and keep it for the summary."""
+    def _announce(self, block: str, text: str) -> None:
         if len(self._notices) < _MOST_EVENTS:
-            self._notices.append({"time": self.time, "block": each.name, "text": text})
-            _logger.warning("%s, at %.9g s: %s", each.name, self.time, text)
-        self.log.add(self.time, each.name, 1, text)
+            self._notices.append({"time": self.time, "block": block, "text": text})
+            _logger.warning("%s, at %.9g s: %s", block, self.time, text)
 
-    def _watch(self, each: _Attachment, link: Link) -> None:
-        stale, complaint = link.staleness(), link.complaint()
-        if stale and not each.stale:
-            each.outages += 1
-            if link.block.keys.on_stale == "stop":
-                raise BlockError(stale)
-            self._say(each, f"{stale}; its values are held, and safe values go out")
-        elif complaint and not each.complaint and not stale:
-            self._say(each, complaint)
-        elif each.stale and not stale:
-            self._say(each, f"{link.block.label} answers again")
-        each.stale, each.complaint = stale, complaint
+    def _warn(self, block: str, text: str) -> None:
+        """Tell the user now, and again among the summary's warnings."""
+        self._announce(block, text)
+        self.log.add(self.time, block, standard.WARNING, text)
 
-    def _watch_links(self) -> None:
-        """One stale device makes all safe, since any command may have been worked out from its values."""
-        for each, link in self._links:
-            try:
-                self._watch(each, link)
-            except BlockError as error:
-                raise self._failure(each, str(error)) from error
-        self._safe = any(each.stale for each, _ in self._links)
-
-    def _failure(self, each: _Attachment, cause: str) -> Failure:
-        return Failure(cause, self.time, each.name)
-
-    def _within_limits(self, each: _Attachment) -> list[float]:
-        values = []
-        for signal, view, constant in each.inputs:
-            value = constant if view is None else view.get()[0]
-            if not math.isfinite(value):
-                raise self._failure(each, f"its input {signal.name} became {value}")
-            if not signal.low <= value <= signal.high:
-                if signal.name not in each.limited:
-                    span = f"{signal.low:g} to {signal.high:g}"
-                    self._say(each, f"'{signal.name}' was asked to be {value:g}, and is kept within {span}")
-                each.limited[signal.name] = each.limited.get(signal.name, 0) + 1
-                value = min(max(value, signal.low), signal.high)
-            values.append(value)
-        return values
+    def on_trip(self, trip: Trip) -> None:
+        """Make every device safe, for the rest of the run."""
+        tripped = f"the redline {trip.redline.name} has tripped"
+        if self._links:
+            self.interlock.latch(tripped)
+        if self.pacer:
+            self._announce(trip.redline.pin.block.name, f"{tripped}: {trip.detail}")
 
     def _take_instant(self, now: int) -> bool:
-        due = [each for each in self._attached if self.begins_step(each.driver.block)]
-        for each in due:
-            with self.calling(each.index):
-                each.driver.take(now)
-            outputs = each.driver.outputs
-            each.outputs.set([outputs[place] for place in each.output_places])
-            for pin, place in each.qualities:
-                self.set_quality(pin, int(outputs[place]))
+        due = [port for port in self.ports if self.begins_step(port.driver.block)]
+        for port in due:
+            port.take(now)
         self._last_instant = now
         try:
             over = super().advance(now + 1)
-            for each in due:
-                if each.link and not over:
-                    each.link.command(self._within_limits(each), self._safe)
+            for port in due:
+                if isinstance(port.driver, Link) and not over:
+                    self.interlock.command(port.driver, port.commands())
+            self.interlock.arm(now, self.now)
         finally:
-            for each in due:
-                if each.log:
-                    each.log.add(now, each.driver.outputs)
+            for driver in (port.driver for port in due if port.driver in self._read_logs):
+                self._read_logs[driver].add(now, [*driver.outputs, *map(int, driver.held)])
         return over
 
-    def _stretch_of_instants(self, pause: int) -> bool:
-        pacer, limit = self.pacer, time.perf_counter() + _STRETCH_SECONDS
-        for _ in range(_STRETCH_STEPS):
-            now = self.now
-            if now >= pause:
+    def _check_links(self) -> None:
+        try:
+            self.interlock.check()
+        except LinkFailed as failure:
+            if self.plan.redlines and any(link.went_stale for link in self._links):
+                ended = Failure(str(failure), self.time, failure.block)
+                self._take_instant(self.now)  # a last row, in which the stale readings trip their redlines
+                raise ended from failure
+            raise
+
+    def _run_batch(self, pause: int) -> bool:
+        pacer, limit = self.pacer, time.perf_counter() + _BATCH_SECONDS
+        for _ in range(_BATCH_STEPS):
+            if (now := self.now) >= pause:
                 break
             if pacer:
                 deadline = pacer.deadline(now)
-                if (wait := deadline - time.perf_counter()) > 2 * _STRETCH_SECONDS:
-                    time.sleep(_STRETCH_SECONDS)
+                if (wait := deadline - time.perf_counter()) > 2 * _BATCH_SECONDS:
+                    time.sleep(_BATCH_SECONDS)
                     break
                 if wait > 0:
                     time.sleep(wait)
                 pacer.lateness.add(time.perf_counter() - deadline)
-            self._watch_links()
+            self._check_links()
             if self._take_instant(now):
                 return True
             done = time.perf_counter()
@@ -183,29 +187,60 @@ class PacedSimulation(Simulation):
                 break
         return False
 
+    def _note_writes(self, link: Link) -> None:
+        assert self.pacer
+        while link.mailbox.records:
+            write, had_missed = link.mailbox.records.popleft(), link.sent.has_missed
+            link.sent.note_write(write)
+            if link.sent.has_missed and not had_missed:
+                self._announce(link.block.name, "the device misses some commands")
+            if log := self._sent_logs.get(link):
+                seconds = self.pacer.simulated_time(write.at, self.plan.timing.start)
+                log.add(f"{seconds:.6f}", [int(write.safe), *write.values])
+
     def advance(self, pause: int = NEVER) -> bool:
-        """A stretch ends just after a step, or early in a long wait, so that writing rows delays no step."""
-        self._watch_links()
-        for _, link in self._links:
-            link.command(None, self._safe)
-        over = self._stretch_of_instants(pause)
+        """A batch ends just after a step, or early in a long wait, so that writing rows delays no step."""
+        try:
+            self._check_links()
+            self.interlock.keep_alive()
+            over = self._run_batch(pause)
+        except LinkFailed as failure:
+            raise Failure(str(failure), self.time, failure.block) from failure
+        for link in self._links:
+            self._note_writes(link)
         for log in self._logs:
             log.flush()
         return over
+
+    def _finish_logs(self) -> None:
+        for link in self._links:
+            self._note_writes(link)
+            if unsent := link.sent.warning():
+                log = self._sent_logs.get(link)
+                self.warnings.append(
+                    f"{link.block.name}: {unsent}" + (f"; {log.name} has what it got" if log else "")
+                )
+        for log in self._logs:
+            log.close()
+        self._write_replay()
 
     def close(self) -> None:
         """The safe values go out first, to all devices at once."""
         if self._closed:
             return
         self._closed = True
-        for each in self._attached:
-            if each.link:
-                each.link.stop()
+        for link in self._links:
+            link.stop()
+        if self._froze_heap:
+            gc.unfreeze()
         super().close()
+        if self._links:
+            for line, value in list(
+                self.interlock.crossings.items()
+            ):  # the run may have had no instant since
+                self.trip(line, value)
         try:
-            for log in self._logs:
-                log.close()
-            self._write_replay()
+            self._finish_logs()
         except OSError as error:
             self.warnings.append(f"the replay cannot be written: {error.strerror}")
 
@@ -214,14 +249,15 @@ class PacedSimulation(Simulation):
         if not self.pacer:
             return None
         links = {
-            each.name: {
-                "max_age": link.oldest,
-                "outages": each.outages,
+            link.block.name: {
+                "max_age": link.max_age,
+                "outages": state.outages,
                 "reconnections": max(link.report.connections - 1, 0),
-                "limited": dict(each.limited),
+                "limited": dict(state.limited),
+                "unsent": link.sent.unsent(),
                 "safe_values_sent": link.safe_values_sent,
             }
-            for each, link in self._links
+            for link, state in self.interlock.states.items()
         }
         timing = {"lateness": self.pacer.lateness.percentiles(), "overruns": self.pacer.overruns}
         return {"speed": self.pacer.speed, **timing, "links": links, "events": list(self._notices)}

@@ -1,225 +1,280 @@
-"""The process that talks to one device. It outlives a run that is killed, to send the safe values."""
+"""The safety rules that hold in a device's process, whatever its driver. `interlock.py` has the run's.
+
+- Only an order's values, which the run has limited, or the safe values are written. Nothing that was read is.
+- The safe values go out when the run asks for them, ends, dies or stands still. That needs no reading.
+- Once it has chosen them by itself, the worker obeys no order until the run has heard of that.
+- A number that was read is reported as it is, even outside its range.
+"""
 
 import contextlib
-import importlib
-import logging
+import dataclasses
 import math
-import os
-import pickle
-import signal
-import sys
-import threading
 import time
 from collections.abc import Sequence
 
-from coldflow.orchestrator.live.device import Device, Mistake, Refused, within
-from coldflow.orchestrator.live.messages import (
-    TIMEOUTS_OF_GRACE,
-    TIMEOUTS_TO_END,
-    Mailbox,
-    Order,
-    Report,
-    Setup,
+from coldflow.orchestrator.live.device import (
+    Busy,
+    Device,
+    Mistake,
+    OutOfRange,
+    ProtocolClient,
+    Reading,
+    Refused,
+    within,
 )
+from coldflow.orchestrator.live.loading import explain, load_driver
+from coldflow.orchestrator.live.mailbox import Mailbox
+from coldflow.orchestrator.live.messages import TIMEOUTS_TO_RETRY, Order, Report, Setup, Write
 
 _RETRY_SECONDS = 0.25
 _WRITES_A_TIMEOUT = 4
-
-
-def _explain(error: BaseException) -> str:
-    if isinstance(error, ConnectionRefusedError):
-        return "nothing answers there"
-    return str(error) or type(error).__name__
+# A line from an instrument may be empty or cut short, above all the first after it is opened.
+_TRIES_TO_PARSE = 3
 
 
 class Worker:
-    """Polls the device, and writes whenever the values change."""
+    """Polls one block's device, and writes whenever the values change."""
 
     def __init__(self, setup: Setup, mailbox: Mailbox[Order, Report]) -> None:
         self._setup, self._mailbox = setup, mailbox
-        self._report = Report([math.nan] * len(setup.reads), [-math.inf] * len(setup.reads))
+        self.report = Report([math.nan] * len(setup.reads), [-math.inf] * len(setup.reads))
         self._device: Device
         self._connected = False
-        self._sent: list[float] | None = None
-        self._beat = 0
+        self._sent: tuple[list[float], bool] | None = None
+        self._confirmed: tuple[list[float | None], bool] | None = None
+        self._beat = self._parse_failures = 0
         self._beat_due = self._read_due = self._write_due = 0.0
         self._answered_at = time.monotonic()
+        self._busy_until: float | None = None
+        self._pause = min(_RETRY_SECONDS, setup.timeout / _WRITES_A_TIMEOUT)
+
+    @property
+    def _stopping(self) -> bool:
+        return self._mailbox.latest.stop or self._mailbox.gone
 
     def _connect(self) -> None:
         if not self._connected:
             self._device.connect()
-            self._connected, self._sent = True, None
-            self._report.connections += 1
+            self._connected, self._sent, self._busy_until = True, None, None
+            self.report.connections += 1
 
-    def _drop(self, error: BaseException) -> None:
-        self._report.problem = _explain(error)
-        self._report.bad = dict.fromkeys(range(len(self._setup.reads)), self._report.problem)
-        self._mailbox.post(self._report)
-        silent = time.monotonic() - self._answered_at >= self._setup.timeout
-        if self._connected and silent and self._sent is not None:
-            # A device that wakes up works through its queue, which must not end in an old command.
+    def _trip_watchdog(self, cause: str) -> None:
+        self.report.watchdog_trips += 1
+        self.report.watchdog_cause = cause
+
+    def _disconnect(self, error: Exception) -> None:
+        report, device, timeout = self.report, self._device, self._setup.timeout
+        report.problem = (str(error) or repr(error)) if isinstance(device, ProtocolClient) else explain(error)
+        report.bad, report.out_of_range = dict.fromkeys(range(len(self._setup.reads)), report.problem), set()
+        if isinstance(error, Busy) and self._busy_until is None:
+            self._busy_until = time.monotonic() + error.seconds
+        # A device that wakes up works through its queue, which must not end in an old command.
+        overtake = self._connected and self._sent and time.monotonic() - self._answered_at >= timeout
+        if overtake and self._mailbox.latest.begun:
+            self._trip_watchdog(f"its device did not answer for {timeout:g} s")
+        self._mailbox.post(report)
+        if overtake:
             with contextlib.suppress(Exception):
-                self._device._leave(self._raw(None))
+                send = device.write_without_reply if isinstance(device, ProtocolClient) else device.write
+                send(self._raw(self._safe_values()))
         self._connected = False
         with contextlib.suppress(Exception):
-            self._device.close()
+            device.close()
 
-    def _raw(self, values: Sequence[float] | None) -> list[float]:
-        """What to write for `values`, or for the safe ones."""
-        points = self._setup.writes[:-1] if self._setup.heartbeat else self._setup.writes
-        wanted = [point.safe for point in points] if values is None else values
-        raw = [point.raw(value) for point, value in zip(points, wanted, strict=True)]
-        return raw + [float(self._beat)] * bool(self._setup.heartbeat)
-
-    def _read(self) -> None:
-        report, points = self._report, self._setup.reads
-        found, bad = self._device.read(), {}
-        now = self._answered_at = time.monotonic()
-        if len(found) != len(points):
-            raise ValueError(f"the driver gave {len(found)} value(s) for {len(points)} signal(s)")
-        for index, (point, raw) in enumerate(zip(points, found, strict=True)):
-            if isinstance(raw, str):
-                bad[index] = raw
+    def _take(self, readings: Sequence[Reading]) -> None:
+        report, points = self.report, self._setup.reads
+        if len(readings) != len(points):
+            raise ValueError(f"the driver gave {len(readings)} value(s) for {len(points)} signal(s)")
+        now, bad, out_of_range = time.monotonic(), {}, set()
+        for index, (point, reading) in enumerate(zip(points, readings, strict=True)):
+            if isinstance(reading, str):
+                bad[index] = reading or "it has no value"
                 continue
-            value = float(raw) * point.scale + point.offset
+            value = float(reading) * point.scale + point.offset
             if not math.isfinite(value):
                 bad[index] = f"it reads {value}"
+                continue
+            if isinstance(reading, OutOfRange):
+                bad[index] = f"it reads {value:g}, which the device calls out of range"
             elif not within(value, point.low, point.high):
                 bad[index] = f"it reads {value:g}, outside {point.low:g} to {point.high:g}"
-            elif not (point.changing and value == report.values[index]):
-                report.values[index], report.read_at[index] = value, now
-        report.bad = bad
+            if index in bad:
+                out_of_range.add(index)
+            elif not point.changing or value != report.values[index]:
+                report.good_at[index] = now
+            report.values[index] = value
+        report.bad, report.out_of_range = bad, out_of_range
+        report.read_at = self._answered_at = now
 
-    def _write(self, values: Sequence[float] | None) -> None:
+    def _read(self) -> None:
+        try:
+            self._take(self._device.read())
+        except (ValueError, LookupError):
+            self._parse_failures = (self._parse_failures + 1) % _TRIES_TO_PARSE
+            if not self._parse_failures:
+                raise
+            self._read_due = 0.0
+        else:
+            self._parse_failures = 0
+
+    def _safe_values(self) -> list[float]:
+        return [point.safe for point in self._setup.commanded]
+
+    def _raw(self, values: Sequence[float]) -> list[float]:
+        raw = [point.raw(value) for point, value in zip(self._setup.commanded, values, strict=True)]
+        return [*raw, float(self._beat)] if self._setup.heartbeat else raw
+
+    def _write(self, device: Device, order: Order | None) -> Refused | None:
+        """Write an order's values, or with None the safe ones. This is the only way to a device's outputs."""
+        report, safe = self.report, order is None
+        values = order.values if order and order.values is not None else self._safe_values()
+        self._sent, report.is_safe, refusal = (self._raw(values), safe), False, None
+        try:
+            device.write(self._raw(values))
+        except Refused as error:
+            refusal = error
+        now = self._answered_at = time.monotonic()
+        if refusal:
+            report.problem, self._write_due = str(refusal), now + self._setup.poll
+        else:
+            report.problem, self._write_due = "", now + self._setup.timeout / _WRITES_A_TIMEOUT
+            report.written_at, report.is_safe = now, safe
+        confirmed = [None if refusal and refusal.concerns(at) else value for at, value in enumerate(values)]
+        if (confirmed, safe) != self._confirmed:
+            self._confirmed = confirmed, safe
+            self._mailbox.post_record(Write(now, confirmed, order.counts if order else (), safe))
+        return refusal
+
+    def _write_if_due(self, order: Order | None) -> None:
         now, period = time.monotonic(), self._setup.heartbeat
-        if period and values is not None and now >= self._beat_due:
+        if order and period and now >= self._beat_due:
             self._beat = (self._beat + 1) % (int(self._setup.writes[-1].high) + 1)
             self._beat_due = now + period
-        raw = self._raw(values)
-        if raw == self._sent and now < self._write_due:
-            return
-        self._sent, self._write_due = raw, now + self._setup.timeout / _WRITES_A_TIMEOUT
-        self._report.is_safe = False
-        try:
-            self._device.write(raw)
-        except Refused as refusal:
-            self._report.problem = str(refusal)
-        else:
-            self._report.written_at, self._report.problem = time.monotonic(), ""
-            self._report.is_safe = values is None
-        self._answered_at = time.monotonic()
+        values = order.values if order and order.values is not None else self._safe_values()
+        if (self._raw(values), order is None) != self._sent or now >= self._write_due:
+            self._write(self._device, order)
 
     def _must_be_safe(self, order: Order) -> bool:
-        """A run that stood still is not obeyed again until it knows of that, and has chosen to go on."""
-        report = self._report
-        if order.stalls == report.stalls and order.older_than(time.monotonic() - self._setup.timeout):
-            report.stalls += 1
-        return order.safe or order.stop or self._mailbox.gone or order.stalls < report.stalls
+        if not (self._setup.writes and order.begun):
+            return False
+        heard = order.watchdog_trips == self.report.watchdog_trips
+        if heard and order.older_than(time.monotonic() - self._setup.timeout):
+            self._trip_watchdog(f"the run stood still for over {self._setup.timeout:g} s")
+        return order.safe or self._stopping or order.watchdog_trips < self.report.watchdog_trips
+
+    def _write_safe_values_alone(self) -> None:
+        """A user's driver may fail to connect because of an input, so one that has none is tried."""
+        if isinstance(self._device, ProtocolClient) or not self._setup.reads or self.report.is_safe:
+            return
+        problem = self.report.problem
+        with (
+            contextlib.suppress(Exception),
+            contextlib.closing(load_driver(dataclasses.replace(self._setup, reads=[]))) as device,
+        ):
+            device.connect()
+            self._write(device, None)
+        self.report.problem = problem
 
     def _cycle(self) -> None:
         self._connect()
         order = self._mailbox.latest
-        writing = bool(self._setup.writes) and order.begun
-        safe = writing and self._must_be_safe(order)
-        if safe or (writing and order.values is not None):
-            self._write(None if safe else order.values)
+        if self._must_be_safe(order):
+            self._write_if_due(None)
+        elif self._setup.writes and order.values is not None:
+            self._write_if_due(order)
         else:
-            self._report.problem = ""
+            self.report.problem = ""
         if (now := time.monotonic()) >= self._read_due:
             self._read_due = max(self._read_due + self._setup.poll, now)
             if self._setup.reads:
                 self._read()
-        self._mailbox.post(self._report)
+        self._mailbox.post(self.report)
 
-    def _load(self) -> None:
-        module, _, name = self._setup.device.partition(":")
-        try:
-            made = getattr(importlib.import_module(module), name)
-            self._device = made(self._setup.options, self._setup.reads, self._setup.writes)
-        except Exception as error:
-            raise Mistake((), f"{self._setup.device} cannot be loaded: {_explain(error)}") from error
-
-    def _start(self) -> None:
-        """Get a good value of every signal, or say why not."""
-        deadline = time.monotonic() + self._setup.timeout
+    def _get_first_readings(self) -> bool:
+        """Whether every signal has had a good value within the timeout. Nothing is written."""
+        deadline, objections = time.monotonic() + self._setup.timeout, 0
         while True:
             try:
-                self._cycle()
+                if not self._connected:
+                    self._connect()
+                    if isinstance(self._device, ProtocolClient):
+                        self._device.check_points()
+                if self._setup.reads:
+                    self._read()
             except Mistake:
                 raise
-            except ValueError as error:
-                raise Mistake((), _explain(error)) from error
             except Exception as error:
-                self._drop(error)
-            self._report.ready = self._connected and not self._report.bad
-            if self._report.ready or time.monotonic() > deadline or self._mailbox.gone:
-                return
-            time.sleep(_RETRY_SECONDS)
+                objects = isinstance(error, ValueError) and not self._connected
+                self._disconnect(error)
+                objections += objects
+                if objects and (objections == _TRIES_TO_PARSE or time.monotonic() > deadline):
+                    raise Mistake((), self.report.problem.removeprefix("ValueError: ")) from error
+            else:
+                if self._parse_failures:
+                    continue
+                self.report.problem = ""
+                if not self.report.bad:
+                    return True
+            if time.monotonic() > deadline or self._stopping:
+                return False
+            time.sleep(self._pause)
 
-    def _work(self) -> None:
-        while not (self._mailbox.latest.stop or self._mailbox.gone):
+    def _make_safe(self, at_start: bool = False) -> bool:
+        """Whether the device has confirmed the safe values. One that refuses some still gets the rest."""
+        report = self.report
+        report.is_safe = False
+        report.retrying_until = time.monotonic() + TIMEOUTS_TO_RETRY * self._setup.timeout
+        while True:
+            last_try = time.monotonic() > report.retrying_until
+            try:
+                self._connect()
+                refusal = self._write(self._device, None)
+            except Exception as error:
+                self._disconnect(error)
+                self._write_safe_values_alone()
+            else:
+                if at_start and refusal and refusal.mistake:
+                    raise refusal.mistake
+            if self._busy_until and self._busy_until + self._setup.timeout > report.retrying_until:
+                report.retrying_until, last_try = self._busy_until + self._setup.timeout, False
+            if report.is_safe or last_try:
+                return report.is_safe
+            time.sleep(self._pause)
+
+    def _start(self) -> bool:
+        """Whether the device can be used."""
+        if not self._get_first_readings():
+            return False
+        if self._setup.writes and isinstance(self._device, ProtocolClient) and self._device.tests_by_writing:
+            return self._make_safe(at_start=True) and self._get_first_readings()
+        return True
+
+    def _poll_until_stopped(self) -> None:
+        while not self._stopping:
             try:
                 self._cycle()
                 self._mailbox.wait(self._read_due - time.monotonic())
             except Exception as error:
-                self._drop(error)
-                time.sleep(min(_RETRY_SECONDS, self._setup.timeout / _WRITES_A_TIMEOUT))
-
-    def _make_safe(self) -> None:
-        deadline = time.monotonic() + TIMEOUTS_OF_GRACE * self._setup.timeout
-        self._report.is_safe = False
-        while True:
-            try:
-                self._connect()
-                self._write_due = 0.0
-                self._write(None)
-            except Exception as error:
-                self._drop(error)
-            if self._report.is_safe or time.monotonic() > deadline:
-                return
-            time.sleep(_RETRY_SECONDS)
+                self._disconnect(error)
+                if self._must_be_safe(self._mailbox.latest):
+                    self._write_safe_values_alone()
+                time.sleep(self._pause)
 
     def run(self) -> None:
         """Work until the run ends or is gone. If it has ended already, only send the safe values."""
+        report = self.report
         try:
-            self._load()
-            if not self._mailbox.latest.stop:
-                self._start()
+            self._device = load_driver(self._setup)
+            report.ready = not self._stopping and self._start()
         except Mistake as mistake:
-            self._report.mistake, self._report.problem = (mistake.path, str(mistake)), str(mistake)
+            report.mistake, report.problem = (mistake.path, str(mistake)), str(mistake)
         else:
-            if self._report.ready:
-                self._mailbox.post(self._report)
-                self._work()
+            if report.ready:
+                self._mailbox.post(report)
+                self._poll_until_stopped()
             if self._setup.writes and self._mailbox.latest.begun:
                 self._make_safe()
-        self._report.ended = True
-        self._mailbox.post(self._report)
+        report.ended = True
+        self._mailbox.post(report)
         with contextlib.suppress(Exception):
             self._device.close()
-
-
-def _outlive_briefly(mailbox: Mailbox[Order, Report], timeout: float) -> None:
-    """A driver that hangs would otherwise stay for ever behind a run that was killed."""
-    while not mailbox.gone:
-        time.sleep(0.5)
-    time.sleep(TIMEOUTS_TO_END * timeout)
-    os._exit(1)
-
-
-def serve() -> None:
-    """Take the setup, and then the orders from standard input."""
-    for number in (signal.SIGINT, signal.SIGTERM):  # the run ends this process, after the safe values
-        signal.signal(number, signal.SIG_IGN)
-    orders, reports = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    for library in ("asyncua", "pymodbus", "asyncio"):  # what they would log is in the report
-        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
-    setup, first = pickle.load(orders)
-    mailbox: Mailbox[Order, Report] = Mailbox(orders, reports, first)
-    threading.Thread(target=_outlive_briefly, args=(mailbox, setup.timeout), daemon=True).start()
-    Worker(setup, mailbox).run()
-    mailbox.close(setup.timeout)
-    sys.stdout.flush()
-    os._exit(0)

@@ -100,6 +100,7 @@ def command(
 
             result = run.finish(report, announce)
     except running.RunInterrupted as stopped:
+        files.discard_overwritten(folder)  # this is how a served run ends well
         print_result(stopped.result)
         return
     except RunFailed as failure:

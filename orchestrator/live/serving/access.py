@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from coldflow.components.core.errors import InputError
-from coldflow.orchestrator.live.connection import is_loopback
+from coldflow.orchestrator.live.endpoints import is_loopback
 
 PASSWORD, KEY_PASSWORD = "COLDFLOW_PASSWORD", "COLDFLOW_KEY_PASSWORD"
 

@@ -8,7 +8,7 @@ from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.blocks.block import Signal
 from coldflow.orchestrator.live.keys import TABLES
 from coldflow.orchestrator.live.registers import ADDRESSES, Register
-from coldflow.orchestrator.live.serving.board import Board, Snapshot
+from coldflow.orchestrator.live.serving.board import Board, Quality, Snapshot
 from coldflow.orchestrator.live.serving.panel import Control
 from coldflow.orchestrator.results.signals import as_text
 
@@ -31,6 +31,10 @@ class Entry:
     def writable(self) -> bool:
         """Whether a client may set it."""
         return self.register.table in ("coil", "holding")
+
+    def quality(self, snapshot: Snapshot) -> Quality | None:
+        """None for a good value."""
+        return None if self.place is None else snapshot.qualities.get(self.place)
 
 
 class Addresses:

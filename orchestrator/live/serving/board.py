@@ -1,9 +1,10 @@
 """What the run and the servers share. The run replaces `snapshot` whole, so a reader needs no lock."""
 
+import enum
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from coldflow.orchestrator.live.serving.panel import Control
 from coldflow.orchestrator.master.wiring import Pin
@@ -11,14 +12,25 @@ from coldflow.orchestrator.master.wiring import Pin
 _KEPT_SAMPLES = 3000
 
 
+class Quality(enum.Enum):
+    """Why a value is not good. A `DERIVED` one is computed from a device's reading that is held or stale."""
+
+    OUT_OF_RANGE, HELD, STALE, DERIVED = range(4)
+
+
 @dataclass(frozen=True)
 class Snapshot:
-    """The values of `Board.pins` at one instant, and the faults that act."""
+    """The values of `Board.pins` at one instant, and the faults that act.
+
+    `qualities` has the places of the values that are not good, and `problems` says what is amiss.
+    """
 
     number: int
     time: float
     values: list[float]
     acting: frozenset[str]
+    qualities: Mapping[int, Quality] = field(default_factory=dict)
+    problems: Sequence[str] = ()
 
 
 class Board:
@@ -38,9 +50,9 @@ class Board:
         """What a control was last set to. A switch that nobody has touched shows its fault's schedule."""
         if control.name in self._set:
             return self._set[control.name]
-        return (
-            float(control.fault in self.snapshot.acting) if control.fault and self.snapshot else control.start
-        )
+        if control.fault and self.snapshot:
+            return float(control.fault in self.snapshot.acting)
+        return control.start
 
     def set(self, values: Mapping[Control, float]) -> None:
         """Take all of `values` for one instant, or raise `ValueError` and take none."""

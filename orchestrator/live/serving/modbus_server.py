@@ -13,6 +13,7 @@ from pymodbus.simulator import SimData, SimDevice
 
 from coldflow.orchestrator.live.serving.access import Access
 from coldflow.orchestrator.live.serving.addresses import Addresses, Entry
+from coldflow.orchestrator.live.serving.board import Quality
 
 UNIT = 1
 _TABLE_OF_FUNCTION = {
@@ -58,6 +59,8 @@ class _Store:
             return ExcCodes.ILLEGAL_ADDRESS
         if snapshot is None:
             return ExcCodes.DEVICE_BUSY
+        if any(entry.quality(snapshot) == Quality.STALE for entry in entries):
+            return ExcCodes.GATEWAY_NO_RESPONSE
         words = [word for entry in entries for word in _words(entry, self._addresses.value(entry, snapshot))]
         return [bool(word) for word in words] if entries[0].register.type == "bit" else words
 

@@ -12,9 +12,17 @@ from asyncua.crypto.permission_rules import User, UserRole
 from coldflow.orchestrator.live.certificates import application_uri, load_certificate, load_pair
 from coldflow.orchestrator.live.serving.access import Access
 from coldflow.orchestrator.live.serving.addresses import NAMESPACE, NAMESPACE_INDEX, Addresses, Entry
+from coldflow.orchestrator.live.serving.board import Quality
 
 _POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
 _SHORTEST_UPDATE_SECONDS = 0.005
+_STATUSES = {
+    None: ua.StatusCodes.Good,
+    Quality.OUT_OF_RANGE: ua.StatusCodes.UncertainEngineeringUnitsExceeded,
+    Quality.HELD: ua.StatusCodes.UncertainLastUsableValue,
+    Quality.STALE: ua.StatusCodes.BadNoCommunication,
+    Quality.DERIVED: ua.StatusCodes.UncertainSubNormal,
+}
 
 
 def _variant(entry: Entry, value: float) -> Any:
@@ -51,7 +59,7 @@ class _Nodes:
     def __init__(self, server: Any, addresses: Addresses) -> None:
         self._server, self._addresses = server, addresses
         self._entries = {ua.NodeId(entry.name, NAMESPACE_INDEX): entry for entry in addresses.entries}
-        self._shown: dict[Entry, float] = {}
+        self._shown: dict[Entry, tuple[float, Quality | None]] = {}
         self._library_write = server.iserver.attribute_service.write
 
     async def add(self) -> None:
@@ -59,7 +67,7 @@ class _Nodes:
         folders = {"": self._server.nodes.objects}
         waiting = ua.DataValue(None, ua.StatusCode(ua.StatusCodes.BadWaitingForInitialData))
         for node_id, entry in self._entries.items():
-            block, _, own = entry.name.partition(".") if "." in entry.name else ("", "", entry.name)
+            block, own = entry.name.split(".", 1) if "." in entry.name else ("", entry.name)
             if block not in folders:
                 name = ua.QualifiedName(block, NAMESPACE_INDEX)
                 folders[block] = await folders[""].add_folder(ua.NodeId(f"{block}.", NAMESPACE_INDEX), name)
@@ -105,9 +113,12 @@ class _Nodes:
             return
         now = datetime.datetime.now(datetime.UTC)
         for node_id, entry in self._entries.items():
-            if (value := self._addresses.value(entry, snapshot)) != self._shown.get(entry):
-                self._shown[entry] = value
-                stamped = ua.DataValue(_variant(entry, value), SourceTimestamp=now, ServerTimestamp=now)
+            value, quality = self._addresses.value(entry, snapshot), entry.quality(snapshot)
+            if (value, quality) != self._shown.get(entry):
+                self._shown[entry], status = (value, quality), ua.StatusCode(_STATUSES[quality])
+                stamped = ua.DataValue(
+                    _variant(entry, value), status, SourceTimestamp=now, ServerTimestamp=now
+                )
                 await self._server.write_attribute_value(node_id, stamped)
 
     async def follow(self, news: asyncio.Event) -> None:

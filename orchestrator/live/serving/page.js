@@ -66,11 +66,14 @@ function showControls(state) {
   });
 }
 
+function showList(list, lines) {
+  if (list.textContent === lines.join("")) return;
+  list.replaceChildren(...lines.map(textContent => Object.assign(document.createElement("li"), {textContent})));
+}
+
 function showAlarms(state) {
   all("[data-alarm]").forEach((lamp, index) => lamp.classList.toggle("on", state.values[layout.alarms[index].at] !== 0));
-  const lines = state.events.map(([time, text]) => `${Number(time.toFixed(3))} s  ${text}`);
-  if (one("#events").textContent === lines.join("")) return;
-  one("#events").replaceChildren(...lines.map(textContent => Object.assign(document.createElement("li"), {textContent})));
+  showList(one("#events"), state.events.map(([time, text]) => `${Number(time.toFixed(3))} s  ${text}`));
 }
 
 function showRig(state) {
@@ -104,9 +107,9 @@ function extendTrends(samples) {
   });
 }
 
-function showStatus(text, running) {
+function showStatus(text, running, healthy = running) {
   one("#status").textContent = text;
-  one("#status").className = `lamp ${running ? "good" : "on"}`;
+  one("#status").className = `lamp ${healthy ? "good" : "on"}`;
   document.body.classList.toggle("lost", !running);
 }
 
@@ -124,7 +127,9 @@ async function poll() {
   if (!state) return;
   // Another run now has this address.
   if (state.run !== layout.run) return location.reload();
-  showStatus(layout.speed === 1 ? "running" : `running at ${layout.speed} times real time`, true);
+  const pace = layout.speed === 1 ? "running" : `running at ${layout.speed} times real time`;
+  showStatus(state.problems.length ? "not healthy" : pace, true, !state.problems.length);
+  showList(one("#problems"), state.problems);
   one("#clock").textContent = `${state.time.toFixed(1)} s of ${layout.stop} s`;
   if (asked === actions && !unanswered) showControls(state);
   showAlarms(state);

@@ -118,11 +118,10 @@ def _switch(
 ) -> Control | None:
     """A fault that would reach hardware without leave gets no switch."""
     scenario, spec = plan.scenario, plan.scenario.spec.faults[name]
-    pins = [
-        pin
-        for text in spec.on
-        for pin in plan.wiring.pins(text, "output", *["input"] * (not patterns.is_pattern(text)))
-    ]
+    pins = []
+    for text in spec.on:
+        roles = ["output"] if patterns.is_pattern(text) else ["output", "input"]
+        pins += plan.wiring.pins(text, *roles)
     reached = rules.hardware_reached(plan, pins)
     if any(name not in live.keys.allow_faults for live in reached):
         return None
@@ -145,10 +144,10 @@ def _switch(
 def add_panel(scenario: Scenario, flavour: str | None) -> Panel:
     """Until something is set, the scenario runs as it would have, but that open inputs lose their wires."""
     plan, spec = Plan(scenario, flavour), scenario.spec
-    for name in spec.serve.fault_values.keys() - spec.faults.keys():
-        raise scenario.error(
-            ("serve", "fault_values", name), f"there is no such fault. {nearest(name, spec.faults)}"
-        )
+    for name in spec.serve.fault_values:
+        if name not in spec.faults:
+            cause = f"there is no such fault. {nearest(name, spec.faults)}"
+            raise scenario.error(("serve", "fault_values", name), cause)
     block = _unused("panel", plan.blocks)
     columns: dict[str, Any] = {"time": [plan.timing.start / PER_SECOND]}
     controls = _input_controls(plan, columns)

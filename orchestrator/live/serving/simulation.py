@@ -1,20 +1,24 @@
 """A paced simulation that shows its signals on a board, and obeys what is set there."""
 
 import contextlib
+import dataclasses
 import math
 import time
 from pathlib import Path
 from typing import Any
 
 from coldflow.components.core.errors import InputError
-from coldflow.components.signals.ticks import PER_SECOND
+from coldflow.components.signals.ticks import NEVER, PER_SECOND
 from coldflow.orchestrator.blocks.block import TEXT_TYPES
-from coldflow.orchestrator.live.replay import Log
-from coldflow.orchestrator.live.serving.board import Board, Snapshot
+from coldflow.orchestrator.live.block import GOOD, STALE
+from coldflow.orchestrator.live.link import Link
+from coldflow.orchestrator.live.replay import CsvLog
+from coldflow.orchestrator.live.serving.board import Board, Quality, Snapshot
 from coldflow.orchestrator.live.serving.layout import Layout
 from coldflow.orchestrator.live.serving.panel import Panel, switched
 from coldflow.orchestrator.live.simulation import PacedSimulation
 from coldflow.orchestrator.master.plan import Plan
+from coldflow.orchestrator.master.redlines import Trip
 from coldflow.orchestrator.master.wiring import Pin
 
 _TREND_SECONDS = 0.1
@@ -29,8 +33,9 @@ def _served(plan: Plan, panel: Panel) -> list[Pin]:
     else:
         with plan.scenario.at("serve", "signals"):
             pins = list(dict.fromkeys(pin for text in chosen for pin in plan.wiring.pins(text, "output")))
-            for pin in (pin for pin in pins if pin.signal.type in TEXT_TYPES):
-                raise InputError(f"{pin.name} is text, which cannot be served")
+            for pin in pins:
+                if pin.signal.type in TEXT_TYPES:
+                    raise InputError(f"{pin.name} is text, which cannot be served")
     return [pin for pin in pins if pin.block.name != panel.block]
 
 
@@ -46,9 +51,10 @@ class ServedSimulation(PacedSimulation):
         for block in plan.blocks.values():  # a checkpoint would hold nothing of the operator
             block.can_serialise = False
         self._panel, self.servers = panel, contextlib.ExitStack()
-        self._actions: Log | None = None
+        self._actions: CsvLog | None = None
         self._taken_over: dict[str, int] = {}
         self._trend_due = -math.inf
+        self._tripped: list[str] = []
         super().__init__(plan)
         # The servers stand in for readers, so they see a sensor's fault. The plots show the truth.
         self._views = self.signals(served, after_faults=True), self.signals(self.layout.pins[len(served) :])
@@ -62,10 +68,8 @@ class ServedSimulation(PacedSimulation):
     def keep_inputs(self, folder: Path) -> None:
         """Log the panel as well: a row for each instant at which something was set."""
         if self._cells:
-            self._actions = Log(
-                folder, self._panel.block, ["time", *(each.column for each in self._panel.controls)]
-            )
-            self._logs.append(self._actions)
+            header = ["time", *(each.column for each in self._panel.controls)]
+            self._actions = self._open_log(folder, self._panel.block, header)
         super().keep_inputs(folder)
 
     def _replay_changes(self) -> dict[tuple[str, ...], Any]:
@@ -81,10 +85,10 @@ class ServedSimulation(PacedSimulation):
         for channel in self.plan.channels:
             if (at := self._taken_over.get(channel.name)) is not None:
                 end = min(at, channel.settings["end"])
-                key, value = (
-                    ("end", end / PER_SECOND) if end > channel.settings["start"] else ("enabled", False)
-                )
-                changes["faults", channel.name, key] = value
+                if end > channel.settings["start"]:
+                    changes["faults", channel.name, "end"] = end / PER_SECOND
+                else:
+                    changes["faults", channel.name, "enabled"] = False
         return changes
 
     def _act(self, now: int) -> None:
@@ -99,12 +103,47 @@ class ServedSimulation(PacedSimulation):
         if self._actions and (actions or now == self.plan.timing.start):
             self._actions.add(repr(now / PER_SECOND), list(self._cells.values()))
 
+    def _qualities_by_place(self) -> dict[int, Quality]:
+        """Of the readings as last taken, unless they have gone stale since."""
+        found: dict[Pin, Quality] = {}
+        for port in self.ports:
+            driver = port.driver
+            went_stale = driver.went_stale if isinstance(driver, Link) else set()
+            for index, (pin, quality) in enumerate(zip(port.readings, driver.qualities, strict=True)):
+                if quality == STALE or index in went_stale:
+                    found[pin] = Quality.STALE
+                elif quality != GOOD:
+                    found[pin] = Quality.HELD if driver.held[index] else Quality.OUT_OF_RANGE
+        if not found:
+            return {}
+        derived = self.plan.computed_from({pin for pin, own in found.items() if own != Quality.OUT_OF_RANGE})
+        return {
+            place: found.get(pin, Quality.DERIVED)
+            for place, pin in enumerate(self.board.pins)
+            if pin in found or pin.block in derived
+        }
+
+    def _problems(self) -> list[str]:
+        return [*self._tripped, *self.interlock.problems()]
+
+    def _amend_snapshot(self, qualities: dict[int, Quality], problems: list[str]) -> None:
+        board = self.board
+        if board.snapshot and (qualities, problems) != (board.snapshot.qualities, board.snapshot.problems):
+            board.snapshot = dataclasses.replace(board.snapshot, qualities=qualities, problems=problems)
+            board.on_snapshot()
+
+    def on_trip(self, trip: Trip) -> None:
+        """Show it on the page too."""
+        super().on_trip(trip)
+        self._tripped.append(f"redline {trip.redline.name}, at {trip.time / PER_SECOND:.9g} s: {trip.detail}")
+
     def _publish(self, now: int) -> None:
         board = self.board
         acting = frozenset(self._switch_of.get(name, name) for name in self.active_faults())
         number = board.snapshot.number + 1 if board.snapshot else 1
+        values = [value for view in self._views for value in view.get()]
         board.snapshot = Snapshot(
-            number, now / PER_SECOND, [value for view in self._views for value in view.get()], acting
+            number, now / PER_SECOND, values, acting, self._qualities_by_place(), self._problems()
         )
         if (wall := time.monotonic()) >= self._trend_due:
             self._trend_due = wall + _TREND_SECONDS
@@ -116,7 +155,16 @@ class ServedSimulation(PacedSimulation):
         self._act(now)
         return super()._take_instant(now)
 
+    def advance(self, pause: int = NEVER) -> bool:
+        """A device that fails during a long step shows at once."""
+        over = super().advance(pause)
+        self._amend_snapshot(self._qualities_by_place(), self._problems())
+        return over
+
     def close(self) -> None:
-        """The servers go with the run, so that no client takes its last values for fresh ones."""
+        """No client may take the last values for fresh ones, even while the safe values are awaited."""
         with self.servers:
+            if self._links and not self._closed:
+                every = dict.fromkeys(range(len(self.board.pins)), Quality.STALE)
+                self._amend_snapshot(every, [*self._problems(), "the run has ended"])
             super().close()

@@ -14,9 +14,10 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from coldflow.components.signals.ticks import PER_SECOND
-from coldflow.orchestrator.live.connection import is_loopback
+from coldflow.orchestrator.live.endpoints import is_loopback
 from coldflow.orchestrator.live.serving.access import Access
 from coldflow.orchestrator.live.serving.addresses import Addresses
+from coldflow.orchestrator.live.serving.board import Quality, Snapshot
 from coldflow.orchestrator.live.serving.simulation import ServedSimulation
 from coldflow.orchestrator.results import report
 from coldflow.orchestrator.results.report.diagram import lay_out_diagram
@@ -75,6 +76,13 @@ def _finite(values: list[float]) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in values]
 
 
+def _trend_sample(snapshot: Snapshot) -> list[Any]:
+    """A device's old value leaves a gap in its trend."""
+    old = {place for place, own in snapshot.qualities.items() if own in (Quality.HELD, Quality.STALE)}
+    values = [math.nan if place in old else value for place, value in enumerate(snapshot.values)]
+    return [snapshot.number, snapshot.time, _finite(values)]
+
+
 class _Page:
     def __init__(self, simulation: ServedSimulation, addresses: Addresses) -> None:
         self._simulation, self._board = simulation, simulation.board
@@ -112,7 +120,8 @@ class _Page:
                 "values": _finite(now.values),
                 "settings": [board.setting(control) for control in board.controls],
                 "acting": sorted(now.acting),
-                "samples": [[sample.number, sample.time, _finite(sample.values)] for sample in samples],
+                "samples": [_trend_sample(sample) for sample in samples],
+                "problems": list(now.problems),
                 "events": sorted(events, reverse=True)[:_LATEST_SHOWN],
             }
         )
@@ -128,8 +137,8 @@ class _Page:
                 isinstance(value, int | float) for value in wanted.values()
             ):
                 raise ValueError("send an object of names and numbers")
-            for name in wanted.keys() - self._controls.keys():
-                raise ValueError(f"{name[:80]!r} is not open to be set")
+            if unknown := wanted.keys() - self._controls.keys():
+                raise ValueError(f"{min(unknown)[:80]!r} is not open to be set")
             self._board.set({self._controls[name]: float(value) for name, value in wanted.items()})
         except (ValueError, LookupError, OverflowError, RecursionError) as error:
             raise web.HTTPBadRequest(text=str(error)) from error

@@ -28,3 +28,25 @@ class Bench(Device):
         with (self.folder / "written").open("a") as file:
             named = {point.name: value for point, value in zip(self.writes, values, strict=True)}
             file.write(json.dumps(named) + "\n")
+
+
+class Misspelt(Bench):
+    def read(self):
+        return [4.0 * self.options["gian"]]
+
+
+class Talker(Bench):
+    """Like an instrument on a serial line, whose first line after it is opened is empty."""
+
+    def connect(self):
+        super().connect()
+        self.lines = iter([""])
+
+    def read(self):
+        return [float(next(self.lines, "4.5"))]
+
+
+class Chatty(Bench):
+    def write(self, values):
+        print("writing", values, flush=True)
+        super().write(values)

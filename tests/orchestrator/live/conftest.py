@@ -1,3 +1,4 @@
+import contextlib
 import os
 import select
 import threading
@@ -5,13 +6,27 @@ import tty
 
 import pytest
 
+from coldflow.orchestrator.live import process
 from coldflow.orchestrator.live.link import Link
+from tests.orchestrator.live.devices import Plc, TcpUnit
 from tests.orchestrator.live.support import Desk, Rig
 
 
 @pytest.fixture
 def desk(tmp_path):
     return Desk(tmp_path / "desk")
+
+
+@pytest.fixture
+def device():
+    with contextlib.closing(TcpUnit()) as unit:
+        yield unit
+
+
+@pytest.fixture(scope="package")
+def plc():
+    with contextlib.closing(Plc()) as server:
+        yield server
 
 
 @pytest.fixture(scope="package")
@@ -49,3 +64,16 @@ def at_the_stop(monkeypatch):
         monkeypatch.setattr(Link, "stop", lambda link: (stop(link), action()))
 
     return arrange
+
+
+@pytest.fixture
+def device_processes(monkeypatch):
+    """The processes that runs in this one have started for their devices."""
+    started, start = [], process.DeviceProcess.__init__
+
+    def noting(own, *arguments):
+        start(own, *arguments)
+        started.append(own._process)
+
+    monkeypatch.setattr(process.DeviceProcess, "__init__", noting)
+    return started

@@ -1,4 +1,6 @@
+import contextlib
 import csv
+import itertools
 import json
 import os
 import signal
@@ -11,6 +13,8 @@ from pathlib import Path
 import tomli_w
 
 from coldflow.orchestrator import RunFailed, load, run
+from coldflow.orchestrator.live.loading import load_driver
+from coldflow.orchestrator.master.plan import Plan
 
 PATIENCE = 120.0
 
@@ -60,6 +64,31 @@ def follow(scenario, script, out=None):
 
 def never():
     return False
+
+
+def after(seconds):
+    """A condition that comes true then."""
+    due = time.monotonic() + seconds
+    return lambda: time.monotonic() > due
+
+
+def changes(values):
+    """`values`, without repeats of the one before."""
+    return [value for value, _ in itertools.groupby(values)]
+
+
+def verdicts(result):
+    return {item["name"]: item["passed"] for item in result.summary["expectations"]}
+
+
+@contextlib.contextmanager
+def client_of(scenario):
+    """The protocol client of the block `plc`, as at start-up, but in this process, which saves a second."""
+    setup = Plan(load(scenario)).blocks["plc"].setup
+    with contextlib.closing(load_driver(setup)) as client:
+        client.connect()
+        client.check_points()
+        yield client
 
 
 class Desk:

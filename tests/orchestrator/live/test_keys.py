@@ -31,6 +31,10 @@ def plan(block, **others):
         (MODBUS | {"read": {"x": {"input": 65535, "type": "float32"}}}, "past the last address"),
         (MODBUS | {"read": {"x": {"input": 0, "type": "real"}}}, r"read\.x\.type: must be 'int16'"),
         (MODBUS | {"read": {"x": {"coil": 0, "type": "float32"}}}, "is one bit"),
+        (MODBUS | {"read": {"x": {"holding": 0, "bit": 16}}}, r"read\.x\.bit"),
+        (MODBUS | {"read": {"x": {"holding": 0, "bit": 1, "type": "int32"}}}, "takes no 'type'"),
+        (MODBUS | {"write": {"v": {"holding": 0, "bit": 1, "safe": 0}, "w": {"holding": 0, **LIMITS}}}, "overlaps 'v'"),
+        (OPCUA | {"read": {"x": {"node": "i=1", "field": "a[b]"}}}, r"read\.x: 'a\[b\]' is not a field"),
         (MODBUS | {"read": {"x": {"holdng": 0}}}, "Did you mean 'holding'"),
         (MODBUS | {"timout": 1}, "Did you mean 'timeout'"),
         (MODBUS | {"baud": 9600}, "for a serial line"),
@@ -111,3 +115,13 @@ def test_requests_keep_to_the_limits_and_split_no_value():
 def test_rounding_never_passes_a_limit():
     point = Point("", (), None, scale=-0.3, low=0.0, high=0.5)
     assert point.whole(point.raw(0.5)) == -1
+
+
+def test_a_fault_that_would_trip_a_redline_needs_leave_too():
+    plant = MODBUS | {"write": {"vent": {"coil": 0, "safe": True}}}
+    others = {
+        "redlines.high": {"signal": "plant.level", "max": 5},
+        "faults.bias": {"on": "plant.level", "kind": "offset", "value": 9},
+    }
+    with pytest.raises(InputError, match="would reach the hardware"):
+        plan(plant, **others)

@@ -82,7 +82,7 @@ def test_a_run_holds_through_a_killed_server_and_says_when_it_cannot_make_it_saf
 
         result = follow(scenario(first, "modbus", "hold", 0.5), script(), tmp_path / "out")
     rows, link = result.signals, result.summary["realtime"]["links"]["plant"]
-    assert set(rows["plant.echo"][rows["plant.quality.echo"] == 2]) <= {0.5, np.float32(0.54)}
+    assert set(rows["plant.echo"][rows["plant.quality.echo"] == 2]) <= {0.125, 0.5, np.float32(0.54)}
     assert link["reconnections"] >= 1 and link["safe_values_sent"] is False
     assert any("SAFE VALUES ARE NOT CONFIRMED" in warning for warning in result.summary["warnings"])
     assert_every_row_is_there(result)

@@ -1,12 +1,10 @@
 """An operator at the page, and the replay of what was done."""
 
 import json
-import shutil
-
-import pytest
 
 from coldflow.orchestrator import load, open_result, run
 from tests.orchestrator.live.support import PATIENCE, Rig, save, until
+from tests.support.browser import chromium
 
 MARKUP = "</script><b>Rig</b><img src=x>"
 LEVEL_GAP = """() => {
@@ -26,9 +24,6 @@ def assert_replays(rig):
 
 
 def test_a_leak_switched_on_in_the_page_moves_the_trend_and_raises_the_alarm(tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
     scenario = {
         "base": "two-tank-sprt",
         "title": MARKUP,
@@ -41,9 +36,9 @@ def test_a_leak_switched_on_in_the_page_moves_the_trend_and_raises_the_alarm(tmp
         "alarms": {MARKUP: {"signal": f"named.{MARKUP}"}},
         "plots": {"named": {"title": MARKUP, "signals": ["named.*"]}},
     }
-    rig = Rig(save(scenario, tmp_path / "rig.toml"), tmp_path / "rig", ["page"], "--speed", 100)
-    with rig, playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page()
+    file = save(scenario, tmp_path / "rig.toml")
+    with chromium() as browser, Rig(file, tmp_path / "rig", ["page"], "--speed", 100) as rig:
+        page = browser.new_page()
         asked, errors = [], []
         page.on("request", lambda request: asked.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))

@@ -1,6 +1,6 @@
+import os
 import signal
 import subprocess
-import time
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ import pytest
 from coldflow.orchestrator import InputError, RunFailed, load, open_result, run
 from coldflow.orchestrator.live.link import Link
 from coldflow.orchestrator.studies.workers.jobs import Job, evaluate
-from tests.orchestrator.live.support import Desk, coldflow, follow, never, save, until
+from tests.orchestrator.live.support import Desk, after, changes, coldflow, follow, never, save, until
 
 
 def test_units_scale_limits_heartbeat_and_the_safe_value_at_the_end(desk):
@@ -49,7 +49,7 @@ def test_another_block_that_fails_leaves_the_safe_value(desk):
 
 
 def test_the_safe_value_follows_each_signal_even_a_kill_or_a_hang(tmp_path):
-    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, signal.SIGSTOP]
+    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL, signal.SIGSTOP]
     runs = []
     try:
         for number in numbers:
@@ -66,6 +66,7 @@ def test_the_safe_value_follows_each_signal_even_a_kill_or_a_hang(tmp_path):
             assert process.wait(120) == (-9 if number == signal.SIGKILL else 3)
             summary = open_result(desk.folder / "out").summary
             assert summary["status"] == "partial"
+            assert ("stopped by" in summary["failure"]["cause"]) == (number in numbers[:3])
             assert ("stood still" in summary["failure"]["cause"]) == (number == signal.SIGSTOP)
             assert set(desk.written()[desk.written().index(0.25) :]) == {0.25}
     finally:
@@ -133,8 +134,7 @@ def test_one_stale_device_makes_another_safe_until_it_recovers(desk, tmp_path):
         yield desk.shows(0.75)
         sensors.set("ai0", "the wire is broken")
         yield desk.shows(0.25)
-        settled = time.monotonic() + 0.1
-        yield lambda: time.monotonic() > settled
+        yield after(0.1)
         sensors.set("ai0", 5.0)
         yield desk.shows(0.75)
 
@@ -202,3 +202,58 @@ def test_a_driver_is_found_by_its_entry_point_and_can_refuse_a_channel(desk, tmp
 def test_a_study_never_reaches_a_device(desk):
     assert "a study cannot run on a device" in evaluate(load(desk.scenario(0.1)), Job({}, bool)).failure
     assert desk.written() == []
+
+
+def test_a_latch_keeps_the_safe_value_after_the_device_comes_back(desk, caplog):
+    def script():
+        yield desk.shows(0.75)
+        desk.set("ai0", "the wire is broken")
+        yield desk.shows(0.25)
+        desk.set("ai0", 5.0)
+        yield lambda: "answers again" in caplog.text
+        yield after(0.3)
+
+    result = follow(desk.scenario(timeout=1, on_stale="latch"), script())
+    assert changes(desk.written()) == [0.75, 0.25]
+    assert result.signals["plant.level"].iloc[-1] == 5 and "SIGTERM" in result.summary["failure"]["cause"]
+
+
+def test_a_driver_that_misses_an_input_still_sends_the_safe_value(desk):
+    def script():
+        yield desk.shows(0.75)
+        (desk.folder / "ai0").unlink()
+        yield never
+
+    result = follow(desk.scenario(timeout=1), script())
+    assert desk.written()[-1] == 0.25 and result.summary["realtime"]["links"]["plant"]["safe_values_sent"]
+
+
+def test_an_exception_in_a_driver_is_given_with_its_type_and_line(desk):
+    with pytest.raises(RunFailed, match=r"KeyError: 'gian' \(bench\.py, line 35\)"):
+        run(load(desk.scenario(driver="tests.orchestrator.live.bench:Misspelt", timeout=0.5)))
+
+
+def test_an_empty_first_line_gets_another_try(desk):
+    result = run(load(desk.scenario(0.1, driver="tests.orchestrator.live.bench:Talker", timeout=5)))
+    assert set(result.signals["plant.level"]) == {4.5}
+
+
+def test_a_terminal_that_is_closed_ends_the_run_safely_with_its_results(desk):
+    """A shell passes SIGHUP on, and the system then sends it again. Nothing can be printed any more."""
+    file = save(desk.scenario(driver="tests.orchestrator.live.bench:Chatty"), desk.folder / "s.toml")
+    terminal, its_end = os.openpty()
+    process = coldflow(
+        "run", file, "--out", desk.folder / "out", "--no-report", stdout=its_end, stderr=its_end
+    )
+    os.close(its_end)
+    try:
+        until(desk.shows(0.75))
+        os.close(terminal)
+        process.send_signal(signal.SIGHUP)
+        process.send_signal(signal.SIGHUP)
+        process.wait(120)
+    finally:
+        process.kill()
+    summary = open_result(desk.folder / "out").summary
+    assert "stopped by SIGHUP" in summary["failure"]["cause"]
+    assert summary["realtime"]["links"]["plant"]["safe_values_sent"] and desk.written()[-1] == 0.25

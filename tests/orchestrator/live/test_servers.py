@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shutil
 import socket
 import struct
@@ -19,6 +20,7 @@ from coldflow.orchestrator.live.serving.board import Board
 from coldflow.orchestrator.live.serving.panel import add_panel
 from coldflow.orchestrator.master.plan import Plan
 from tests.orchestrator.live.support import PATIENCE, coldflow, until
+from tests.support import ROOT
 
 VALVE = "rig.hot_valve_2"
 
@@ -78,7 +80,7 @@ def test_the_page_takes_only_declared_inputs_and_only_from_itself(rig):
 
 def test_mbpoll_reads_and_writes(rig):
     if not shutil.which("mbpoll"):
-        pytest.skip("mbpoll is not installed")
+        pytest.skip("mbpoll is not installed; `.ci/run install` installs it")
 
     def mbpoll(kind, name, *values):
         where = ["-p", str(rig.modbus_port), "-t", kind, "-r", rig.addresses[name]["address"], "127.0.0.1"]
@@ -94,10 +96,11 @@ def test_mbpoll_reads_and_writes(rig):
     until(lambda: mbpoll("1", "rig.agitated_2") == "1")
 
 
-def test_node_opcua_reads_writes_and_is_refused(rig):
+def test_node_opcua_reads_writes_and_is_refused(rig, monkeypatch):
+    monkeypatch.setenv("NODE_PATH", str(ROOT / "build/node/node_modules"), prepend=os.pathsep)
     find = ["node", "-e", "require.resolve('node-opcua-client')"]
     if not shutil.which("node") or subprocess.run(find, capture_output=True).returncode:
-        pytest.skip("node cannot find node-opcua-client; set NODE_PATH")
+        pytest.skip("node-opcua-client is not installed; `.ci/run install` installs it")
     script = Path(__file__).with_name("opcua_peer.js")
     said = subprocess.check_output(
         ["node", script, rig.opcua, rig.folder.parent], text=True, timeout=PATIENCE

@@ -1,5 +1,6 @@
 """From a live block's address and keys to the class that talks to its device, and its options."""
 
+import contextlib
 import ipaddress
 import os
 from importlib import metadata
@@ -13,6 +14,7 @@ from coldflow.orchestrator.live.keys import DriverKeys, LiveKeys, ModbusKeys, Op
 from coldflow.orchestrator.live.messages import Setup
 from coldflow.orchestrator.scenario.files import require_file
 
+SERIAL_KEYS = ("baud", "parity", "stop_bits")
 _ENTRY_POINTS = "coldflow.drivers"
 _FILES = ("certificate", "private_key", "server_certificate")
 
@@ -33,16 +35,12 @@ def _own_options(keys: LiveKeys[Any]) -> dict[str, Any]:
 
 def _host_and_port(url: str, scheme: str, example: str) -> tuple[str, int | None]:
     """No message repeats the address, which may hold a password."""
-    try:
+    if "@" in url:
+        raise InputError("an address cannot hold a user or password, since it is stored with the results")
+    with contextlib.suppress(ValueError):
         parts = urlsplit(url)
-        if "@" in url:
-            raise InputError("an address cannot hold a user or password, since it is stored with the results")
         if parts.scheme == scheme and parts.hostname:
             return parts.hostname, parts.port
-    except InputError:
-        raise
-    except ValueError:
-        pass
     raise InputError(f"it must be an address such as {example}")
 
 
@@ -76,8 +74,8 @@ def _modbus(url: str, keys: ModbusKeys) -> tuple[str, dict[str, Any]]:
         options["serial"] = port_name
     else:
         host, port = _host_and_port(url, "tcp", '"tcp://127.0.0.1:502", "rtu:///dev/ttyUSB0" or "rtu://COM3"')
-        for key in keys.model_fields_set & {"baud", "parity", "stop_bits"}:
-            raise Mistake((key,), "it is for a serial line")
+        if misplaced := keys.model_fields_set.intersection(SERIAL_KEYS):
+            raise Mistake((min(misplaced),), "it is for a serial line")
         options |= {"serial": None, "host": host, "port": port or 502}
     return "coldflow.orchestrator.live.modbus:ModbusDevice", options
 
@@ -101,10 +99,12 @@ def choose_device(address: str, keys: LiveKeys[Any]) -> tuple[str, dict[str, Any
     return installed[address], keys.options
 
 
-def require_means(keys: LiveKeys[Any], setup: Setup) -> None:
-    """What a connection needs of this machine. A replay needs none of it."""
+def require_prerequisites(keys: LiveKeys[Any], setup: Setup) -> None:
+    """The libraries, secrets and files that a connection needs. A replay needs none of them."""
     if isinstance(keys, ModbusKeys):
-        extras.require("hil", "pymodbus", *["serial"] * bool(setup.options["serial"]))
+        extras.require("hil", "pymodbus")
+        if setup.options["serial"]:
+            extras.require("hil", "serial")
     if isinstance(keys, OpcuaKeys):
         extras.require("hil", "asyncua")
         for key in ("password_env", "key_password_env"):

@@ -1,0 +1,146 @@
+"""The safety rules that a run keeps for all its live blocks, whatever their drivers.
+
+- A command is a number, and is kept within its limits.
+- While any device is stale, all get their safe values, since any command may rest on its readings.
+- A redline's trip, or a stale block with `on_stale = "latch"`, keeps them safe for the rest of the run.
+
+`worker.py` has the rules that hold in a device's process, and `rules.py` those checked before a run.
+"""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from coldflow.components.signals.ticks import nanoseconds
+from coldflow.orchestrator.live.link import Link
+from coldflow.orchestrator.live.messages import Report
+from coldflow.orchestrator.master.redlines import Redline
+
+
+class LinkFailed(Exception):
+    """The run cannot go on with the live block `block`."""
+
+    def __init__(self, block: str, cause: str) -> None:
+        super().__init__(cause)
+        self.block = block
+
+
+@dataclass
+class LinkState:
+    """`complaint` and `stale` are as last told to the user. `limited` counts steps at a limit, by signal."""
+
+    complaint: str = ""
+    stale: str = ""
+    outages: int = 0
+    limited: Counter[str] = field(default_factory=Counter)
+
+
+class Interlock:
+    """Every command passes through here. `warn(block, text)` tells the user.
+
+    A redline with no `for` on a device's reading is also checked at each poll, so that its trip waits
+    for no step. `crossings` has the values by which those tripped.
+    """
+
+    def __init__(
+        self, links: Sequence[Link], redlines: Sequence[Redline], warn: Callable[[str, str], None]
+    ) -> None:
+        self.states, self._warn = {link: LinkState() for link in links}, warn
+        self.latched_by = ""
+        self.crossings: dict[Redline, float] = {}
+        self._armed: set[Redline] = set()
+        self._polled: dict[Link, dict[Redline, int]] = {}
+        for link in links:
+            places = {point.name: index for index, point in enumerate(link.block.setup.reads)}
+            own = (line for line in redlines if line.pin.block is link.block and not line.spec.persistence)
+            self._polled[link] = {
+                line: places[line.pin.signal.name] for line in own if line.pin.signal.name in places
+            }
+            link.mailbox.on_arrival = functools.partial(self._check_poll, link)
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether the safe values are in force. A stale reading counts until the simulation has seen it."""
+        return bool(self.latched_by) or any(own.stale or link.went_stale for link, own in self.states.items())
+
+    def latch(self, cause: str) -> None:
+        """Send every block's safe values now, and no command again. Any thread may."""
+        for link in self.states:
+            link.latch()
+        self.latched_by = self.latched_by or cause
+
+    def arm(self, last_instant: int, next_instant: int) -> None:
+        """Choose the redlines whose span holds all the time until their block next takes its readings."""
+        self._armed = {
+            line
+            for link, lines in self._polled.items()
+            for line in lines
+            if line.first <= last_instant and next_instant + nanoseconds(link.block.step or 0.0) <= line.last
+        }
+
+    def _check_poll(self, link: Link, report: Report) -> None:
+        for line, index in self._polled[link].items():
+            if line in self._armed and line not in self.crossings:
+                value = report.values[index]
+                if value < line.low or value > line.high:
+                    self.latch(f"the redline {line.name} has tripped")
+                    self.crossings[line] = link.peaks[index] = value
+
+    def _check(self, link: Link, state: LinkState) -> None:
+        name, on_stale = link.block.name, link.block.keys.on_stale
+        if link.mailbox.gone:
+            raise LinkFailed(name, "its process has died")
+        stale, complaint = link.staleness(), link.complaint()
+        if stale and not state.stale:
+            state.outages += 1
+            if on_stale != "hold":
+                self.latch(f"{name} went stale")
+            if on_stale == "stop":
+                state.stale = stale
+                raise LinkFailed(name, stale)
+            lasting = " for the rest of the run" if on_stale == "latch" else ""
+            self._warn(name, f"{stale}; its values are held, and safe values go out{lasting}")
+        elif complaint and not state.complaint and not stale:
+            self._warn(name, complaint)
+        elif state.stale and not stale:
+            still = ", but the safe values stay" if self.latched_by else ""
+            self._warn(name, f"{link.block.label} answers again{still}")
+        state.stale, state.complaint = stale, complaint
+
+    def check(self) -> None:
+        """See how each link stands, and raise `LinkFailed` for one that ends the run."""
+        for link, state in self.states.items():
+            self._check(link, state)
+
+    def keep_alive(self) -> None:
+        """Show each device's process that the run goes on, and whether it is to be safe."""
+        safe = self.is_safe
+        for link in self.states:
+            link.command(None, safe)
+
+    def command(self, link: Link, asked: Sequence[float]) -> None:
+        """Hand over a value for each written signal."""
+        name, limited, values = link.block.name, self.states[link].limited, []
+        for point, value in zip(link.block.setup.commanded, asked, strict=True):
+            if not math.isfinite(value):
+                raise LinkFailed(name, f"its input {point.name} became {value}")
+            if not point.low <= value <= point.high:
+                if not limited[point.name]:
+                    span = f"{point.low:g} to {point.high:g}"
+                    self._warn(name, f"'{point.name}' was asked to be {value:g}, and is kept within {span}")
+                limited[point.name] += 1
+            values.append(min(max(value, point.low), point.high))
+        link.command(values, self.is_safe)
+
+    def problems(self) -> list[str]:
+        """What an operator should know of now."""
+        said = [
+            f"{link.block.name}: {text}"
+            for link, state in self.states.items()
+            if (text := state.stale or state.complaint)
+        ]
+        if self.latched_by:
+            said.append(f"the safe values are latched, since {self.latched_by}")
+        return said
