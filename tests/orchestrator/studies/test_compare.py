@@ -143,3 +143,9 @@ def test_words_are_commands_and_events_and_each_log_has_its_own_clock(tmp_path):
         each for each in figures_in(tmp_path / "out/report.html")[0]["layout"]["shapes"] if each["x0"] > 0
     )
     assert (mark["x0"], mark["label"]["text"]) == (3, "&lt;b&gt;HOLD")
+
+
+def test_a_scenario_with_a_redline_is_compared_and_fitted(log):
+    scenario = load(tank(), RIGHT | {"redlines.full": {"signal": "tank.y", "max": 1.0}})
+    assert errors(compare(scenario, log))["rms"] == pytest.approx(NOISE, rel=0.15)
+    assert calibrate(scenario, log).values == pytest.approx(TRUE, rel=0.02)
