@@ -71,15 +71,12 @@ def has_stray_lines(data: bytes) -> bool:
 
 def _bulk(lines: Any, sample: Line, text: str) -> tuple[Any, list[Cells]] | None:
     """Which lines differ from the sample in their numbers alone, and their values. pyarrow parses those at once."""
-    prefix = text[: text.rindex(sample.text)]
-    parts = re.split(f"([{_MARKS}])", sample.text)
+    if not text.isascii() or '"' in text or not text.replace("\t", "").isprintable():
+        return None
+    prefix, _, ending = text.rpartition(sample.text)
+    parts = re.split(f"([{_MARKS}])", sample.text + ending)
     is_number = [bool(re.fullmatch(NUMBER, part, re.A)) for part in parts]
-    if (
-        sum(is_number) != len(sample.values)
-        or not text.isascii()
-        or '"' in text
-        or not text.replace("\t", "").isprintable()
-    ):
+    if sum(is_number) != len(sample.values):
         return None
     pattern = re.sub(r"\d", r"\\d", re.escape(prefix))
     pattern += "".join(
@@ -87,11 +84,16 @@ def _bulk(lines: Any, sample: Line, text: str) -> tuple[Any, list[Cells]] | None
     )
     usual = pc.match_substring_regex(lines, f"^{pattern}\n?$".replace("\\\t", "\t"))
     rest = pc.binary_slice(lines.filter(usual).view(pa.binary()), len(prefix), 2**31 - 1)
-    offsets = np.frombuffer(rest.buffers()[1], np.int32)
-    joined = rest.buffers()[2][: offsets[len(rest)]].to_pybytes()
-    joined = joined.translate(bytes.maketrans(_MARKS.encode(), b"," * len(_MARKS)))
+    if not len(rest):
+        return None
+    joined = rest.buffers()[2][: np.frombuffer(rest.buffers()[1], np.int32)[len(rest)]]
+    marks = set(parts[1::2]) or {","}
+    if len(marks) > 1:
+        joined = joined.to_pybytes().translate(
+            bytes.maketrans(_MARKS.encode(), min(marks).encode() * len(_MARKS))
+        )
     types = [pa.float64() if number else None for number in is_number[::2]]
-    return flags(usual), parse_csv(joined, ",", types).columns
+    return flags(usual), parse_csv(joined, min(marks), types).columns
 
 
 class _Readings:

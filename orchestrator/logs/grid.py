@@ -1,5 +1,6 @@
 """A table's cells before they mean anything: what every file format is read into."""
 
+import unicodedata
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from coldflow.components.core.errors import InputError
+from coldflow.orchestrator.logs.names import tidy
+from coldflow.orchestrator.logs.serial_line import COLOUR
 
 Cells = Any
 """A pyarrow chunked array: trimmed text without nulls, or numbers that came typed."""
@@ -93,3 +96,20 @@ def distinct(cells: Cells) -> tuple[list[str], NDArray[np.int32]]:
     """The texts in order of first appearance, and each row's place among them."""
     coded = pc.dictionary_encode(as_text(cells)).combine_chunks()
     return coded.dictionary.to_pylist(), np.asarray(coded.indices)
+
+
+def plain_word(text: str) -> str:
+    """A word without wide letters, colour codes or a full stop. Only a symbol, such as T or Pc, keeps its case."""
+    word = unicodedata.normalize("NFKC", tidy(COLOUR.sub("", text))).removesuffix(".")
+    return word.casefold() if len(word) > 2 else word
+
+
+def distinct_words(cells: Cells) -> tuple[list[str], NDArray[np.int32]]:
+    """As `distinct`, but the spellings of one word count as one, under the commonest."""
+    texts, codes = distinct(cells)
+    places: dict[str, int] = {}
+    merged = np.array([places.setdefault(plain_word(text), len(places)) for text in texts], np.int32)
+    if len(places) < len(texts):
+        commonest = {merged[at]: texts[at] for at in np.argsort(np.bincount(codes), kind="stable")}
+        texts, codes = [commonest[place] for place in range(len(places))], merged[codes]
+    return [tidy(COLOUR.sub("", text)) for text in texts], codes

@@ -1,19 +1,37 @@
-"""Reads the data sets of an HDF5 file, or of a MATLAB 7.3 file, which is one, through h5py."""
+"""Reads the data sets of an HDF5 file, or of a MATLAB 7.3 file, which is one, through h5py.
 
+The HDF5 library crashes or hangs on some damaged files, so it runs in a fork, and fills memory that both share.
+"""
+
+import mmap
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
-from coldflow.orchestrator.logs import limits
+from coldflow.orchestrator.logs import forked, limits
 from coldflow.orchestrator.logs.channels import DEEPEST, Channel, decoded
 from coldflow.orchestrator.logs.table import listed
 
 _PROPERTIES = ("unit", "units", "unit_string", "label", "wf_increment", "wf_start_offset", "matlab_class")
 _MATLAB_NUMBERS = ("", "double", "single", "logical", "char", "struct")
 _LONGEST_LABEL = 200
+# Processor time after which the library is taken to hang: some tens of times what a sound file needs.
+_LEAST_SECONDS, _SECONDS_A_FILE_BYTE, _SECONDS_AN_UNPACKED_BYTE = 2.0, 2e-6, 1e-6
+
+
+class _Shared(NamedTuple):
+    """Where an array lies in the shared memory."""
+
+    shape: tuple[int, ...]
+    dtype: str
+    offset: int
+
+    def array(self, memory: mmap.mmap) -> Any:
+        return np.ndarray(self.shape, self.dtype, memory, self.offset)
 
 
 def _properties(item: Any) -> dict[str, Any]:
@@ -69,7 +87,21 @@ def _label(item: Any, kind: str) -> str | None:
     return None
 
 
-def read_hdf5(path: Path, notes: list[str]) -> list[Channel]:
+def _arrays(found: list[Channel], memory: mmap.mmap | None) -> Iterator[Channel]:
+    offset = 0
+    for channel in found:
+        item = channel.data
+        if memory is None or item.dtype.kind not in "iuf" or item.size < 2:
+            yield replace(channel, data=item[()])
+            continue
+        place = _Shared(item.shape, item.dtype.str, offset)
+        item.read_direct(place.array(memory))
+        offset += -(-item.nbytes // 8) * 8
+        yield replace(channel, data=place)
+
+
+def _read(path: Path, memory: mmap.mmap | None) -> tuple[list[Channel], list[str]]:
+    notes = []
     with h5py.File(path, "r", locking=False) as file:
         walk = _Walk()
         found = list(walk.data_sets(file))
@@ -84,4 +116,17 @@ def read_hdf5(path: Path, notes: list[str]) -> list[Channel]:
             notes.append(f"{listed(walk.outside)} are links, or are stored in other files, and are not read")
         if walk.objects:
             notes.append(f"{listed(walk.objects)} are not plain arrays, and are not read")
-        return [Channel(channel.path, channel.data[()], channel.properties) for channel in found]
+        forked.allow(_SECONDS_AN_UNPACKED_BYTE * sum(sizes))
+        return list(_arrays(found, memory)), notes
+
+
+def read_hdf5(path: Path, notes: list[str]) -> list[Channel]:
+    # Only the pages that are filled take any memory.
+    memory = mmap.mmap(-1, limits.FILE_BYTES + 8 * limits.COLUMNS) if forked.CAN_FORK else None
+    seconds = _LEAST_SECONDS + _SECONDS_A_FILE_BYTE * path.stat().st_size
+    channels, told = forked.in_a_fork(lambda: _read(path, memory), seconds)
+    notes += told
+    return [
+        replace(each, data=each.data.array(memory)) if memory and isinstance(each.data, _Shared) else each
+        for each in channels
+    ]

@@ -30,7 +30,7 @@ def name_columns(grid: Grid, settings: TableFormat, notes: list[str]) -> list[Co
         heading = tidy(heading)
         if heading or not is_text(cells) or pc.any(pc.not_equal(cells, "")).as_py():
             name, bracketed = split_heading(heading or f"column {index + 1}")
-            if unit == "-" and known_unit(bracketed):
+            if unit == "-" and (known_unit(bracketed) or (not bracketed and suffix_unit(name)[1])):
                 unit = bracketed
             if grid.units_are_properties:
                 unit = bracketed if known_unit(bracketed) else suffix_unit(name)[1] or unit

@@ -68,7 +68,7 @@ class _Row:
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number, a date or a time."""
-    return len(cell) < 60 and bool(_VALUE.fullmatch(cell))
+    return len(cell) < 60 and bool(_VALUE.fullmatch(cell.replace("．", ".")))
 
 
 def find_layout(data: bytes, settings: TableFormat) -> Layout:

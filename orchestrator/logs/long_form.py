@@ -12,7 +12,7 @@ from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.logs import limits
 from coldflow.orchestrator.logs.dates import Integers
 from coldflow.orchestrator.logs.delimited import read_delimited
-from coldflow.orchestrator.logs.grid import Grid, as_text, distinct
+from coldflow.orchestrator.logs.grid import Grid, as_text, distinct, distinct_words
 from coldflow.orchestrator.logs.headings import Column
 from coldflow.orchestrator.logs.layout import is_value
 from coldflow.orchestrator.logs.names import known_unit, match, split_heading
@@ -106,9 +106,9 @@ def _roles(columns: list[Column], settings: TableFormat) -> tuple[Column, Column
 def _series(channel: Column, tags: list[Column]) -> tuple[list[str], NDArray[Any]]:
     """Each series' name, and each row's series. A tag joins the name where it tells series apart."""
     codes: NDArray[Any]
-    names, codes = distinct(channel.cells)
+    names, codes = distinct_words(channel.cells)
     for tag in tags:
-        texts, own = distinct(tag.cells)
+        texts, own = distinct_words(tag.cells)
         if len(texts) == 1:
             continue
         pairs, joint = np.unique(codes.astype(np.int64) * len(texts) + own, return_inverse=True)

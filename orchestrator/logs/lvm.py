@@ -39,7 +39,7 @@ class _Segment:
     tags: dict[str, list[str]]
     headings: tuple[str, ...]
     first_line: int
-    body: bytes
+    body: memoryview
 
     def entry(self, tag: str, column: int) -> str:
         cells = self.tags.get(tag, [])
@@ -93,7 +93,10 @@ def _segments(data: bytes, separator: str) -> Iterator[_Segment]:
         rows = (_cells(each, separator) for each in data[header:start].split(b"\n"))
         line, counted = line + count_lines(memoryview(data)[counted:body]), body
         yield _Segment(
-            {row[0]: row for row in rows}, tuple(_cells(data[start:body], separator)), line, data[body:end]
+            {row[0]: row for row in rows},
+            tuple(_cells(data[start:body], separator)),
+            line,
+            memoryview(data)[body:end],
         )
         header = end
 
@@ -114,7 +117,7 @@ def read_lvm(data: bytes, settings: TableFormat, notes: list[str]) -> list[Grid]
     decimal = settings.decimal or (declared if declared in (".", ",") else None)
     by_headings: dict[tuple[str, ...], list[_Segment]] = {}
     for segment in segments:
-        if segment.body.strip():
+        if re.search(rb"\S", segment.body):
             by_headings.setdefault(segment.headings, []).append(segment)
     if not 0 < len(by_headings) <= _MOST_LAYOUTS:
         raise InputError(
@@ -126,21 +129,35 @@ def read_lvm(data: bytes, settings: TableFormat, notes: list[str]) -> list[Grid]
     return [
         grid
         for alike in by_headings.values()
-        for grid in _by_clock(_joined(alike, separator, decimal, notes), alike, began, settings, notes)
+        for grid in _by_clock(
+            _joined(data if len(segments) == 1 else None, alike, separator, decimal, notes),
+            alike,
+            began,
+            settings,
+            notes,
+        )
     ]
 
 
-def _joined(segments: list[_Segment], separator: str, decimal: str | None, notes: list[str]) -> Grid:
-    """The data of segments with the same names. Blank lines stand in for the rest, so that each keeps its number."""
-    first, parts = segments[0], [segments[0].body]
+def _joined(
+    whole: bytes | None, segments: list[_Segment], separator: str, decimal: str | None, notes: list[str]
+) -> Grid:
+    """The data of segments with the same names. Blank lines stand in for the rest, so that each keeps its number.
+
+    `whole` is the file, where it has just one segment and so needs no copy.
+    """
+    first = segments[0]
+    parts: list[bytes | memoryview] = [b"\n" * (first.first_line - 1), first.body]
     for above, segment in itertools.pairwise(segments):
-        parts += [b"\n" * (segment.first_line - above.first_line - above.body.count(b"\n")), segment.body]
+        parts += [b"\n" * (segment.first_line - above.first_line - count_lines(above.body)), segment.body]
     headings = list(first.headings)
     while len(headings) > 1 and not headings[-1]:
         headings.pop()
     units = [first.entry("Y_Unit_Label", at) * (name != "X_Value") for at, name in enumerate(headings)]
-    text = b"\n" * (first.first_line - 1) + b"".join(parts)
-    width = first.body[: limits.LINE_BYTES].lstrip(b"\n").partition(b"\n")[0].count(separator.encode()) + 1
+    text = whole or b"".join(parts)
+    width = (
+        bytes(first.body[: limits.LINE_BYTES]).lstrip(b"\n").partition(b"\n")[0].count(separator.encode()) + 1
+    )
     width = (
         min(width, max(len(headings) - (headings[-1] == "Comment"), 1)) if width <= len(headings) else width
     )

@@ -6,6 +6,7 @@ therefore unpacked within the limit and checked first. Their layout is as in `sc
 
 import io
 import math
+import mmap
 import struct
 import zlib
 from collections.abc import Iterator
@@ -40,14 +41,20 @@ def _elements(data: memoryview, order: str, is_padded: bool = True) -> Iterator[
         at = max(start + size + -(start + size - at) % 8 * is_padded, at + 8)
 
 
-def _plain(content: memoryview, order: str, depth: int = 0) -> list[bytes | memoryview] | None:
-    """A matrix element with its tag, once checked. Objects within it become empty; None if it is one itself."""
+def _plain(
+    content: memoryview, order: str, objects: list[int], depth: int = 0
+) -> list[bytes | memoryview] | None:
+    """A matrix element with its tag, once checked. Objects within it become empty; None if it is one itself.
+
+    `objects` gets the depth of each.
+    """
     parts = list(_elements(content, order))
     if not parts:
         return None
     (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
     kind = flags & 0xFF
     if kind not in (_CELL, _STRUCT, _CHAR, *_NUMBERS) or depth > DEEPEST:
+        objects.append(depth)
         return None
     shape = np.frombuffer(parts[1][1], f"{order}i4").tolist()
     count, fixed = math.prod(shape), 5 if kind == _STRUCT else 3
@@ -68,17 +75,18 @@ def _plain(content: memoryview, order: str, depth: int = 0) -> list[bytes | memo
     for each, part in parts[:fixed]:
         pieces += [struct.pack(f"{order}II", each, len(part)), part, bytes(-len(part) % 8)]
     for _, part in parts[fixed:]:
-        pieces += _plain(part, order, depth + 1) or [struct.pack(f"{order}II", _MATRIX, 0)]
+        pieces += _plain(part, order, objects, depth + 1) or [struct.pack(f"{order}II", _MATRIX, 0)]
     return [struct.pack(f"{order}II", _MATRIX, sum(map(len, pieces))), *pieces]
 
 
-def _checked(data: bytes, notes: list[str]) -> bytes:
-    """The file, unpacked and with only plain arrays, cells and structs."""
+def _checked(data: mmap.mmap, notes: list[str]) -> bytes | None:
+    """The file, unpacked and with only plain arrays, cells and structs. None if it is that already."""
     order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     pieces: list[bytes | memoryview] = [data[:_HEADER_BYTES]]
-    size = objects = 0
+    size, is_compressed, objects = 0, False, list[int]()
     for kind, content in _elements(memoryview(data)[_HEADER_BYTES:], order, is_padded=False):
         if kind == _COMPRESSED:
+            is_compressed = True
             (_, stated) = struct.unpack(f"{order}II", zlib.decompressobj().decompress(content[:1000], 8))
             limits.check_bytes(size + stated, "the unpacked data")
             kind, content = next(
@@ -87,15 +95,13 @@ def _checked(data: bytes, notes: list[str]) -> bytes:
         if kind != _MATRIX:
             raise ValueError("a variable is not an array")
         size += len(content)
-        plain = _plain(content, order)
-        pieces += plain or []
-        objects += plain is None
+        pieces += _plain(content, order, objects) or []
     if objects:
         notes.append(
-            f"{objects} variable(s) are objects, such as a table or a timeseries, which only MATLAB can read. "
-            "Save them as vectors or as a struct of vectors"
+            f"{len(objects)} variable(s) or field(s) are objects, such as a table or a timeseries, which only "
+            "MATLAB can read. Save them as vectors or as a struct of vectors"
         )
-    return b"".join(pieces)
+    return b"".join(pieces) if is_compressed or objects else None
 
 
 def _members(members: dict[str, Any], path: tuple[str, ...], others: list[str]) -> Iterator[Channel]:
@@ -143,10 +149,11 @@ def with_datenums(channels: list[Channel], notes: list[str]) -> list[Channel]:
 
 
 def read_matlab(path: Path, notes: list[str]) -> list[Channel]:
-    data = path.read_bytes()
-    if 0 not in data[:4]:  # version 4 starts with a small number, and has neither compression nor nesting
-        data = _checked(data, notes)
-    variables = scipy.io.loadmat(io.BytesIO(data))
+    with path.open("rb") as stream:
+        data = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        # Version 4 starts with a small number, and has neither compression nor nesting.
+        checked = None if 0 in data[:4] else _checked(data, notes)
+        variables = scipy.io.loadmat(io.BytesIO(checked) if checked else stream)
     others: list[str] = []
     channels = list(
         _members(

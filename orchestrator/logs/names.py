@@ -8,6 +8,7 @@ from coldflow.components.core.spellings import usual_spelling
 from coldflow.components.core.units import is_unit
 
 _BRACKETED = re.compile(r"(.*?[^ ])( ?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _LONGEST_WITH_UNIT = 300
 _SPELLINGS = {"c": "degC", "f": "degF", "-": "1"}
 # What may end a name. `P_in` is no length and `flow_min` no time, so most short units are left out.
@@ -44,7 +45,11 @@ def tidy(name: str) -> str:
 def split_heading(heading: str) -> tuple[str, str]:
     """The name, and whatever stands in brackets after it, unless that is an index or an argument."""
     heading = tidy(heading)
-    found = _BRACKETED.fullmatch(heading) if len(heading) <= _LONGEST_WITH_UNIT else None
+    found = (
+        _BRACKETED.fullmatch(heading.translate(_WIDE_BRACKETS))
+        if len(heading) <= _LONGEST_WITH_UNIT
+        else None
+    )
     if not found:
         return heading, ""
     name, space, square, parenthesised = found.groups()

@@ -92,6 +92,13 @@ class NumberReader:
         return self._read(cells)[0]
 
     def values(self, cells: Cells) -> NDArray[np.float64]:
+        if (
+            is_text(cells)
+            and len(cells) > _SAMPLE
+            and not cells[0].as_py()
+            and not pc.max(pc.binary_length(cells)).as_py()
+        ):
+            return np.full(len(cells), np.nan)
         floats = self._read(cells)[1] if is_text(cells) else cells.cast(pa.float64(), safe=False)
         return np.asarray(floats.chunk(0) if floats.num_chunks == 1 else floats, dtype=np.float64)
 

@@ -11,7 +11,7 @@ LONGEST_LINE = 20_000
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d{1,9})?"
 # Arduino's monitor writes `time -> `, PlatformIO's `time > `, and Tera Term, minicom and tio `[time] `.
 STAMP = re.compile(rf"\[({_CLOCK})\] ?|({_CLOCK}) -?> ?|({_CLOCK})[ \t]+(?=[^\W\d][^:=,;\t]*[:=])")
-_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _NUMBER = re.compile(rf"{NUMBER}|[-+]?(?:nan|inf|ovf)", re.I | re.A)
 _WORD = re.compile(r"[^\W\d][\w -]{0,40}")
 _PAIR = re.compile(
@@ -49,7 +49,7 @@ def parse_line(line: str, fields: int | None = None) -> Line:
 
     A reading with another number of values than `fields` is a half line, and so text.
     """
-    line = _COLOUR.sub("", line[:LONGEST_LINE]).strip() if len(line) <= LONGEST_LINE else "(a very long line)"
+    line = COLOUR.sub("", line[:LONGEST_LINE]).strip() if len(line) <= LONGEST_LINE else "(a very long line)"
     stamped = STAMP.match(line)
     stamp, text = (stamped[stamped.lastindex or 0], line[stamped.end() :].strip()) if stamped else ("", line)
     names: tuple[str, ...] = ()

@@ -13,7 +13,7 @@ from coldflow.orchestrator.logs import dates, limits, names
 from coldflow.orchestrator.logs.dates import DAY, SECOND, Integers
 from coldflow.orchestrator.logs.grid import CellError, Cells, as_text, is_text, matching, refuse_any, shown
 from coldflow.orchestrator.logs.headings import Column
-from coldflow.orchestrator.logs.numbers import NumberReader
+from coldflow.orchestrator.logs.numbers import NumberReader, without_unit
 from coldflow.orchestrator.logs.settings import TableFormat
 
 _NANOSECONDS = {
@@ -124,14 +124,15 @@ def read_times(chosen: list[Column], numbers: NumberReader, settings: TableForma
         unit = {"hh:mm": "h", "mm:ss": "min"}.get(unit.lower(), names.time_unit(unit))
         return Times(dates.read_clock(cells, unit, notes), cells, lambda row: str(cells[row].as_py()))
     try:
-        text = numbers.plain(cells)
+        bare, unit_in_cells = without_unit(cells)
+        text = numbers.plain(bare)
     except CellError as error:
         if error.row == 0 and "read." not in str(error):
             raise CellError(
                 0, f"{error}, a date or a time of day. If the time is elsewhere, set read.time"
             ) from None
         raise
-    return _counted(text, cells, column, unit)
+    return _counted(text, cells, column, settings.time_unit or unit_in_cells or unit)
 
 
 def _dates_alone(cells: Cells) -> Cells:

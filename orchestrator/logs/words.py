@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from coldflow.orchestrator.logs.grid import Cells, distinct
+from coldflow.orchestrator.logs.grid import Cells, distinct, distinct_words, plain_word
 from coldflow.orchestrator.logs.numbers import MISSING, STATES, VALVE_STATES
 
 MOST_EVENTS = 10_000
@@ -17,9 +17,9 @@ def read_words(cells: Cells) -> tuple[NDArray[np.float64] | None, list[tuple[int
     """
     if len(distinct(cells[: 2 * MOST_EVENTS])[0]) > MOST_EVENTS:
         return None, []
-    texts, codes = distinct(cells)
-    folded = [text.casefold() for text in texts]
-    is_filled = np.array([text not in MISSING for text in folded])
+    texts, codes = distinct_words(cells)
+    folded = [plain_word(text).casefold() for text in texts]
+    is_filled = np.array([text.casefold() not in MISSING for text in texts])
     is_word = is_filled & np.array([text.lstrip("-+.([")[:1].isalpha() for text in texts])
     counts = np.bincount(codes, minlength=len(texts))
     if 2 * counts[is_word].sum() <= counts[is_filled].sum() or (len(texts) == 1 and len(codes) > 1):
@@ -31,4 +31,4 @@ def read_words(cells: Cells) -> tuple[NDArray[np.float64] | None, list[tuple[int
     rows = np.flatnonzero((np.diff(codes, prepend=-1) != 0) & is_event[codes])
     if len(rows) > MOST_EVENTS:
         return None, []
-    return states, [(int(row), " ".join(texts[codes[row]].split())[:_LONGEST_EVENT]) for row in rows]
+    return states, [(int(row), texts[codes[row]][:_LONGEST_EVENT]) for row in rows]

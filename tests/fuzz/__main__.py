@@ -1,9 +1,10 @@
 """Coverage-guided fuzzing of our parsers, outside the test run. Nothing but `InputError` may escape.
 
     pip install atheris
-    python -m tests.fuzz scenario|phrases|text|binary|package|stored [--seconds 600] [--keep build/fuzz]
+    python -m tests.fuzz scenario|phrases|text|loggers|binary|package|stored [--seconds 600] [--keep build/fuzz]
 
 A run goes on past a finding, and keeps one input of each kind. The next run starts from the same corpus.
+If a library crashes or hangs, the run ends, and the cause is in the file `last-input`.
 """
 
 import argparse
@@ -14,7 +15,6 @@ import shutil
 import signal
 import sys
 import tempfile
-import time
 import traceback
 import warnings
 from pathlib import Path
@@ -52,17 +52,25 @@ def confine(*folders):
     sys.addaudithook(watch)
 
 
+def processor_time():
+    """With that of the forks in which HDF5 files are read."""
+    return sum(os.times()[:4])
+
+
 class Session:
     def __init__(self, mutator, scratch, kept, seconds):
         self.readers, self.scratch, self.kept, self.seconds = mutator.readers, scratch, kept, seconds
         self.runs, self.accepted, self.findings = 0, mutator.accepted, set()
-        self.began = time.process_time()
+        self.began = processor_time()
 
     def once(self, data):
         """An input's first line names its reader."""
         name, _, body = data.partition(b"\n")
         if reader := self.readers.get(name.decode("latin-1")):
             self.runs += 1
+            # A library that hangs in C heeds no Python handler, so a second timer ends the process.
+            (self.kept / "last-input").write_bytes(data)
+            signal.setitimer(signal.ITIMER_VIRTUAL, HANG_SECONDS + 1)
             signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
             try:
                 if reader.accepts(body):
@@ -70,9 +78,10 @@ class Session:
             except (Exception, Hang, Trespass) as error:
                 self.note(error, data)
             signal.setitimer(signal.ITIMER_PROF, 0)
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             if self.runs % RUNS_BETWEEN_SWEEPS == 0:
                 shutil.rmtree(self.scratch / "cache" / "unpacked", ignore_errors=True)
-        if time.process_time() - self.began > self.seconds:
+        if processor_time() - self.began > self.seconds:
             self.end()
 
     def note(self, error, data):
@@ -89,7 +98,7 @@ class Session:
 
     def end(self):
         print(
-            f"{time.process_time() - self.began:.0f} s of processor time, {self.runs} inputs, "
+            f"{processor_time() - self.began:.0f} s of processor time, {self.runs} inputs, "
             f"{len(self.accepted)} distinct ones accepted, {len(self.findings)} finding(s) in {self.kept / 'findings'}",
             flush=True,
         )

@@ -77,6 +77,15 @@ class Mutator:
     def raw(self, body):
         return self.mutate_bytes(body, len(body) + 100)
 
+    def damaged(self, body):
+        """Overwrite a few bytes that are in use, which keeps each offset in a binary file valid."""
+        changed = bytearray(body)
+        used = [at for at, byte in enumerate(body) if byte]
+        for at in self.random.choices(used, k=self.random.randint(1, 3)):
+            at = min(at + self.random.choice([0, 0, 0, 1, 3]), len(body) - 1)
+            changed[at] = self.random.choice([0, 255, self.random.randrange(20), self.random.randrange(256)])
+        return bytes(changed)
+
     def word(self):
         return self.random.choice(self.random.choice([self.words, self.words, ODD_TEXTS]))
 

@@ -8,18 +8,19 @@ WATCHED = {
     "scenario": [
         *[f"orchestrator.{name}" for name in ("scenario", "blocks", "live", "studies")],
         *[f"orchestrator.master.{name}" for name in ("plan", "wiring", "timing", "injection", "ordering")],
-        "components.units",
+        "components.core.units",
     ],
     "phrases": [
         *[f"orchestrator.{name}" for name in ("scenario", "live.serving", "live.registers")],
-        *["components.units", "orchestrator.blocks.fmi_driver", "orchestrator.master.failures"],
+        *["components.core.units", "orchestrator.blocks.fmi_driver", "orchestrator.master.failures"],
     ],
     "text": [
-        *[f"orchestrator.{name}" for name in ("tables", "rig", "sizing", "live.link", "live.replay")],
+        *[f"orchestrator.{name}" for name in ("logs", "rig", "sizing", "live.link", "live.replay")],
         "orchestrator.inference",
     ],
-    "binary": ["orchestrator.tables"],
-    "package": ["orchestrator.ssp", "orchestrator.blocks", "fmus.archive"],
+    "loggers": ["orchestrator.logs", "components.core.units", "components.core.spellings"],
+    "binary": ["orchestrator.logs"],
+    "package": ["orchestrator.ssp", "orchestrator.blocks", "fmus.packaging.archive"],
     "stored": [
         "orchestrator.results",
         "orchestrator.master.checkpoint",

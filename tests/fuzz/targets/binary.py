@@ -1,4 +1,4 @@
-"""Workbooks and Parquet files: their cells, and their bytes."""
+"""Workbooks and Parquet files by their cells, and every binary format by its bytes."""
 
 import datetime
 import io
@@ -11,6 +11,7 @@ from coldflow.components.core.errors import InputError
 from tests.fuzz.targets import Reader, unzipped, zipped
 from tests.fuzz.targets.text import table
 from tests.orchestrator.logs.test_binary import LATER, NOON, parquet, workbook
+from tests.orchestrator.logs.test_channels import FORMS
 
 BOOK = workbook(
     About=[["Stand B"]],
@@ -72,5 +73,13 @@ def readers():
         "book": part("xl/workbook.xml"),
         "styles": part("xl/styles.xml"),
         "cells": Reader(cells, "json", *map(json.dumps, COLUMNS)),
+        **{
+            name: Reader(table, "damaged", *(file for file in FORMS.values() if file.startswith(start)))
+            for name, start in (
+                ("tdms", b"TDSm"),
+                ("hdf5", (b"\x89HDF", b"MATLAB 7")),
+                ("matlab", b"MATLAB 5"),
+            )
+        },
         "bytes": Reader(table, "raw", BOOK, parquet(time=[NOON, LATER], a=[1.5, None], b=["1", "x"])),
     }

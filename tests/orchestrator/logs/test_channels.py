@@ -1,6 +1,8 @@
 """TDMS, HDF5 and MATLAB files, written by their own libraries."""
 
+import ctypes
 import io
+import itertools
 
 import h5py
 import nptdms
@@ -9,7 +11,7 @@ import pytest
 import scipy.io
 
 from coldflow.fmus.packaging import extras
-from coldflow.orchestrator.logs import limits
+from coldflow.orchestrator.logs import forked, limits
 from tests.orchestrator.logs.test_loggers import CASES, samples, words
 
 TIME, P = np.array([0, 0.5]), np.array([1.0, 2.0])
@@ -151,3 +153,11 @@ def test_a_missing_library_is_named_with_its_extra(refusal, monkeypatch):
     monkeypatch.setattr(extras, "missing", list)
     assert "a TDMS file needs nptdms" in refusal(FORMS["tdms dates"])
     assert "coldflow[logs]" in refusal(FORMS["matlab 7.3"])
+
+
+@pytest.mark.skipif(not forked.CAN_FORK, reason="only Linux reads in a fork")
+def test_a_library_that_crashes_or_hangs_gives_an_error():
+    with pytest.raises(ValueError, match="crashed"):
+        forked.in_a_fork(lambda: ctypes.string_at(0), 5)
+    with pytest.raises(ValueError, match="hung"):
+        forked.in_a_fork(lambda: sum(itertools.count()), 0.05)

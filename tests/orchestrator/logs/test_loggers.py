@@ -289,3 +289,12 @@ def test_the_quick_ways_for_long_files_give_the_same(read, monkeypatch, text):
         plain.events,
         plain.notes,
     )
+
+
+def test_words_and_headings_as_people_type_them(read):
+    assert samples(
+        read(LONG.replace("main,OPEN", "main,Ｏpen.").replace("1.5,phase,FLOW", "2,MAIN,shut"))
+    ).keys() == {"p", "T", "MAIN"}
+    assert len(read(case("phases.csv").replace("IDLE", "\x1b[32midle\x1b[0m", 1)).events) == 3
+    assert read("time,a （psig）,b_psia\n-,-,-\n0,1,1\n").units == {"a": "psig", "b_psia": "psi"}
+    assert read("time,a\n5 ms,1\n7 ms,1\n").time.tolist() == [5_000_000, 7_000_000]
