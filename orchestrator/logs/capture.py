@@ -1,5 +1,6 @@
 """Reads what a terminal captured from a serial port, and such lines where a logger packed them into one cell."""
 
+import contextlib
 import re
 from collections import Counter
 from dataclasses import replace
@@ -78,22 +79,27 @@ def _bulk(lines: Any, sample: Line, text: str) -> tuple[Any, list[Cells]] | None
     is_number = [bool(re.fullmatch(NUMBER, part, re.A)) for part in parts]
     if sum(is_number) != len(sample.values):
         return None
-    pattern = re.sub(r"\d", r"\\d", re.escape(prefix))
-    pattern += "".join(
-        NUMBER if number else re.escape(part) for part, number in zip(parts, is_number, strict=True)
-    )
-    usual = pc.match_substring_regex(lines, f"^{pattern}\n?$".replace("\\\t", "\t"))
-    rest = pc.binary_slice(lines.filter(usual).view(pa.binary()), len(prefix), 2**31 - 1)
-    if not len(rest):
-        return None
-    joined = rest.buffers()[2][: np.frombuffer(rest.buffers()[1], np.int32)[len(rest)]]
-    marks = set(parts[1::2]) or {","}
-    if len(marks) > 1:
-        joined = joined.to_pybytes().translate(
-            bytes.maketrans(_MARKS.encode(), min(marks).encode() * len(_MARKS))
+    stamp = "^" + re.sub(r"\d", r"\\d", re.escape(prefix))
+    pieces = [NUMBER if number else re.escape(part) for part, number in zip(parts, is_number, strict=True)]
+    marks, types = set(parts[1::2]) or {","}, [pa.float64() if number else None for number in is_number[::2]]
+    lines = lines.view(pa.binary())
+    # Where all are numbers, a line's start tells it from a banner, and the parser refuses any half line.
+    hasty = [stamp + "".join(pieces[:2])] if all(types) and len(marks) == 1 else []
+    for pattern in (*hasty, f"{stamp}{''.join(pieces)}\n?$"):
+        usual = pc.match_substring_regex(lines, pattern.replace("\\\t", "\t"))
+        rest = pc.binary_slice(lines.filter(usual), len(prefix), 2**31 - 1)
+        joined = (
+            rest.buffers()[2][: np.frombuffer(rest.buffers()[1], np.int32)[len(rest)]] if len(rest) else b""
         )
-    types = [pa.float64() if number else None for number in is_number[::2]]
-    return flags(usual), parse_csv(joined, min(marks), types).columns
+        if len(marks) > 1:
+            joined = bytes(joined).translate(
+                bytes.maketrans(_MARKS.encode(), min(marks).encode() * len(_MARKS))
+            )
+        with contextlib.suppress(pa.ArrowInvalid):
+            columns = parse_csv(joined, min(marks), types).columns
+            if len(columns[0]) == len(rest):
+                return flags(usual), columns
+    return None
 
 
 class _Readings:

@@ -1,9 +1,9 @@
 """Reads the data sets of an HDF5 file, or of a MATLAB 7.3 file, which is one, through h5py.
 
-The HDF5 library crashes or hangs on some damaged files, so it runs in a fork, and fills memory that both share.
+The HDF5 library crashes or hangs on some damaged files, so it runs in a fork.
 """
 
-import mmap
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -23,15 +23,15 @@ _LONGEST_LABEL = 200
 _LEAST_SECONDS, _SECONDS_A_FILE_BYTE, _SECONDS_AN_UNPACKED_BYTE = 2.0, 2e-6, 1e-6
 
 
-class _Shared(NamedTuple):
-    """Where an array lies in the shared memory."""
+class _Stored(NamedTuple):
+    """An array that lies in the file just as in memory. Reading it from there is quicker than passing it on."""
 
     shape: tuple[int, ...]
     dtype: str
     offset: int
 
-    def array(self, memory: mmap.mmap) -> Any:
-        return np.ndarray(self.shape, self.dtype, memory, self.offset)
+    def read(self, path: Path) -> Any:
+        return np.fromfile(path, self.dtype, math.prod(self.shape), offset=self.offset).reshape(self.shape)
 
 
 def _properties(item: Any) -> dict[str, Any]:
@@ -87,20 +87,21 @@ def _label(item: Any, kind: str) -> str | None:
     return None
 
 
-def _arrays(found: list[Channel], memory: mmap.mmap | None) -> Iterator[Channel]:
-    offset = 0
-    for channel in found:
-        item = channel.data
-        if memory is None or item.dtype.kind not in "iuf" or item.size < 2:
-            yield replace(channel, data=item[()])
-            continue
-        place = _Shared(item.shape, item.dtype.str, offset)
-        item.read_direct(place.array(memory))
-        offset += -(-item.nbytes // 8) * 8
-        yield replace(channel, data=place)
+def _data(item: Any) -> Any:
+    is_plain = (
+        item.dtype.kind in "iuf" and item.size > 1 and item.id.get_type() == h5py.h5t.py_create(item.dtype)
+    )
+    if (
+        is_plain
+        and item.chunks is None
+        and item.id.get_storage_size() == item.nbytes
+        and item.id.get_offset()
+    ):
+        return _Stored(item.shape, item.dtype.str, item.id.get_offset())
+    return item[()]
 
 
-def _read(path: Path, memory: mmap.mmap | None) -> tuple[list[Channel], list[str]]:
+def _read(path: Path) -> tuple[list[Channel], list[str]]:
     notes = []
     with h5py.File(path, "r", locking=False) as file:
         walk = _Walk()
@@ -117,16 +118,14 @@ def _read(path: Path, memory: mmap.mmap | None) -> tuple[list[Channel], list[str
         if walk.objects:
             notes.append(f"{listed(walk.objects)} are not plain arrays, and are not read")
         forked.allow(_SECONDS_AN_UNPACKED_BYTE * sum(sizes))
-        return list(_arrays(found, memory)), notes
+        return [replace(each, data=_data(each.data)) for each in found], notes
 
 
 def read_hdf5(path: Path, notes: list[str]) -> list[Channel]:
-    # Only the pages that are filled take any memory.
-    memory = mmap.mmap(-1, limits.FILE_BYTES + 8 * limits.COLUMNS) if forked.CAN_FORK else None
     seconds = _LEAST_SECONDS + _SECONDS_A_FILE_BYTE * path.stat().st_size
-    channels, told = forked.in_a_fork(lambda: _read(path, memory), seconds)
+    channels, told = forked.in_a_fork(lambda: _read(path), seconds)
     notes += told
     return [
-        replace(each, data=each.data.array(memory)) if memory and isinstance(each.data, _Shared) else each
+        replace(each, data=each.data.read(path)) if isinstance(each.data, _Stored) else each
         for each in channels
     ]

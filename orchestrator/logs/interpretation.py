@@ -65,6 +65,7 @@ def _sources(grid: Grid, settings: TableFormat, notes: list[str]) -> Iterator[_S
             "there are no column names, so they are 'column 1', 'column 2' and so on. "
             "To name them, set read.names, or read.header_row to their line"
         )
+    clock: list[Column]
     if grid.times is not None:
         clock, times = [], Times(grid.times)
     elif settings.rate and not grid.time_columns:

@@ -31,7 +31,7 @@ _MOST_LAYOUTS = 100
 
 def is_lvm(data: bytes) -> bool:
     head = data[:100_000]
-    return b"LabVIEW Measurement" in head[:500] and _END in head and bool(_NAMES.search(head))
+    return _END in head and bool(_NAMES.search(head))
 
 
 @dataclass(frozen=True)
@@ -204,7 +204,7 @@ def _by_clock(
         part = _part(grid, [*([] if column is None else [column]), *channels], rows)
         yield replace(
             _timed(part, column is not None, segments, channels[0], began, notes),
-            origin=began and began.isoformat(),
+            origin=began.isoformat() if began else None,
         )
 
 

@@ -100,7 +100,8 @@ class NumberReader:
         ):
             return np.full(len(cells), np.nan)
         floats = self._read(cells)[1] if is_text(cells) else cells.cast(pa.float64(), safe=False)
-        return np.asarray(floats.chunk(0) if floats.num_chunks == 1 else floats, dtype=np.float64)
+        parts = [np.asarray(chunk, dtype=np.float64) for chunk in floats.chunks]
+        return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0), *parts])
 
     def _read(self, cells: Cells) -> tuple[Cells, Cells]:
         mark = self._mark(cells)

@@ -6,7 +6,7 @@ The forms are those of Arduino's serial plotter (`ArduinoSerialPlotterProtocol.m
 import re
 from typing import Literal, NamedTuple
 
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 LONGEST_LINE = 20_000
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d{1,9})?"
 # Arduino's monitor writes `time -> `, PlatformIO's `time > `, and Tera Term, minicom and tio `[time] `.

@@ -56,6 +56,7 @@ FORMS = {
     "hdf5 flat": hdf5(
         {"t": TIME * 1000, "p": P.astype(">f4")}, {"t": {"units": "ms"}, "p": {"Units": np.bytes_("bar")}}
     ),
+    "hdf5 compressed": hdf5({"time": TIME, "p (bar)": P}, compression="gzip"),
     "hdf5 compound": hdf5({"log": np.rec.fromarrays([TIME, P], names=["time", "p [bar]"])}),
     "hdf5 time above": hdf5({"time": TIME, "pt/p/values": P, "pt/p/unit": "bar"}),
     "matlab 7.3": hdf5(

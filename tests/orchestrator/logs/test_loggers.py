@@ -228,6 +228,7 @@ def test_labview_segments_and_channels_with_their_own_times(read):
             ("1", "2.5 bar", "OPEN"),
         ),
         ("ms,dome [psia]", "names", ("ms", "dome [psia]"), ()),
+        pytest.param("1;" + "9" * 19_000 + "?", "text", (), (), id="many digits"),
         ("Firmware 2 ready", "text", (), ()),
         ("00,feed:27.4", "text", (), ()),
         ("t:1500,fe", "text", (), ()),
