@@ -87,7 +87,10 @@ def _bulk(lines: Any, sample: Line, text: str) -> tuple[Any, list[Cells]] | None
     hasty = [stamp + "".join(pieces[:2])] if all(types) and len(marks) == 1 else []
     for pattern in (*hasty, f"{stamp}{''.join(pieces)}\n?$"):
         usual = pc.match_substring_regex(lines, pattern.replace("\\\t", "\t"))
-        rest = pc.binary_slice(lines.filter(usual), len(prefix), 2**31 - 1)
+        rows = np.flatnonzero(flags(usual))
+        is_one_run = len(rows) and rows[-1] - rows[0] < len(rows)  # which needs no copy
+        kept = lines[rows[0] : rows[-1] + 1] if is_one_run else lines.filter(usual)
+        rest = pc.binary_slice(kept, len(prefix), 2**31 - 1)
         joined = (
             rest.buffers()[2][: np.frombuffer(rest.buffers()[1], np.int32)[len(rest)]] if len(rest) else b""
         )

@@ -65,9 +65,6 @@ class Variation(Options):
             return self
         if len({isinstance(number, str) for number in (*self.pair, *limits)}) > 1:
             raise ValueError("give every number a unit, or none")
-        levels = [self.pair[0], *(limits if self.normal else self.pair[1:])]
-        if len({units.is_gauge(unit_of(level)) for level in levels}) > 1:
-            raise ValueError("give every pressure as gauge, or none")
         first, second, low, high = self.numbers()
         if self.normal and not (second > 0 and low < high and low - 5 * second < first < high + 5 * second):
             raise ValueError(
