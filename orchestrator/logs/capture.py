@@ -38,18 +38,17 @@ def _head(data: bytes) -> list[Line]:
 
 
 def is_capture(data: bytes) -> bool:
-    """Whether most readings have a terminal's time in front, or are `name:value`; or PuTTY wrote the file."""
+    """Whether most lines have a terminal's time in front, or many are `name:value`; or PuTTY wrote the file."""
     head = _head(data)
-    marked = sum(line.kind == "reading" and bool(line.stamp or line.names) for line in head)
-    # A table may have many lines of `name: value` above it.
+    if data.startswith(b"=~=~=~=") or sum(bool(line.stamp) for line in head) > len(head) / 2:
+        return True
+    pairs = {at: line.names for at, line in enumerate(head) if line.kind == "reading" and line.names}
+    # A table may have lines of `name: value` above it, but their names do not recur.
+    below = head[max(pairs, default=0) + 1 :]
     is_table_below = (
-        sum(not (line.stamp or line.kind == "names") and not line.names for line in head[-3:]) > 1
+        any(len(line.names) > 1 for line in below[:-1]) or sum(line.kind == "reading" for line in below) > 1
     )
-    return (
-        (marked > len(head) / 3 and not is_table_below)
-        or sum(bool(line.stamp) for line in head) > len(head) / 2
-        or data.startswith(b"=~=~=~=")
-    )
+    return len(pairs) > max(len(head) / 3, 1.5 * len(set(pairs.values()))) and not is_table_below
 
 
 def starts_with_half_line(data: bytes) -> bool:

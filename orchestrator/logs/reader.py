@@ -134,6 +134,7 @@ def _read_text(path: Path, settings: TableFormat, notes: list[str]) -> Table:
     except InputError as refusal:
         # Banners among the rows make no table, nor does a single column.
         is_one_column = is_open and settings.rate and "no row of data" in str(refusal)
-        if not (is_one_column or (may_be_capture and capture.has_stray_lines(data))):
+        is_of_settings = str(refusal).startswith("read.")
+        if is_of_settings or not (is_one_column or (may_be_capture and capture.has_stray_lines(data))):
             raise
         return as_capture()

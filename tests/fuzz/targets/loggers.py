@@ -22,7 +22,13 @@ TEXTS = [
 ]
 UNITS = "time,a [bar(g)],b (lbm/s),c_psid,d_R,e [W/(m2.K)],f_kg_per_s,g [kg/cm2 g]\n0,1,1,1,1,1,1,1\n"
 SETTINGS = [
-    {"trigger": "p > 1.5 barg", "offset": "1 s", "window": [0, 9], "channels": ["*"], "units": {"p": "psig"}},
+    {
+        "trigger": "p > 1.5 barg",
+        "offset": "1 s",
+        "window": [0, 9],
+        "channels": ["*"],
+        "units": {"p": "bar(g)"},
+    },
     {"long": ["channel", "value", "unit"], "backward_times": "continue", "trigger": "phase == FLOW"},
     {"names": ["t_ms", "tag", "value"], "long": False, "rate": "50 Hz", "format": "delimited"},
 ]

@@ -37,6 +37,7 @@ SAME = {
     "spaces": CLEAN.replace(",", " , "),
     "declared separator": "sep=;\n" + GERMAN,
     "titles": "Test 7, cold flow\nDate,2024-02-01\nTime,14:00:00\nRate,100\n\n" + CLEAN,
+    "properties": "Rate: 100 Hz\n" * 9 + CLEAN,
     "padded titles": "Stand B;;\nRate;100;\n;;\n" + GERMAN,
     "comments": '# a, "b, c\n' + CLEAN.replace("\n1,", '\n# valve, "open\n"# x, y",,\n1,') + "# end",
     "commented header": "# saved by numpy\n# " + CLEAN,
