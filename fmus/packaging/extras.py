@@ -1,19 +1,10 @@
 """Says how to get the libraries of one of coldflow's extras."""
 
 import importlib.util
-import sys
 from collections.abc import Iterable
 
 from coldflow.components.core.errors import InputError
-
-
-def install_command(extra: str) -> str:
-    """It names this very Python, where coldflow is installed: any other pip would look for coldflow on PyPI.
-
-    Double quotes are the only ones that Windows' cmd knows.
-    """
-    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
-    return f'{python} -m pip install "coldflow[{extra}]"'
+from coldflow.components.core.extras import install_command as install_command
 
 
 def missing(modules: Iterable[str]) -> list[str]:

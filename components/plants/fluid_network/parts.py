@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from coldflow.components.core.options import Options, measured_in
 from coldflow.components.media.equilibrium import HIGHEST_PRESSURE
+from coldflow.components.plants.fluid_network.thermochemistry import c_star_rows
 
 PARAMETER, INITIAL, INPUT = "parameter", "initial", "input"
 """What a number becomes: the parameter `PART.KEY`, the parameter `PART.initial_KEY`, or the input `PART.KEY`."""
@@ -181,14 +182,24 @@ def _rises(values: list[float]) -> bool:
     return all(low < high for low, high in itertools.pairwise(values))
 
 
+class Propellants(Options):
+    """What burns, from which Cantera works out c* over the mixture ratio."""
+
+    fuel: str
+    oxidiser: str
+    pressure: float = number("Pa", "The chamber's usual pressure", 2e6, 1e5, 5e7)
+    fuel_temperature: float | None = _temperature("At the injector", None)
+    oxidiser_temperature: float | None = _temperature("At the injector", None)
+
+
 class Chamber(Part):
     """A combustion chamber and its nozzle, which exhausts to the surroundings."""
 
     kind: Literal["chamber"]
     volume: float = _volume()
     throat: float = _bore("Diameter of the throat")
-    c_star: Speed | Annotated[list[tuple[Ratio, Speed]], Field(min_length=2)] = Field(
-        description="Ideal characteristic velocity: a number, or rows of mixture ratio and c*"
+    c_star: Speed | Annotated[list[tuple[Ratio, Speed]], Field(min_length=2)] | Propellants = Field(
+        description="Ideal characteristic velocity: a number, rows of mixture ratio and c*, or the propellants"
     )
     efficiency: float = number("1", "c* efficiency", 1.0, 0.01, 1.5)
     heat_capacity_ratio: float = number("1", "cp/cv of the products", 1.2, 1.05, 1.7)
@@ -199,7 +210,9 @@ class Chamber(Part):
 
     @field_validator("c_star")
     @classmethod
-    def _is_in_order(cls, c_star: Any) -> Any:
+    def _as_rows_in_order(cls, c_star: Any) -> Any:
+        if isinstance(c_star, Propellants):
+            return c_star_rows(**c_star.model_dump())
         if isinstance(c_star, list) and not _rises([ratio for ratio, _ in c_star]):
             raise ValueError("the mixture ratios must rise from row to row")
         return c_star
