@@ -117,7 +117,7 @@ def real_fluid_flux(
         Y² Δp = Δp_effective (1 - (1 - Δp/Δp_choking)^n),    n = Δp_choking / Δp_effective
 
     The two drops come from `media/choking_tables.py`, and the flow holds from Δp_choking on. A liquid has n = 1,
-    and so Y = 1. A gas has n near 2, which is Bendemann's ellipse, within 0.3 % of the isentropic flow.
+    and so Y = 1. A gas has n near 2, which is Bendemann's ellipse, within 0.3 % of a perfect gas's flow.
     Below `laminar_drop` the flow turns smoothly to a straight line through zero, so that its slope is finite.
     """
     x, exponent = drop / choking_drop, choking_drop / effective_drop

@@ -7,6 +7,7 @@ from typing import Any
 from coldflow.components.core.constants import MOLAR_GAS_CONSTANT
 from coldflow.components.core.errors import InputError, nearest
 
+_LEAST_TENSION = 1e-6
 _USUAL = ("Oxygen", "Methane", "ParaHydrogen", "Ethanol", "Nitrogen", "Water")
 
 
@@ -83,4 +84,4 @@ def surface_tension(state: Any) -> float:
     except ValueError:
         if state.T() < 0.99 * state.T_critical():
             raise
-        return 0.0
+        return _LEAST_TENSION

@@ -135,13 +135,16 @@ def main_species(s: Record, index: int) -> int:
 
 
 @kernel
-def node_vapour_pressure(s: Record, tables: Record, index: int) -> float:
-    """The pressure at which a node's main species would boil."""
-    species = main_species(s, index)
+def boiling_on_expansion(s: Record, tables: Record, index: int, species: int, work_share: float) -> float:
+    """The pressure at which a liquid would boil, if it lost that share of v dp from its enthalpy on the way."""
     if s.species[species].table == NONE:
         return float(s.given[s.species[species].key.vapour_pressure])
-    content = s.contents[index, species]
-    # The enthalpy falls with the pressure on the way there.
-    h = content.h - (content.v * s.nodes[index].pressure if content.quality == 0.0 else 0.0)
-    fluid = tables.fluids[s.species[species].table]
-    return vapour_pressure(fluid, min(h + content.v * vapour_pressure(fluid, h), content.h))
+    content, fluid = s.contents[index, species], tables.fluids[s.species[species].table]
+    fall = max(s.nodes[index].pressure - vapour_pressure(fluid, content.h), 0.0)
+    return vapour_pressure(fluid, content.h - work_share * content.v * fall)
+
+
+@kernel
+def node_vapour_pressure(s: Record, tables: Record, index: int) -> float:
+    """The pressure at which a node's main species would boil."""
+    return boiling_on_expansion(s, tables, index, main_species(s, index), 1.0)

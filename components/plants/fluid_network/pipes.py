@@ -81,13 +81,21 @@ def _expansion(void: float, x: float, loss: float) -> tuple[float, float, float]
 
 
 @kernel
+def _admittance(s: Record, link: Record) -> float:
+    """The change of flow in a sub-step for each pascal that accelerates it. The start is steady, so has no inertia."""
+    if s.is_settling:
+        return 1e30
+    return float(s.implicit_dt * s.pipes[link.part].area / link.length + link.inertia_conductance)
+
+
+@kernel
 def half_pipe_law(s: Record, tables: Record, link: Record) -> None:
     """The flow at the sub-step's end."""
     pipe = s.pipes[link.part]
     middle, bore = s.nodes[pipe.node], s.given[pipe.key.bore]
     difference = port_pressure(s.nodes[link.start]) - port_pressure(s.nodes[link.end])
     weight = s.acceleration * s.given[pipe.key.rise] * link.length / (s.given[pipe.key.length] * middle.v)
-    admittance = s.implicit_dt * pipe.area / link.length + link.inertia_conductance
+    admittance = _admittance(s, link)
     push = (link.column_flow + s.extrapolation * link.column_change) / admittance - weight
     is_forward = difference + push >= 0.0
     source = s.nodes[link.start if is_forward else link.end]
@@ -121,8 +129,7 @@ def half_pipe_law(s: Record, tables: Record, link: Record) -> None:
 @kernel
 def inertia_drop(s: Record, link: Record) -> float:
     """The pressure that accelerates the half's contents, at the flow being tried."""
-    admittance = s.implicit_dt * s.pipes[link.part].area / link.length + link.inertia_conductance
-    return float((link.flow - link.column_flow - s.extrapolation * link.column_change) / admittance)
+    return float((link.flow - link.column_flow - s.extrapolation * link.column_change) / _admittance(s, link))
 
 
 @kernel

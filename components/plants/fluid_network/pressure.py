@@ -13,6 +13,7 @@ from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.numerics.interpolation import clamp
 from coldflow.components.numerics.sparse import factorise, solve
 from coldflow.components.plants.fluid_network.chamber import chamber_balance
+from coldflow.components.plants.fluid_network.contents import boiling_on_expansion
 from coldflow.components.plants.fluid_network.pipes import half_pipe_law
 from coldflow.components.plants.fluid_network.ports import port_volume, share_port
 from coldflow.components.plants.fluid_network.pump import pump_law
@@ -114,7 +115,8 @@ def _node_terms(s: Record, index: int) -> tuple[float, float]:
             by_pressure += content.fraction * content.v_p
             by_work += content.fraction * content.v * content.v_h
     if node.other == index and s.nodes[node.row].other == index:
-        held = node.volume / node.v
+        # The larger mass makes the shorter correction, which comes at the answer from one side.
+        held = max(node.volume / node.v, node.mass)
     else:
         held = max(mixed_mass - s.implicit_dt * node.outflow, 0.0)
     per_mass = 1.0 / mixed_mass
@@ -256,7 +258,18 @@ def _damping(s: Record) -> float:
 
 
 @kernel
-def correct(s: Record, is_damped: bool) -> None:
+def _boiling_limit(s: Record, tables: Record, index: int) -> float:
+    """Just below where a liquid in a node would start to boil, and so stop being stiff."""
+    p, limit = s.nodes[index].pressure, 0.0
+    for species in range(len(s.species)):
+        content = s.contents[index, species]
+        if content.void == 0.0 and content.fraction * content.v > 1e-3 * s.nodes[index].v:
+            limit = max(limit, (1.0 - 1e-6) * min(boiling_on_expansion(s, tables, index, species, 1.2), p))
+    return limit
+
+
+@kernel
+def correct(s: Record, tables: Record, is_damped: bool) -> None:
     """Take the corrections: all of them for the flows, so that masses balance, and a safe part for the pressures."""
     for index in range(s.live_links):
         link = s.links[index]
@@ -271,5 +284,7 @@ def correct(s: Record, is_damped: bool) -> None:
         elif not node.has_given_pressure:
             p = node.pressure
             lowest, highest = max(p / _MOST_FACTOR, LOWEST_PRESSURE), min(p * _MOST_FACTOR, _HIGHEST_TRIED)
+            if node.quality < 1.0 and s.corrections[index] < -100.0 * node.tolerance:
+                lowest = max(lowest, _boiling_limit(s, tables, index))
             node.pressure = clamp(p + share * s.corrections[index], lowest, highest)
             node.correction = node.pressure - p

@@ -93,7 +93,7 @@ def try_substep(s: Record, tables: Record) -> bool:
             return True
         if size == math.inf:
             break
-        correct(s, iteration >= _FREE_ITERATIONS)
+        correct(s, tables, iteration >= _FREE_ITERATIONS)
         is_possible = transport(s, tables)
         s.iterations += 1
     return False

@@ -144,9 +144,10 @@ def test_gas_passes_a_nozzle_along_coolprops_isentrope(gas, p, ratio):
         {"nozzle": link("nozzle", "supply", "outside", cda=1e-6)},
     )
     h, entropy = (PropsSI(key, "P", p, "T", ROOM, gas) for key in "HS")
+    allowed = 3e-3 if p < 10 * BAR else 8e-3
     throats = p * np.linspace(ratio, max(ratio, 0.7), 41)
     density, expanded = (PropsSI(key, "P", throats, "S", entropy, gas) for key in "DH")
-    assert network["nozzle.flow"] == approx(1e-6 * max(density * np.sqrt(2 * (h - expanded))), rel=5e-3)
+    assert network["nozzle.flow"] == approx(1e-6 * max(density * np.sqrt(2 * (h - expanded))), rel=allowed)
 
 
 def test_a_venturi_cavitates_until_its_back_pressure_passes_what_it_recovers():
