@@ -149,7 +149,7 @@ def chamber_balance(s: Record, tables: Record, chamber: Record) -> tuple[float, 
     node = s.nodes[chamber.node]
     _light(s, chamber)
     _mix(s, tables, chamber)
-    slope = _throat(s, chamber)
+    slope = chamber.throat_slope = _throat(s, chamber)
     leaving = s.implicit_dt * chamber.pv / node.pressure
     stored = node.volume / node.pressure
     node.v = s.nodes[AMBIENT].v * s.nodes[AMBIENT].pressure / node.pressure
@@ -170,7 +170,7 @@ def accept_chamber(s: Record, chamber: Record) -> None:
     )
     chamber.last_pv = lerp(chamber.pv, ambient.pressure * ambient.v, cooled)
     chamber.last_temperature = lerp(chamber.temperature, ambient.temperature, cooled)
-    chamber.last_burnt = chamber.burnt * (1.0 - cooled)
+    chamber.last_burnt = chamber.burnt * (1.0 - cooled) if chamber.burnt > 1e-12 else 0.0
 
 
 @kernel

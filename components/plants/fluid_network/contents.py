@@ -12,6 +12,9 @@ from coldflow.components.media.equilibrium import Mixture, choking, enthalpy, mi
 from coldflow.components.media.two_phase_properties import Phase, vapour_pressure
 from coldflow.components.plants.fluid_network.records import NONE
 
+NEGLIGIBLE = 1e-40
+"""What has decayed below this is set to zero, since arithmetic on the smallest floats is slow."""
+
 TRACE = 1e-14
 """A species with a smaller share of a node's mass counts as absent."""
 

@@ -16,10 +16,12 @@ from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.elements.friction import HAALAND, turbulent_friction_factor
 from coldflow.components.media.equilibrium import SMOOTH
 from coldflow.components.numerics.interpolation import clamp, lerp
+from coldflow.components.plants.fluid_network.contents import NEGLIGIBLE
 from coldflow.components.plants.fluid_network.ports import Stream, port_pressure, stream
 from coldflow.components.plants.fluid_network.restrictions import LAMINAR_DROP, hole_flux
 
 _LEAST_TURBULENT_REYNOLDS = 600.0
+_NEAR_VACUUM = 0.04
 
 
 @kernel
@@ -59,9 +61,12 @@ def quadratic_flow(drive: float, quadratic: float, linear: float) -> float:
 @kernel
 def choke(link: Record, upstream: Stream, is_forward: bool) -> None:
     """Hold a pipe's flow to what a nozzle of its open area can pass."""
-    if link.law_flow**2 * upstream.v <= 2.0 * upstream.effective_drop * link.area**2:
+    # A column's momentum could otherwise pump a dead end out of the tables.
+    fade = clamp(upstream.p / _NEAR_VACUUM - 1.0, 0.0, 1.0)
+    if link.law_flow**2 * upstream.v <= 2.0 * upstream.effective_drop * (fade * link.area) ** 2:
         return
     flux, _, slope = hole_flux(upstream, upstream.choking_drop)
+    flux, slope = fade * flux, fade * slope + (flux / _NEAR_VACUUM if fade < 1.0 else 0.0)
     link.law_flow = link.area * flux if is_forward else -link.area * flux
     link.start_slope = link.area * slope if is_forward else 0.0
     link.end_slope = 0.0 if is_forward else link.area * slope
@@ -81,7 +86,7 @@ def _expansion(void: float, x: float, loss: float) -> tuple[float, float, float]
 
 
 @kernel
-def _admittance(s: Record, link: Record) -> float:
+def admittance(s: Record, link: Record) -> float:
     """The change of flow in a sub-step for each pascal that accelerates it. The start is steady, so has no inertia."""
     if s.is_settling:
         return 1e30
@@ -95,8 +100,8 @@ def half_pipe_law(s: Record, tables: Record, link: Record) -> None:
     middle, bore = s.nodes[pipe.node], s.given[pipe.key.bore]
     difference = port_pressure(s.nodes[link.start]) - port_pressure(s.nodes[link.end])
     weight = s.acceleration * s.given[pipe.key.rise] * link.length / (s.given[pipe.key.length] * middle.v)
-    admittance = _admittance(s, link)
-    push = (link.column_flow + s.extrapolation * link.column_change) / admittance - weight
+    inertia = 1.0 / admittance(s, link)
+    push = (link.column_flow + s.extrapolation * link.column_change) * inertia - weight
     is_forward = difference + push >= 0.0
     source = s.nodes[link.start if is_forward else link.end]
     upstream = stream(s, tables, link.start if is_forward else link.end, SMOOTH)
@@ -113,7 +118,7 @@ def half_pipe_law(s: Record, tables: Record, link: Record) -> None:
         upstream_gain = max(1.0 - flux, 0.1)
         downstream_gain = clamp(1.0 - upstream.void * x - flux / (1.0 - x), 0.0, upstream_gain)
     drive = max(drop + sign * push, 0.0)
-    quadratic, linear = (friction + loss) * dynamic, 1.0 / admittance
+    quadratic, linear = (friction + loss) * dynamic, inertia
     flow = quadratic_flow(drive, quadratic, linear)
     if friction * dynamic * flow < laminar:
         quadratic, linear = loss * dynamic, linear + laminar
@@ -129,7 +134,7 @@ def half_pipe_law(s: Record, tables: Record, link: Record) -> None:
 @kernel
 def inertia_drop(s: Record, link: Record) -> float:
     """The pressure that accelerates the half's contents, at the flow being tried."""
-    return float((link.flow - link.column_flow - s.extrapolation * link.column_change) / _admittance(s, link))
+    return float((link.flow - link.column_flow - s.extrapolation * link.column_change) / admittance(s, link))
 
 
 @kernel
@@ -138,6 +143,8 @@ def accept_half(s: Record, link: Record) -> None:
     pipe = s.pipes[link.part]
     drop, middle = inertia_drop(s, link), s.nodes[pipe.node]
     column = link.flow - link.inertia_conductance * drop
+    if abs(column) + abs(drop) < NEGLIGIBLE:
+        column = drop = 0.0
     link.column_flow, link.column_change = column, column - link.column_flow
     link.earlier_inertia_drop, link.last_inertia_drop = link.last_inertia_drop, drop
     link.inertia_conductance = middle.quality * pipe.area * math.sqrt(middle.compressibility) / middle.v

@@ -276,6 +276,8 @@ def correct(s: Record, tables: Record, is_damped: bool) -> None:
         link.flow = corrected_flow(s, link)
         if link.flow < 0.0 and (link.kind == CHECK or link.kind == RELIEF) and s.given[link.key.stuck] < 0.0:
             link.flow = 0.0
+    for chamber in s.chambers:
+        chamber.throat_flow += chamber.throat_slope * s.corrections[chamber.node]
     share = _damping(s) if is_damped else 1.0
     for index in range(len(s.nodes)):
         node = s.nodes[index]

@@ -148,7 +148,7 @@ COMBUSTION = _record(
         "pv last_pv temperature last_temperature burnt last_burnt "
         # In kg/s: what flows in, what stays liquid, and the gas that leaves.
         "fuel oxidiser liquid_flow throat_flow last_flow earlier_flow "
-        "burning hot_pv hot_flux cold_flux exit_mach"
+        "throat_slope burning hot_pv hot_flux cold_flux exit_mach"
     ),
     keys="throat c_star efficiency heat_capacity_ratio molar_mass expansion_ratio thrust_efficiency lit",
     outputs="flow thrust mixture_ratio",

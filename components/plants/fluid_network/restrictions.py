@@ -88,7 +88,7 @@ def restriction_law(s: Record, tables: Record, link: Record) -> None:
         tried = min(max(link.flow if is_forward else -link.flow, 0.0) / flow, 10.0)
         chord = flux / drop
         slope = slope + (1.0 - tried) / (1.0 + tried) * min(chord - slope, chord if tried < 1.0 else slope)
-    link.least_flow = link.area * math.sqrt(LAMINAR_DROP * upstream.p / upstream.v) * opening
+    link.least_flow = link.area * math.sqrt(LAMINAR_DROP * upstream.p / upstream.v) * max(opening, 0.1)
     if is_forward:
         link.law_flow = flow
         link.start_slope = area * (slope + upstream_slope) + link.area * flux * by_inlet

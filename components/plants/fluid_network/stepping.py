@@ -44,7 +44,7 @@ def check_states(s: Record, tables: Record) -> int:
             if content.mass * content.v > _LEAST_VOLUME_SHARE * s.nodes[node.row].volume and table != NONE:
                 if content.t > _HOTTEST_GAS:
                     return failure(s, status.TOO_HOT, index)
-                if content.t < 0.98 * tables.fluids[table].triple_temperature:
+                if content.quality == 0.0 and content.t < 0.98 * tables.fluids[table].triple_temperature:
                     return failure(s, status.TOO_COLD, index)
     return OK
 

@@ -11,9 +11,9 @@ import math
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.numerics.sparse import solve
 from coldflow.components.plants.fluid_network.chamber import accept_chamber
-from coldflow.components.plants.fluid_network.contents import TRACE, update_properties
+from coldflow.components.plants.fluid_network.contents import NEGLIGIBLE, TRACE, update_properties
 from coldflow.components.plants.fluid_network.heat import even_out, exchange_with_wall
-from coldflow.components.plants.fluid_network.pipes import accept_half, inertia_drop
+from coldflow.components.plants.fluid_network.pipes import accept_half, admittance, inertia_drop
 from coldflow.components.plants.fluid_network.pressure import correct, find_corrections, lagged_volume
 from coldflow.components.plants.fluid_network.records import CHAMBER, HALF_PIPE, JUNCTION
 from coldflow.components.plants.fluid_network.tank import accept_tank, exchange_in_tank
@@ -22,6 +22,8 @@ from coldflow.components.plants.fluid_network.valves import accept_valve, move_v
 from coldflow.components.plants.fluid_network.waves import accept_wave_end
 
 _MOST_ITERATIONS, _FREE_ITERATIONS = 16, 2
+# A first correction within this many of Newton's tolerances leaves too little behind to need checking.
+_LINEAR_SIZE = 20.0
 _LARGEST_STEP_RATIO = 4.5
 # Heat is exchanged to first order, so a node that exchanges it changes by no more than this many tolerances.
 _MOST_CHANGE = 50.0
@@ -96,6 +98,8 @@ def try_substep(s: Record, tables: Record) -> bool:
         correct(s, tables, iteration >= _FREE_ITERATIONS)
         is_possible = transport(s, tables)
         s.iterations += 1
+        if iteration == 0 and size <= _LINEAR_SIZE and is_possible and not s.is_settling:
+            return True
     return False
 
 
@@ -112,7 +116,8 @@ def _inertia_error(s: Record, link: Record) -> float:
     if link.kind != HALF_PIPE or link.area == 0.0 or s.pipes[link.part].has_waves:
         return 0.0
     impulse = _defect(s, inertia_drop(s, link), link.last_inertia_drop, link.earlier_inertia_drop)
-    return float(impulse / s.implicit_dt * min(link.start_slope, link.end_slope))
+    error = impulse * s.pipes[link.part].area / link.length
+    return float(error / admittance(s, link) * min(link.start_slope, link.end_slope))
 
 
 @kernel
@@ -252,11 +257,14 @@ def accept_substep(s: Record) -> None:
                 accept_wave_end(s, link)
             else:
                 accept_half(s, link)
+        if abs(link.flow) < NEGLIGIBLE:
+            link.flow = 0.0
         link.earlier_flow, link.last_flow, link.last_opening = link.last_flow, link.flow, link.opening
     for index in range(len(s.nodes)):
         node = s.nodes[index]
         if node.kind == JUNCTION and not node.has_given_pressure:
-            node.lag_volume = lagged_volume(s, node)
+            lagged = lagged_volume(s, node)
+            node.lag_volume = lagged if abs(lagged) > NEGLIGIBLE else 0.0
         node.pressure_change, node.last_pressure = node.pressure - node.last_pressure, node.pressure
         if not node.has_given_contents:
             keep_contents(s, index)
