@@ -37,9 +37,7 @@ FUELS = {
 }
 OXIDISERS = {"NitrousOxide": Propellant("N2O"), "Oxygen": Propellant("O2")}
 
-_PRODUCTS = (
-    "CO CO2 H H2 H2O H2O2 HO2 O O2 OH HCO CH3 CH4 C2H2,acetylene C2H4 C2H6 N N2 NO NO2 NH3 HCN".split()
-)
+_PRODUCTS = "CO CO2 H H2 H2O H2O2 HO2 O O2 OH HCO CH3 CH4 C2H2,acetylene C2H4 C2H6 N N2 NO NO2 NH3 HCN"
 _STANDARD_TEMPERATURE, _ROOM_TEMPERATURE = 298.15, 293.15
 _COOLEST_FLAME, _HOTTEST_FLAME = 500.0, 5000.0
 # CoolProp has no isopropanol. Assumed: its latent heat at 25 degC in J/kg, and its specific heat in J/(kg K).
@@ -100,7 +98,7 @@ def _tabulate(
 
     fed = FUELS[fuel], OXIDISERS[oxidiser]
     files = {file: cantera.Species.list_from_file(file) for file in {each.file for each in fed}}
-    wanted = {*fed, *map(Propellant, _PRODUCTS)}
+    wanted = {*fed, *map(Propellant, _PRODUCTS.split())}
     species = [each for file in sorted(files) for each in files[file] if (each.name, file) in wanted]
     gas = cantera.Solution(thermo="ideal-gas", species=species)
     enthalpies = []
