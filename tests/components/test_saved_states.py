@@ -18,6 +18,7 @@ from coldflow.fmus.packaging.recipe import Recipe
         ("two_tank_control", {}, "9bbe12ba36c12039f344aebe"),
         ("cryo_line", {}, "f4ffa90933c9c3117d1ec31d"),
         ("cryo_line", {"model": "two-fluid"}, "cdc9fc70fcd52af7059150ec"),
+        ("margin_monitor", {}, "4eaaf42091a43c67c96ae9c7"),
     ],
 )
 def test_the_record_is_laid_out_as_released(name, options, released):
