@@ -6,6 +6,7 @@ from coldflow.components.core.declaration import Component, Model
 from coldflow.components.media.materials import energy_table
 from coldflow.components.plants.fluid_network import records, status
 from coldflow.components.plants.fluid_network.description import Network
+from coldflow.components.plants.fluid_network.faults import DiagnosableNetwork
 from coldflow.components.plants.fluid_network.layout import ARRAYS, Layout
 from coldflow.components.plants.fluid_network.species import fluid_records
 from coldflow.components.plants.fluid_network.start import initialise
@@ -54,5 +55,5 @@ COMPONENT = Component(
     name="fluid_network",
     description="Any feed system, from its P&ID: tanks, bottles, pipes, valves, regulators, pumps and chambers.",
     declare=declare,
-    options=Network,
+    options=DiagnosableNetwork,
 )

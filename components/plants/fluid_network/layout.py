@@ -48,7 +48,7 @@ _DROOP = 0.02
 _GRID_ROOM = 4
 
 
-def _bore(link: parts.AnyLink) -> float:
+def port_diameter(link: parts.AnyLink) -> float:
     """Roughly the diameter of a link's ports."""
     if isinstance(link, parts.Pipe):
         return link.bore
@@ -172,7 +172,7 @@ class Layout:
         """That of a fitting. Beside a pipe with waves it is far less, so as not to round their fronts."""
         links = self._links_at[name]
         has_waves = any(isinstance(link, parts.Pipe) and link.waves for link in links)
-        return float(f"{max(map(_bore, links)) ** 3 * (0.01 if has_waves else 1.0):.2g}")
+        return float(f"{max(map(port_diameter, links)) ** 3 * (0.01 if has_waves else 1.0):.2g}")
 
     def _lay_out_node(self, name: str, node: parts.AnyNode) -> None:
         defaults = {"volume": self._junction_volume(name)} if isinstance(node, parts.Junction) else {}
