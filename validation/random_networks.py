@@ -32,7 +32,12 @@ LIQUIDS = {
     "NitrousOxide": (285.0, 42e5, 309.5, 72.4e5),
     "CarbonDioxide": (280.0, 42e5, 304.1, 73.8e5),
 }
-PHYSICAL_CAUSES = ("tables end at 1,000 bar", "more is drawn than reaches it", "would freeze", "beyond the tables")
+PHYSICAL_CAUSES = (
+    "tables end at 1,000 bar",
+    "more is drawn than reaches it",
+    "would freeze",
+    "beyond the tables",
+)
 
 
 class Outcome(NamedTuple):
@@ -60,7 +65,10 @@ class _Draw:
         self.t, boiling, critical_t, critical_p = LIQUIDS[self.liquid]
         self.p = max(1.1 * boiling, self.between(2e5, 60e5))
         if self.chance(0.12):
-            self.t, self.p = critical_t * self.random.uniform(0.97, 0.998), critical_p * self.random.uniform(1.0, 1.2)
+            self.t, self.p = (
+                critical_t * self.random.uniform(0.97, 0.998),
+                critical_p * self.random.uniform(1.0, 1.2),
+            )
         self.bore = self.between(4e-3, 50e-3)
         self.nodes: dict[str, Any] = {"air": self.state("boundary", "Nitrogen", 1e5, 290.0)}
         self.links: dict[str, Any] = {}
@@ -86,12 +94,18 @@ class _Draw:
             self.nodes["supply"] = self.state("boundary", self.liquid, self.p, self.t)
             return ["supply"]
         volume = self.bore**2 * self.between(1.0, 300.0)
-        shape = {"volume": volume, "diameter": volume ** (1 / 3), "fill": self.pick(0.0, 0.02, 0.5, 0.9, 0.99, 1.0)}
+        shape = {
+            "volume": volume,
+            "diameter": volume ** (1 / 3),
+            "fill": self.pick(0.0, 0.02, 0.5, 0.9, 0.99, 1.0),
+        }
         self.nodes["tank"] = self.state("tank", self.liquid, self.p, self.t, **shape, **self.wall())
         if self.chance(0.7):
             self.nodes["tank"]["gas"] = self.gas
             p = self.p + self.between(10e5, 300e5)
-            self.nodes["bottle"] = self.state("vessel", self.gas, p, 290.0, volume=0.5 * volume, **self.wall())
+            self.nodes["bottle"] = self.state(
+                "vessel", self.gas, p, 290.0, volume=0.5 * volume, **self.wall()
+            )
             self.add_link("bottle", "tank.top", "regulator")
         return ["tank.bottom", "tank.top"] if self.chance(0.5) else ["tank.bottom"]
 
@@ -115,17 +129,30 @@ class _Draw:
             self.nodes["back"] = self.state("boundary", self.gas, self.between(1e3, 2 * self.p), 290.0)
             self.add_link("back", self.pick(*ports))
         if self.chance(0.2):
-            self.nodes["engine"] = {"kind": "chamber", "volume": 300 * self.bore**3, "throat": self.bore, "c_star": 1500}
+            self.nodes["engine"] = {
+                "kind": "chamber",
+                "volume": 300 * self.bore**3,
+                "throat": self.bore,
+                "c_star": 1500,
+            }
             self.add_link(self.pick(*ports), "engine", "orifice")
 
     def add_link(self, start: str, end: str, kind: str = "") -> None:
-        kinds = ("pipe",) * 5 + ("valve",) * 5 + ("orifice", "nozzle", "check", "check", "relief", "regulator", "pump")
+        kinds = (
+            ("pipe",) * 5
+            + ("valve",) * 5
+            + ("orifice", "nozzle", "check", "check", "relief", "regulator", "pump")
+        )
         kind = kind or ("flow" if self.chance(0.02) else self.pick(*kinds))
         area = self.bore**2 * self.between(0.01, 0.7)
         cv, length = area / 1.7e-5, self.between(0.3, 20.0)
         keys = {
             "pipe": {"length": length, "bore": self.bore * self.between(0.5, 2.0), "k": self.pick(0.0, 2.0)}
-            | {"rise": length * self.pick(0.0, -0.3, 0.3), "waves": length > 4 and self.chance(0.5), "reaches": 4}
+            | {
+                "rise": length * self.pick(0.0, -0.3, 0.3),
+                "waves": length > 4 and self.chance(0.5),
+                "reaches": 4,
+            }
             | self.wall(**self.pick({}, {"temperature": max(self.t, 290.0)})),
             "valve": {"cv": cv, "stroke": self.pick(0.0, 0.01, 0.3), "delay": self.pick(0.0, 0.013)}
             | {"command": self.pick(0.0, 1.0)},
@@ -133,7 +160,11 @@ class _Draw:
             "nozzle": {"cda": area, "recovery": self.pick(0.0, 0.8)},
             "check": {"cv": cv, "cracking": self.pick(0.0, 2e4)},
             "relief": {"cv": cv, "setpoint": self.p * self.between(0.7, 1.5)},
-            "regulator": {"cv": 0.2 * cv, "setpoint": self.p * self.between(0.5, 1.3), "lag": self.pick(0.0, 0.02)},
+            "regulator": {
+                "cv": 0.2 * cv,
+                "setpoint": self.p * self.between(0.5, 1.3),
+                "lag": self.pick(0.0, 0.02),
+            },
             "pump": {"curve": [[0.0, 80.0], [30 * area, 40.0]], "npsh_required": self.pick(0.0, 3.0)},
             "flow": {"demand": 1e3 * area * self.pick(0.0, 1.0)},
         }
@@ -163,7 +194,12 @@ def run_seed(seed: int) -> Outcome:
     step, ending, errors = draw.pick(1e-3, 0.01, 0.1), "finished", np.zeros(2)
 
     def balances() -> np.ndarray:
-        return np.array([[network[f"network.{kind}_{part}"] for part in ("held", "supplied")] for kind in ("mass", "energy")])
+        return np.array(
+            [
+                [network[f"network.{kind}_{part}"] for part in ("held", "supplied")]
+                for kind in ("mass", "energy")
+            ]
+        )
 
     try:
         network.initialise()
@@ -192,7 +228,9 @@ def main() -> int:
         print(f"{count:5} of {len(outcomes)}: {ending}")
     _, mass, energy, substeps = zip(*outcomes.values(), strict=True)
     print(f"The worst imbalance is {max(mass):.1e} in mass, and {max(energy):.1e} in energy")
-    print(f"Sub-steps: median {np.median(substeps):.0f}, most {max(substeps):.0f}; {time.process_time() - began:.0f} s in all")
+    print(
+        f"Sub-steps: median {np.median(substeps):.0f}, most {max(substeps):.0f}; {time.process_time() - began:.0f} s in all"
+    )
     return int(not all(outcome.is_sound for outcome in outcomes.values()))
 
 

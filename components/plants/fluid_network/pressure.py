@@ -22,6 +22,7 @@ from coldflow.components.plants.fluid_network.records import (
     CHECK,
     HALF_PIPE,
     IMPOSED,
+    JUNCTION,
     PUMP,
     RELIEF,
     TANK_LIQUID,
@@ -144,7 +145,7 @@ def _add_nodes(s: Record, tables: Record) -> None:
                 excess, compliance = excess + its_excess, compliance + its_compliance
             lagging = node.lag_time / (node.lag_time + s.dt)
             residual[index] = excess + lagged_volume(s, node) - node.volume
-            matrix[index] = max(compliance - lagging * node.lag_compliance, 0.05 * compliance)
+            matrix[index] = max(compliance - lagging * node.lag_compliance, 0.2 * compliance)
         # A soft node's volume changes a great deal with a small change of pressure.
         node.tolerance = 0.1 * s.tolerance * min(node.pressure, 30.0 * node.volume / matrix[index])
 
@@ -152,7 +153,9 @@ def _add_nodes(s: Record, tables: Record) -> None:
 @kernel
 def lagged_volume(s: Record, node: Record) -> float:
     """The volume by which a liquid has yet to be compressed: dw/dt = K dp/dt - w/τ, by backward Euler."""
-    behind = node.lag_volume + node.lag_compliance * (node.pressure - node.last_pressure)
+    compressed = node.lag_compliance * (node.pressure - node.last_pressure)
+    # A liquid stiffens as it is compressed, and the part that lags must never outweigh the whole.
+    behind = node.lag_volume + compressed / (1.0 + 50.0 * abs(compressed) / node.volume)
     return float(behind * node.lag_time / (node.lag_time + s.dt))
 
 
@@ -240,6 +243,18 @@ def find_corrections(s: Record, tables: Record) -> float:
                 link.start if s.nodes[link.end].has_given_pressure else link.end,
             )
     return largest
+
+
+@kernel
+def is_filled(s: Record) -> bool:
+    """Whether every node's contents fill it, to within what a small change of its own pressure would mend."""
+    for index in range(len(s.nodes)):
+        node = s.nodes[index]
+        if node.kind == JUNCTION and not node.has_given_pressure:
+            residual = node.mass * node.v + lagged_volume(s, node) - node.volume
+            if abs(residual) > 10.0 * s.tolerance * node.pressure * node.mass * node.compressibility:
+                return False
+    return True
 
 
 @kernel

@@ -3,6 +3,7 @@
 Its head is straight in Q² between the rows of its curve, so two rows give the usual parabola, and the end
 pieces run on. At a share n of the rated speed, the affinity laws give H = n² H_rated(Q/n). Cavitation divides
 that by 1 + 0.03 (n² NPSH_required / NPSH)^4, where the 3 % defines NPSH_required and the exponent is assumed.
+The rise in pressure is ρ g H, where the density in the casing follows the inlet's with an assumed lag of 50 ms.
 """
 
 import math
@@ -12,6 +13,8 @@ from coldflow.components.core.constants import GRAVITY
 from coldflow.components.plants.fluid_network.contents import node_vapour_pressure
 from coldflow.components.plants.fluid_network.ports import port_pressure, port_volume, stream
 from coldflow.components.plants.fluid_network.restrictions import LAMINAR_DROP
+
+_PRIMING_TIME = 0.05
 
 
 @kernel
@@ -33,11 +36,17 @@ def shutoff_rise(s: Record, link: Record, v: float) -> float:
 
 
 @kernel
+def prime(s: Record, link: Record, dt: float) -> None:
+    """Let the density in the pump's casing follow that at its inlet."""
+    link.density += dt / (dt + _PRIMING_TIME) * (1.0 / port_volume(s, link.start) - link.density)
+
+
+@kernel
 def pump_law(s: Record, tables: Record, link: Record) -> None:
     """The flow at which the curve gives the present rise in pressure."""
     key = link.key
     inlet, outlet = port_pressure(s.nodes[link.start]), port_pressure(s.nodes[link.end])
-    speed, weight = s.given[key.speed], GRAVITY / port_volume(s, link.start)
+    speed, weight = s.given[key.speed], GRAVITY * link.density
     kept, kept_slope = 1.0, 0.0
     needed = speed * speed * s.given[key.npsh_required] * weight
     if needed > 0.0:
@@ -54,7 +63,7 @@ def pump_law(s: Record, tables: Record, link: Record) -> None:
     link.law_flow, link.least_flow = chord * drive, conductance * math.sqrt(least)
     tried = min(max(link.flow * drive, 0.0) / (link.law_flow * drive + 1e-300), 10.0)
     link.end_slope = chord / (1.0 + tried) if abs(drive) > least else chord
-    link.start_slope = link.end_slope * (1.0 + made * (kept_slope + kept * upstream.compressibility))
+    link.start_slope = link.end_slope * (1.0 + made * kept_slope)
     if drive > 0.0:
         link.start_slope += 0.5 * link.law_flow * upstream.compressibility
     link.work = max(outlet - inlet, 0.0) * upstream.v / s.given[key.efficiency] if drive > 0.0 else 0.0

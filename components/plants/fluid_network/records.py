@@ -85,8 +85,8 @@ LINK = _record(
         "law_flow start_slope end_slope least_flow flow_error "
         # The volume that a kilogram of its flow makes or frees at each end.
         "start_volume end_volume inflow_volume "
-        # A pump's work on each kilogram.
-        "work "
+        # A pump's work on each kilogram, and the density in its casing.
+        "work density "
         # Half a pipe: its length, the flow that its inertia carries, and the pressure that accelerates it.
         "length column_flow column_change last_inertia_drop earlier_inertia_drop inertia_conductance "
         # The end of a pipe with waves: the characteristic that arrives at the grid's last and next instants,
@@ -157,11 +157,11 @@ COMBUSTION = _record(
 SENSOR = _record(whole="source reads_input output", real="last_value", keys="lag")
 
 SCALARS = _record(
-    whole="live_links is_settling pipes_with_waves worst calm_substeps substeps iterations",
+    whole="live_links is_settling pipes_with_waves worst calm_substeps cramped_substeps substeps iterations",
     real=(
         "tolerance acceleration ambient_temperature "
         # The sub-step: its length, the last one's, and the longest that its error allows; then β, γ and β's share.
-        "dt last_dt wanted_dt extrapolation implicit_dt order_share error "
+        "dt last_dt wanted_dt least_dt extrapolation implicit_dt order_share error "
         "grid_step grid_phase "
         # What has crossed the network's edge: in this sub-step, in the last, and since the start.
         "heat_gained pump_work mass_step energy_step mass_supplied energy_supplied "

@@ -9,7 +9,7 @@ from coldflow.components.numerics.interpolation import clamp
 from coldflow.components.plants.fluid_network.ports import Stream, port_pressure, stream
 from coldflow.components.plants.fluid_network.records import CHECK, HOLE, REGULATOR, RELIEF, VALVE
 
-LAMINAR_DROP = 1e-6
+LAMINAR_DROP = 1e-5
 """Below this share of the pressure, a flow turns from the square root of the drop to a straight line."""
 
 # Assumed: a check valve is fully open 25 % above its cracking pressure, and a relief valve 1 % above its setpoint.

@@ -3,14 +3,13 @@
 from coldflow.components.core.compiled import OK, Record, kernel
 from coldflow.components.elements.actuator import stuck_target
 from coldflow.components.elements.restriction import circle_area
-from coldflow.components.plants.fluid_network import status
 from coldflow.components.plants.fluid_network.chamber import start_chamber
 from coldflow.components.plants.fluid_network.contents import fill_with, species_enthalpy
 from coldflow.components.plants.fluid_network.filling import fill_tank, set_state, start_walls
 from coldflow.components.plants.fluid_network.inputs import apply_inputs
 from coldflow.components.plants.fluid_network.outputs import write_outputs
 from coldflow.components.plants.fluid_network.ports import port_pressure
-from coldflow.components.plants.fluid_network.pump import shutoff_rise
+from coldflow.components.plants.fluid_network.pump import prime, shutoff_rise
 from coldflow.components.plants.fluid_network.records import (
     AMBIENT,
     CHECK,
@@ -23,8 +22,7 @@ from coldflow.components.plants.fluid_network.records import (
     VALVE,
     VESSEL,
 )
-from coldflow.components.plants.fluid_network.status import failure
-from coldflow.components.plants.fluid_network.stepping import check_states
+from coldflow.components.plants.fluid_network.stepping import LEAST_DT, check_states, no_convergence
 from coldflow.components.plants.fluid_network.substep import (
     accept_substep,
     try_substep,
@@ -162,10 +160,10 @@ def _settle(s: Record, tables: Record) -> int:
             if found != OK or s.dt >= _SETTLED_DT:
                 return found
             s.dt *= 2.0
-        elif s.dt < 1e-14:
-            return failure(s, status.NO_CONVERGENCE, s.worst)
         else:
             undo_substep(s, tables)
+            if s.dt < 1e-14:
+                return no_convergence(s)
             s.dt *= 0.125
     return OK
 
@@ -189,7 +187,7 @@ def _forget(s: Record) -> None:
         chamber.earlier_flow = chamber.throat_flow
     s.mass_step = s.energy_step = s.mass_supplied = s.energy_supplied = 0.0
     s.substeps = s.iterations = 0
-    s.wanted_dt, s.last_dt = _FIRST_DT, 1e-30
+    s.wanted_dt, s.least_dt, s.last_dt = _FIRST_DT, LEAST_DT, 1e-30
 
 
 @kernel
@@ -222,6 +220,7 @@ def initialise(s: Record, tables: Record, t: float) -> int:
     _fill_junctions(s, tables)
     for link in s.links:
         link.first_supply = port_pressure(s.nodes[link.start])
+        prime(s, link, 1e9)
     found = _settle(s, tables)
     if found != OK:
         return found

@@ -22,10 +22,15 @@ from coldflow.components.plants.fluid_network.substep import (
 )
 from coldflow.components.plants.fluid_network.waves import advance_waves
 
-# Below the first, a sub-step that converges is taken whatever its error. Below the second, the run fails.
-_SHORTEST_CONTROLLED, _SHORTEST = 2.0**-27, 2.0**-46
+LEAST_DT = 2.0**-27
+"""A sub-step this short is taken whatever its error, if it converges."""
+
+# A valve or a front that chatters has an error that no sub-step mends. So after that many at the least
+# length, that length doubles, up to the second figure.
+_MOST_CRAMPED, _HIGHEST_LEAST_DT = 100, 2.0**-13
+_SHORTEST = 2.0**-46
 _MOST_SUBSTEPS = 10_000_000
-_HOTTEST_GAS = 3000.0
+_HOTTEST_GAS, _EMPTIED = 3000.0, 1.0
 # A species that fills less of a node than this cannot fail the run.
 _LEAST_VOLUME_SHARE = 0.05
 
@@ -55,6 +60,31 @@ def _power_of_two_below(time: float) -> float:
 
 
 @kernel
+def no_convergence(s: Record) -> int:
+    """The failure of a sub-step that cannot be solved, from the last state that was."""
+    for index in range(len(s.nodes)):
+        if s.nodes[index].kind > CHAMBER and s.nodes[index].pressure < _EMPTIED:
+            return failure(s, status.PRESSURE_TOO_LOW, index)
+    return failure(s, status.NO_CONVERGENCE, s.worst)
+
+
+@kernel
+def _lengthen(s: Record) -> None:
+    """Choose the next sub-step, after one that was accepted."""
+    s.calm_substeps += 1
+    if s.error < 0.08 and s.calm_substeps > 0 and s.wanted_dt < 2.0 * s.dt:
+        s.wanted_dt *= 2.0
+    if s.wanted_dt > 8.0 * s.least_dt:
+        s.cramped_substeps, s.least_dt = 0, max(0.5 * s.least_dt, LEAST_DT)
+    elif s.cramped_substeps < _MOST_CRAMPED:
+        s.cramped_substeps += 1
+    else:
+        s.cramped_substeps, s.least_dt = 0, min(2.0 * s.least_dt, _HIGHEST_LEAST_DT)
+    if s.calm_substeps > 0:
+        s.wanted_dt = max(s.wanted_dt, s.least_dt)
+
+
+@kernel
 def _advance(s: Record, tables: Record, h: float) -> int:
     left = h
     for _ in range(_MOST_SUBSTEPS):
@@ -67,11 +97,10 @@ def _advance(s: Record, tables: Record, h: float) -> int:
         has_converged = try_substep(s, tables)
         if has_converged:
             estimate_error(s, tables)
-        if not has_converged or (s.error > 1.0 and s.dt > _SHORTEST_CONTROLLED):
-            if s.dt < _SHORTEST:
-                found = check_states(s, tables)
-                return found if found != OK else failure(s, status.NO_CONVERGENCE, s.worst)
+        if not has_converged or (s.error > 1.0 and s.dt > s.least_dt):
             undo_substep(s, tables)
+            if s.dt < _SHORTEST:
+                return no_convergence(s)
             s.wanted_dt = _power_of_two_below(s.dt * (0.75 if has_converged and s.error < 8.0 else 0.3))
             s.calm_substeps = 0 if has_converged else -3
             continue
@@ -82,9 +111,7 @@ def _advance(s: Record, tables: Record, h: float) -> int:
             found = advance_waves(s, tables, meets_grid and count == 1)
         if found != OK:
             return found
-        s.calm_substeps += 1
-        if s.error < 0.08 and s.calm_substeps > 0 and s.wanted_dt < 2.0 * s.dt:
-            s.wanted_dt *= 2.0
+        _lengthen(s)
         if count == 1 and span == left:
             return OK
         left -= s.dt

@@ -14,14 +14,22 @@ from coldflow.components.plants.fluid_network.chamber import accept_chamber
 from coldflow.components.plants.fluid_network.contents import NEGLIGIBLE, TRACE, update_properties
 from coldflow.components.plants.fluid_network.heat import even_out, exchange_with_wall
 from coldflow.components.plants.fluid_network.pipes import accept_half, admittance, inertia_drop
-from coldflow.components.plants.fluid_network.pressure import correct, find_corrections, lagged_volume
-from coldflow.components.plants.fluid_network.records import CHAMBER, HALF_PIPE, JUNCTION
+from coldflow.components.plants.fluid_network.pressure import (
+    correct,
+    find_corrections,
+    is_filled,
+    lagged_volume,
+)
+from coldflow.components.plants.fluid_network.pump import prime
+from coldflow.components.plants.fluid_network.records import CHAMBER, HALF_PIPE, JUNCTION, PUMP
 from coldflow.components.plants.fluid_network.tank import accept_tank, exchange_in_tank
 from coldflow.components.plants.fluid_network.transport import share_work, transport
 from coldflow.components.plants.fluid_network.valves import accept_valve, move_valve
 from coldflow.components.plants.fluid_network.waves import accept_wave_end
 
 _MOST_ITERATIONS, _FREE_ITERATIONS = 16, 2
+# At a kink, such as where a flow turns, Newton's method may circle close to the answer, and then close will do.
+_STRICT_ITERATIONS, _LOOSEST = 3, 64.0
 # A first correction within this many of Newton's tolerances leaves too little behind to need checking.
 _LINEAR_SIZE = 20.0
 _LARGEST_STEP_RATIO = 4.5
@@ -29,7 +37,7 @@ _LARGEST_STEP_RATIO = 4.5
 _MOST_CHANGE = 50.0
 # A junction stores next to nothing, so its errors do not add up.
 _JUNCTION_TOLERANCES = 10.0
-_LAGGING_SHARE = 0.9
+_LAGGING_SHARE = 0.7
 
 
 @kernel
@@ -88,17 +96,19 @@ def try_substep(s: Record, tables: Record) -> bool:
         if pipe.has_waves:
             s.nodes[pipe.node].pressure = pipe.mean_pressure
     share_work(s)
-    is_possible = False
+    is_possible, allowed = False, 1.0
     for iteration in range(_MOST_ITERATIONS):
         size = find_corrections(s, tables)
-        if size <= 1.0 and is_possible:
+        if iteration > _STRICT_ITERATIONS:
+            allowed = min(2.0 * allowed, _LOOSEST)
+        if size <= allowed and is_possible:
             return True
         if size == math.inf:
             break
         correct(s, tables, iteration >= _FREE_ITERATIONS)
         is_possible = transport(s, tables)
         s.iterations += 1
-        if iteration == 0 and size <= _LINEAR_SIZE and is_possible and not s.is_settling:
+        if iteration == 0 and size <= _LINEAR_SIZE and is_possible and not s.is_settling and is_filled(s):
             return True
     return False
 
@@ -167,7 +177,7 @@ def estimate_error(s: Record, tables: Record) -> None:
             if link.flow_error != 0.0:
                 start, end = errors[s.nodes[link.start].row], errors[s.nodes[link.end].row]
                 error = link.flow_error + link.start_slope * start - link.end_slope * end
-                _note(s, abs(error) / (s.tolerance * (abs(link.flow) + 200.0 * link.least_flow)), pipe.node)
+                _note(s, abs(error) / (s.tolerance * (abs(link.flow) + 60.0 * link.least_flow)), pipe.node)
     for wall in s.walls:
         if s.nodes[wall.node].mass * s.nodes[wall.node].v > 0.01 * s.nodes[s.nodes[wall.node].row].volume:
             _note(s, (abs(wall.change) / (_MOST_CHANGE * s.tolerance * wall.temperature)) ** 3, wall.node)
@@ -257,6 +267,8 @@ def accept_substep(s: Record) -> None:
                 accept_wave_end(s, link)
             else:
                 accept_half(s, link)
+        elif link.kind == PUMP:
+            prime(s, link, s.dt)
         if abs(link.flow) < NEGLIGIBLE:
             link.flow = 0.0
         link.earlier_flow, link.last_flow, link.last_opening = link.last_flow, link.flow, link.opening

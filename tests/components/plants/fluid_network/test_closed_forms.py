@@ -25,7 +25,9 @@ def water(p, key="D"):
 @pytest.mark.parametrize("wave_speed", [None, 1100.0])
 def test_a_valve_that_shuts_at_once_gives_joukowskys_rise_and_period(wave_speed):
     speed = {"wave_speed": wave_speed} if wave_speed else {}
-    pipe = link("pipe", "supply", "end", length=60.0, bore=0.3, roughness=0.0, waves=True, reaches=40, **speed)
+    pipe = link(
+        "pipe", "supply", "end", length=60.0, bore=0.3, roughness=0.0, waves=True, reaches=40, **speed
+    )
     network = started(
         {"supply": boundary("Water", 20 * BAR), "air": AIR},
         {"pipe": pipe, "valve": link("valve", "end", "air", cv=30.0, command=1.0)},
@@ -68,7 +70,10 @@ def test_a_surge_on_trapped_gas_follows_the_rigid_column():
     stiff = {"density": 1000.0, "viscosity": 1e-3, "sound_speed": 5000.0, "vapour_pressure": 2e3}
     length, bore, volume = 10.0, 0.05, 0.01
     network = started(
-        {"supply": boundary("stiff", 1.001 * BAR), "pocket": vessel("Argon", volume, 1.001 * BAR) | {"kind": "junction"}},
+        {
+            "supply": boundary("stiff", 1.001 * BAR),
+            "pocket": vessel("Argon", volume, 1.001 * BAR) | {"kind": "junction"},
+        },
         {"pipe": link("pipe", "supply", "pocket", length=length, bore=bore, roughness=0.0)},
         fluids={"stiff": stiff},
     )
@@ -106,18 +111,24 @@ def test_flows_split_in_two_loops_as_colebrooks_equation_has_them():
     }
     ends = {"supply": 6 * BAR, "sink": 2 * BAR}
     network = started(
-        {name: boundary("Water", p) for name, p in ends.items()}, pipes | {"draw": link("flow", "c", "sink", demand=2.0)}
+        {name: boundary("Water", p) for name, p in ends.items()},
+        pipes | {"draw": link("flow", "c", "sink", demand=2.0)},
     )
     rho, mu = water(4 * BAR), water(4 * BAR, "V")
 
     def residuals(unknowns):
-        p, q = ends | dict(zip("abcd", BAR * unknowns[:4], strict=True)), dict(zip(LOOPS, unknowns[4:], strict=True))
+        p, q = (
+            ends | dict(zip("abcd", BAR * unknowns[:4], strict=True)),
+            dict(zip(LOOPS, unknowns[4:], strict=True)),
+        )
         for name, (start, end, length, bore, rise) in LOOPS.items():
             loss = fluids.one_phase_dP(abs(q[name]), rho, mu, bore, 1e-4, length)
             loss += 1.5 * q[name] ** 2 / (2 * rho * (0.25 * math.pi * bore**2) ** 2)
             yield (p[start] - p[end] - rho * G * rise - math.copysign(loss, q[name])) / BAR
         for node in "abcd":
-            yield sum(q[name] * ((end == node) - (start == node)) for name, (start, end, *_) in LOOPS.items()) - 2.0 * (node == "c")
+            yield sum(
+                q[name] * ((end == node) - (start == node)) for name, (start, end, *_) in LOOPS.items()
+            ) - 2.0 * (node == "c")
 
     exact = fsolve(lambda x: list(residuals(x)), [5, 4, 4, 3, 10, 5, 5, 0.5, 4, -4, 8.0])
     assert [network[f"{name}.flow"] for name in LOOPS] == approx(exact[4:], rel=5e-3)
@@ -137,7 +148,9 @@ def test_gas_in_a_long_pipe_flows_and_chokes_as_isothermal_gas_does(back):
 
 
 @pytest.mark.parametrize("ratio", [0.999, 0.95, 0.8, 0.6, 0.3])
-@pytest.mark.parametrize(("gas", "p"), [("Nitrogen", 5 * BAR), ("Nitrogen", 300 * BAR), ("Helium", 600 * BAR)])
+@pytest.mark.parametrize(
+    ("gas", "p"), [("Nitrogen", 5 * BAR), ("Nitrogen", 300 * BAR), ("Helium", 600 * BAR)]
+)
 def test_gas_passes_a_nozzle_along_coolprops_isentrope(gas, p, ratio):
     network = started(
         {"supply": boundary(gas, p), "outside": boundary(gas, ratio * p)},
@@ -157,26 +170,38 @@ def test_a_venturi_cavitates_until_its_back_pressure_passes_what_it_recovers():
         return started(ends, {"venturi": venturi})["venturi.flow"]
 
     choked = 1e-5 * math.sqrt(2 * water(30 * BAR) * (30 * BAR - 2339.0))
-    assert [flow(BAR), flow(23 * BAR), flow(27 * BAR)] == approx([choked, choked, choked * 0.5**0.5], rel=3e-3)
+    assert [flow(BAR), flow(23 * BAR), flow(27 * BAR)] == approx(
+        [choked, choked, choked * 0.5**0.5], rel=3e-3
+    )
 
 
 @pytest.mark.parametrize(("characteristic", "share"), [("linear", 0.5), ("equal-percentage", 50**-0.5)])
 def test_a_valve_passes_its_cv_after_its_delay_and_stroke(characteristic, share):
     valve = link("valve", "supply", "outside", cv=2.0, stroke=0.4, delay=0.15, characteristic=characteristic)
-    network = started({"supply": boundary("Water", 3 * BAR), "outside": boundary("Water", 2 * BAR)}, {"valve": valve})
+    network = started(
+        {"supply": boundary("Water", 3 * BAR), "outside": boundary("Water", 2 * BAR)}, {"valve": valve}
+    )
     signals = trace(network, ["valve.opening", "valve.flow"], 0.05, 1.0, {0.1: {"valve.command": 1.0}})
-    assert signals["valve.opening"].to_numpy() == approx(np.clip((signals.index - 0.25) / 0.4, 0, 1), abs=1e-9)
+    assert signals["valve.opening"].to_numpy() == approx(
+        np.clip((signals.index - 0.25) / 0.4, 0, 1), abs=1e-9
+    )
     full = fluids.Cv_to_Kv(2.0) / 3600 * math.sqrt(999.1 * water(3 * BAR))
     assert signals["valve.flow"].iloc[[9, -1]].to_numpy() == approx([share * full, full], rel=3e-3)
 
 
 def test_a_regulator_droops_with_its_flow_shuts_tight_and_drops_out():
-    regulator = link("regulator", "supply", "dome", cv=0.2, setpoint=20 * BAR, droop=2 * BAR, supply_effect=0.01)
+    regulator = link(
+        "regulator", "supply", "dome", cv=0.2, setpoint=20 * BAR, droop=2 * BAR, supply_effect=0.01
+    )
     network = started(
         {"supply": boundary("Nitrogen", 200 * BAR), "air": AIR},
         {"regulator": regulator, "user": link("valve", "dome", "air", cv=0.5, command=1.0)},
     )
-    changes = {1.0: {"supply.pressure": 100 * BAR}, 2.0: {"supply.pressure": 15 * BAR}, 3.0: {"user.command": 0.0}}
+    changes = {
+        1.0: {"supply.pressure": 100 * BAR},
+        2.0: {"supply.pressure": 15 * BAR},
+        3.0: {"user.command": 0.0},
+    }
     changes[4.0] = {"supply.pressure": 200 * BAR}
     p, opening = trace(network, ["dome.pressure", "regulator.opening"], 1.0, 5.0, changes).to_numpy().T
     assert 0.05 < opening[1] < opening[2] < 1
@@ -204,7 +229,9 @@ def test_a_check_valve_cracks_and_lets_nothing_back():
     )
     changes = {0.0: {"outside.pressure": 4 * BAR}, 1.0: {"outside.pressure": 9 * BAR}}
     full = fluids.Cv_to_Kv(1.0) / 3600 * math.sqrt(999.1 * water(5 * BAR))
-    assert list(trace(network, ["check.flow"], 1.0, 2.0, changes)["check.flow"]) == approx([0, full, 0], rel=3e-3)
+    assert list(trace(network, ["check.flow"], 1.0, 2.0, changes)["check.flow"]) == approx(
+        [0, full, 0], rel=3e-3
+    )
 
 
 @pytest.mark.parametrize("speed", [1.0, 0.6])
@@ -215,7 +242,9 @@ def test_a_pump_works_where_its_curve_meets_the_systems(speed):
         {"pump": pump, "load": link("orifice", "outlet", "outside", cda=1e-4)},
     )
     rho = water(BAR)
-    flow = brentq(lambda q: rho * G * (50 * speed**2 - 20 * (q / 0.004) ** 2) - BAR - rho * (q / 1e-4) ** 2 / 2, 0, 1)
+    flow = brentq(
+        lambda q: rho * G * (50 * speed**2 - 20 * (q / 0.004) ** 2) - BAR - rho * (q / 1e-4) ** 2 / 2, 0, 1
+    )
     assert network["pump.flow"] == approx(rho * flow, rel=2e-3)
     lost = (network["outlet.pressure"] - BAR) / rho
     assert network["outlet.temperature"] - ROOM == approx(lost / water(BAR, "C"), rel=0.1)
@@ -235,7 +264,10 @@ def test_a_tank_drains_as_torricelli_says_and_then_passes_gas():
     tank = {"kind": "tank", "fluid": "Water", "gas": "Nitrogen", "volume": 1.0, "diameter": 1.0, "fill": 0.8}
     network = started(
         {"tank": tank | {"pressure": BAR, "temperature": ROOM}, "air": AIR},
-        {"vent": link("orifice", "air", "tank.top", cda=0.01), "drain": link("orifice", "tank.bottom", "air", cda=1e-3)},
+        {
+            "vent": link("orifice", "air", "tank.top", cda=0.01),
+            "drain": link("orifice", "tank.bottom", "air", cda=1e-3),
+        },
     )
     level = trace(network, ["tank.level"], 10.0, 500.0)["tank.level"]
     root = math.sqrt(level.iloc[0]) - 1e-3 / (math.pi / 4) * math.sqrt(G / 2) * level.index.to_numpy()
@@ -243,7 +275,14 @@ def test_a_tank_drains_as_torricelli_says_and_then_passes_gas():
 
 
 def test_two_tanks_come_to_one_level_in_long_steps():
-    tank = {"kind": "tank", "fluid": "Water", "gas": "Nitrogen", "volume": 0.1, "diameter": 0.3, "pressure": BAR}
+    tank = {
+        "kind": "tank",
+        "fluid": "Water",
+        "gas": "Nitrogen",
+        "volume": 0.1,
+        "diameter": 0.3,
+        "pressure": BAR,
+    }
     tank["temperature"] = ROOM
     network = started(
         {"one": tank | {"fill": 0.8}, "two": tank | {"fill": 0.2}},
@@ -252,7 +291,9 @@ def test_two_tanks_come_to_one_level_in_long_steps():
             "above": link("orifice", "one.top", "two.top", cda=1e-3),
         },
     )
-    assert list(trace(network, ["one.fill", "two.fill"], 100.0, 1000.0).iloc[-1]) == approx([0.5, 0.5], abs=1e-3)
+    assert list(trace(network, ["one.fill", "two.fill"], 100.0, 1000.0).iloc[-1]) == approx(
+        [0.5, 0.5], abs=1e-3
+    )
     assert network["network.substeps"] < 2000
 
 
@@ -285,8 +326,12 @@ def test_a_failed_regulator_fills_its_outlet_past_the_setpoint(fault, value, sha
         {"supply": boundary("Argon", 5 * BAR, 400.0), "bottle": vessel("Argon", 1.0, BAR)},
         {"regulator": link("regulator", "supply", "bottle", cv=0.1, setpoint=0.5 * BAR)},
     )
-    flow = trace(network, ["regulator.flow"], 1.0, 2.0, {1.0: {f"regulator.{fault}": value}})["regulator.flow"]
-    assert list(flow) == approx([0, 0, share * 1.697e-6 * CHOKED * 5 * BAR / math.sqrt(ARGON_R * 400.0)], rel=5e-3)
+    flow = trace(network, ["regulator.flow"], 1.0, 2.0, {1.0: {f"regulator.{fault}": value}})[
+        "regulator.flow"
+    ]
+    assert list(flow) == approx(
+        [0, 0, share * 1.697e-6 * CHOKED * 5 * BAR / math.sqrt(ARGON_R * 400.0)], rel=5e-3
+    )
 
 
 def test_a_sensor_lags_its_signal():
