@@ -55,7 +55,7 @@ def _c_star(s: Record, chamber: Record) -> float:
 @kernel
 def _upstream(s: Record, chamber: Record, link: Record) -> int:
     """The node from which a link feeds this chamber, or -1."""
-    if link.end == chamber.node and link.law_flow > 0.0:
+    if link.end == chamber.node and link.law_flow >= 0.0:
         return int(link.start)
     return int(link.end) if link.start == chamber.node and link.law_flow < 0.0 else -1
 
@@ -106,8 +106,10 @@ def _mix(s: Record, tables: Record, chamber: Record) -> None:
     for index in range(chamber.first_feed, chamber.first_feed + chamber.feeds):
         link = s.links[s.feeds[index]]
         source, entering = _upstream(s, chamber, link), s.dt * abs(link.law_flow)
+        if source < 0:
+            continue
         link.inflow_volume = 0.0
-        for species in range(len(s.species) if source >= 0 else 0):
+        for species in range(len(s.species)):
             fraction, h = _content(s, source, species)
             hot = 0.0 if s.species[species].role == INERT else fraction * chamber.burning
             gas, made = hot, hot * chamber.hot_pv

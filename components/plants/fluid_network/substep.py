@@ -31,7 +31,7 @@ _MOST_ITERATIONS, _FREE_ITERATIONS = 16, 2
 # At a kink, such as where a flow turns, Newton's method may circle close to the answer, and then close will do.
 _STRICT_ITERATIONS, _LOOSEST = 3, 64.0
 # A first correction within this many of Newton's tolerances leaves too little behind to need checking.
-_LINEAR_SIZE = 20.0
+_LINEAR_SIZE = 100.0
 _LARGEST_STEP_RATIO = 4.5
 # Heat is exchanged to first order, so a node that exchanges it changes by no more than this many tolerances.
 _MOST_CHANGE = 50.0
