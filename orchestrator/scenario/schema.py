@@ -254,6 +254,17 @@ class Plot(Options):
     at: Time | None = None
 
 
+Coordinate = Annotated[float, Field(ge=-20_000, le=20_000)]
+
+
+class SchematicKeys(Options):
+    """Adjustments to a block's schematic. Each list in `abreast` names parts that stand side by side, in order."""
+
+    direction: Annotated[str, _one_of("down", "right")] = "down"
+    abreast: list[Annotated[list[str], Field(min_length=2)]] = Field(default_factory=list)
+    pin: dict[str, tuple[Coordinate, Coordinate]] = Field(default_factory=dict)
+
+
 class Range(Options):
     """What an operator may set an input to, where that is less than the input takes."""
 
@@ -291,6 +302,7 @@ class Spec(Options):
     redlines: dict[Annotated[str, AfterValidator(_redline_name)], RedlineKeys] = Field(default_factory=dict)
     expect: dict[str, Expectation] = Field(default_factory=dict)
     plots: dict[str, Plot] = Field(default_factory=dict)
+    schematics: dict[str, SchematicKeys] = Field(default_factory=dict)
     calibration: Calibration = Field(default_factory=Calibration)
     campaign: Campaign = Field(default_factory=Campaign)
     library: dict[CandidateName, Candidate] = Field(default_factory=dict)

@@ -10,6 +10,7 @@ from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.results.report.envelope import thinned
 from coldflow.orchestrator.results.report.figures import rounded
 from coldflow.orchestrator.results.report.page import plain, render_page
+from coldflow.orchestrator.results.schematic.sheets import Sheet
 from coldflow.orchestrator.studies.findings import Findings
 
 Figure: TypeAlias = dict[str, Any]
@@ -64,6 +65,7 @@ def render(
     figures: list[Figure],
     legend: str = "",
     description: str = "",
+    sheets: Sequence[Sheet] = (),
 ) -> str:
     """The text of `report.html`."""
     every, thinner = [each for one in figures for each in one["data"] if "points" in each], False
@@ -75,4 +77,4 @@ def render(
     legend += " Of a long series, each short stretch shows its highest and its lowest value." * bool(thinner)
     title = f"{summary['kind'].capitalize()}: {summary['title']}"
     context = {"summary": summary, "findings": findings, "legend": legend, "description": description}
-    return render_page(Path(__file__).with_name("study.html"), figures, title=title, **context)
+    return render_page(Path(__file__).with_name("study.html"), figures, title=title, sheets=sheets, **context)

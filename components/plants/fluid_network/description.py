@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Annotated, Any, NamedTuple, NoReturn, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NoReturn, Self
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -14,6 +14,9 @@ from coldflow.components.media.materials import MATERIALS
 from coldflow.components.plants.fluid_network import parts
 from coldflow.components.plants.fluid_network.parts import INPUT, AnyLink, AnyNode, number
 from coldflow.components.plants.fluid_network.species import USUAL_FLUIDS, is_liquid, tables_of, usual_name
+
+if TYPE_CHECKING:
+    from coldflow.components.core.drawing import Drawing
 
 MOST_PARTS = 5000
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_-]{0,63}")
@@ -85,6 +88,13 @@ class Network(parts.Part):
         """The nodes, with the junctions that only links name."""
         named = (end.node for _, _, end in self._ends() if end.node not in self.nodes)
         return self.nodes | {name: parts.Junction() for name in named}
+
+    def drawing(self) -> "Drawing":
+        """The parts, for a schematic."""
+        from coldflow.components.plants.fluid_network.drawing import draw
+
+        liquids = {name for name, node in self.nodes.items() if self._liquid_of(node)}
+        return draw(self.all_nodes(), self.links, self.sensors, self.fluids, liquids)
 
     def _ends(self) -> Iterator[tuple[str, str, Port]]:
         for name, link in self.links.items():

@@ -2,11 +2,15 @@
 
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from coldflow.orchestrator.cli.arguments import Assignments, ScenarioName, load_scenario
 
 if TYPE_CHECKING:
+    from coldflow.orchestrator.master.plan import Plan
     from coldflow.orchestrator.scenario.scenario import Scenario
 
 
@@ -62,7 +66,21 @@ def _check_studies(scenario: "Scenario", is_live: bool) -> Iterator[str]:
                 yield f"coldflow {study} would refuse what the base gives it: {error}"
 
 
-def command(scenario: ScenarioName, assignments: Assignments = None) -> None:
+def _check_schematics(plan: "Plan", file: Path | None) -> list[Path]:
+    """Gives the files that it saved."""
+    from coldflow.orchestrator.results.schematic import sheets
+
+    sheets.check_keys(plan.scenario, sheets.drawings(plan.scenario))
+    return sheets.save_sheets(plan, file) if file else []
+
+
+def command(
+    scenario: ScenarioName,
+    assignments: Assignments = None,
+    schematic: Annotated[
+        Path | None, typer.Option(metavar="FILE.svg", help="Save the schematic of its fluid network.")
+    ] = None,
+) -> None:
     """Check a scenario's names, units, files, wiring and studies, without running it."""
     from coldflow.components.signals.ticks import PER_SECOND
     from coldflow.orchestrator.master.plan import Plan
@@ -71,6 +89,7 @@ def command(scenario: ScenarioName, assignments: Assignments = None) -> None:
     for warning in (*plan.warnings, *_check_studies(plan.scenario, plan.is_live)):
         print(f"warning: {warning}", file=sys.stderr)
     spec = plan.scenario.spec
+    saved = _check_schematics(plan, schematic) if schematic or spec.schematics else []
     redlines = f"with {len(spec.redlines)} redline(s), " if spec.redlines else ""
     print(
         f"{scenario} is valid: {len(spec.blocks)} block(s), {len(plan.wiring.connections)} connection(s) and "
@@ -85,3 +104,5 @@ def command(scenario: ScenarioName, assignments: Assignments = None) -> None:
         ]
         if free:
             print(f"  {block.name} keeps its defaults for: {', '.join(free)}")
+    for file in saved:
+        print(f"Saved the schematic as {file}")

@@ -10,6 +10,8 @@ from coldflow.orchestrator.results.report.figures import run_figures
 from coldflow.orchestrator.results.report.marks import MOST_MARKS
 from coldflow.orchestrator.results.report.page import render_page
 from coldflow.orchestrator.results.result import Result
+from coldflow.orchestrator.results.schematic.run_marks import run_marks
+from coldflow.orchestrator.results.schematic.sheets import draw_sheets
 
 
 def _verdict(summary: dict[str, Any]) -> tuple[str, str]:
@@ -39,5 +41,6 @@ def render_report(simulation: Simulation, result: Result) -> str:
         plotted=plotted,
         most_marks=MOST_MARKS,
         diagram=lay_out_diagram(simulation.plan),
+        sheets=draw_sheets(simulation.plan, run_marks(simulation.plan, summary)),
         wording=wording,
     )

@@ -7,6 +7,9 @@ import pandas as pd
 
 from coldflow.orchestrator.results.report.figures import rounded
 from coldflow.orchestrator.results.report.page import plain
+from coldflow.orchestrator.results.schematic.sheets import draw_sheets
+from coldflow.orchestrator.results.schematic.svg import Mark
+from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.studies.calibration import wording
 from coldflow.orchestrator.studies.calibration.fitting import Fit
 from coldflow.orchestrator.studies.comparison.plots import sensor_figures, worst_first
@@ -55,6 +58,14 @@ def fit_figures(summary: dict[str, Any], trials: pd.DataFrame, form: str) -> Ite
         yield heatmap("Correlation of the parameters", names, names, summary["correlation"], **style)
 
 
+def _fitted_marks(summary: dict[str, Any]) -> Iterator[Mark]:
+    """For a schematic: a note on each part that has a fitted parameter."""
+    for each in summary["parameters"].values():
+        section, block, *_, name = paths.split(each["path"])
+        if section == "blocks":
+            yield Mark([f"{block}.{name}"], f"{str(name).partition('.')[2]} fitted", "note")
+
+
 def calibration_report(summary: dict[str, Any], fit: Fit, trials: pd.DataFrame) -> str:
     figures: list[tuple[float, Figure]] = []
     for case in fit.form.cases:
@@ -66,6 +77,6 @@ def calibration_report(summary: dict[str, Any], fit: Fit, trials: pd.DataFrame) 
         }
         figures += sensor_figures(case, curves, f"{case.name}, {'fitted' if case.fitted else 'predicted'}: ")
     shown, legend = worst_first(figures)
-    return render(
-        summary, wording.findings(summary), [*shown, *fit_figures(summary, trials, fit.form.name)], legend
-    )
+    shown += fit_figures(summary, trials, fit.form.name)
+    sheets = draw_sheets(fit.form.cases[0].plan.scenario, list(_fitted_marks(summary)))
+    return render(summary, wording.findings(summary), shown, legend, sheets=sheets)

@@ -15,6 +15,7 @@ from coldflow.orchestrator.inference.matching import COMMAND_BLOCK
 from coldflow.orchestrator.inference.measurements import Array, Trace, interpolated, rms
 from coldflow.orchestrator.inference.mismatch import Prediction, likely_causes
 from coldflow.orchestrator.results.result import RunFailed
+from coldflow.orchestrator.results.schematic.sheets import draw_sheets
 from coldflow.orchestrator.running import Progress, run
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.studies.comparison import wording
@@ -112,7 +113,10 @@ def _report(summary: dict[str, Any], models: Mapping[LogCase, Array]) -> str:
         sensors += sensor_figures(case, {"model": model}, prefix)
         commands += command_figures(case, prefix)
     figures, legend = worst_first(sensors)
-    return render(summary, wording.findings(summary), [*figures, *commands[:MOST_PLOTS]], legend)
+    sheets = draw_sheets(next(iter(models)).plan.scenario, wording.error_marks(summary))
+    return render(
+        summary, wording.findings(summary), [*figures, *commands[:MOST_PLOTS]], legend, sheets=sheets
+    )
 
 
 def _cases(maker: CaseMaker) -> Iterator[LogCase]:

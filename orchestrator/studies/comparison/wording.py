@@ -6,6 +6,7 @@ from coldflow.orchestrator.inference.measurements import difference_label
 from coldflow.orchestrator.inference.mismatch import POOR_MISFIT
 from coldflow.orchestrator.results.display import Display
 from coldflow.orchestrator.results.report.marks import MOST_MARKS
+from coldflow.orchestrator.results.schematic.svg import Mark
 from coldflow.orchestrator.studies.findings import Findings, Listing, number, percent
 
 _HEADER = (
@@ -38,6 +39,21 @@ def _row(signal: str, each: dict[str, Any]) -> list[str]:
         share,
         number(each["misfit"]),
     ]
+
+
+def error_marks(summary: dict[str, Any]) -> list[Mark]:
+    """For a schematic: each signal's rms error, in the log where that is largest."""
+    scored = [item for log in summary["logs"].values() for item in log["signals"].items()]
+    worst = dict(
+        sorted((item for item in scored if item[1]["rms"] is not None), key=lambda item: item[1]["rms"])
+    )
+    marks = []
+    for signal, each in worst.items():
+        shown = Display(**each["display"])
+        marks.append(
+            Mark([signal], f"{number(shown.scale * each['rms'])} {difference_label(shown)} rms", "note")
+        )
+    return marks
 
 
 def _headline(logs: dict[str, Any]) -> str:

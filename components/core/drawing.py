@@ -1,0 +1,68 @@
+"""What a plant says of itself for its schematic: its parts and how they join, but not where they lie.
+
+A component offers one through a method `drawing()` of its options. A variable belongs to the part whose name
+comes before its first dot.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+NodeSymbol = Literal["boundary", "junction", "volume", "vessel", "tank", "chamber"]
+LinkSymbol = Literal[
+    "pipe", "orifice", "nozzle", "venturi", "valve", "check", "relief", "regulator", "pump", "flow"
+]
+
+
+class Fluid(NamedTuple):
+    """What a line holds. Its role decides its colour."""
+
+    name: str
+    is_liquid: bool
+    role: Literal["inert", "fuel", "oxidiser"] = "inert"
+
+
+class Port(NamedTuple):
+    """Where a link ends. `side` is `top` or `bottom` on a tank, and empty elsewhere."""
+
+    node: str
+    side: str = ""
+
+
+@dataclass(frozen=True)
+class Node:
+    """A part that holds fluid.
+
+    `figures` stand under its name: each is a text with the names of variables in braces, as in "Cv {main.cv}".
+    A tank is filled with `fluid` to the share `level`, under `gas`.
+    """
+
+    symbol: NodeSymbol
+    fluid: Fluid
+    figures: tuple[str, ...] = ()
+    level: float = 0.0
+    gas: Fluid | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    """A part that carries fluid from `start` to `end`. `figures` are as a node's."""
+
+    symbol: LinkSymbol
+    fluid: Fluid
+    start: Port
+    end: Port
+    figures: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A plant's parts, each by a name of its own. `instruments` gives the variable that each tag reads."""
+
+    nodes: dict[str, Node]
+    links: dict[str, Link]
+    instruments: dict[str, str]
+
+    @property
+    def parts(self) -> list[str]:
+        """All their names."""
+        return [*self.nodes, *self.links, *self.instruments]
