@@ -6,7 +6,9 @@
     actuator         how a valve follows its command, and how it sticks
     convection       forced and natural convection
     boiling          nucleate boiling, critical heat flux and film boiling
+    pool_boiling     those joined into one curve, for a pool
     wall             a lumped wall
+    conduction       a thick wall, or still liquid under a surface
     two_phase_flow   slip, two-phase friction and flow regimes
     gas_dynamics     Fanno flow and nozzles
     pumped_line      the operating point of a pump, a valve and a pipe

@@ -69,3 +69,24 @@ def gas_natural_convection(
     """
     buoyancy = GRAVITY * abs(difference) / t_film * rho * rho
     return 0.13 * math.pow(buoyancy * cp * k * k / mu, 1.0 / 3.0)
+
+
+@kernel
+def vessel_nusselt(rayleigh: float) -> float:
+    """Nu = max(0.59 Ra^(1/4), 0.13 Ra^(1/3)) at a vessel's wall (McAdams), and no less than conduction's."""
+    if rayleigh > (0.59 / 0.13) ** 12:
+        return 0.13 * math.pow(rayleigh, 1.0 / 3.0)
+    return max(0.59 * math.sqrt(math.sqrt(rayleigh)), LAMINAR_NUSSELT)
+
+
+@kernel
+def level_surface_nusselt(rayleigh: float, overturns: bool) -> float:
+    """Nu at a level surface as wide as D (McAdams), for Ra from about 1e5 up, and no less than conduction's.
+
+    It is 0.27 Ra^(1/4) where the lighter fluid lies on top. Where the fluid `overturns`, it is the greater of
+    0.54 Ra^(1/4) and 0.15 Ra^(1/3).
+    """
+    laminar = math.sqrt(math.sqrt(rayleigh))
+    if overturns:
+        return max(0.54 * laminar, 0.15 * math.pow(rayleigh, 1.0 / 3.0), LAMINAR_NUSSELT)
+    return max(0.27 * laminar, LAMINAR_NUSSELT)

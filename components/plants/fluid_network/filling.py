@@ -17,7 +17,12 @@ from coldflow.components.plants.fluid_network.status import failure
 from coldflow.components.plants.fluid_network.substep import (
     keep_contents,
 )
-from coldflow.components.plants.fluid_network.tank import LEAST_PRESSURE_SHARE, accept_tank
+from coldflow.components.plants.fluid_network.tank import (
+    LEAST_PRESSURE_SHARE,
+    accept_tank,
+    forget_surface,
+    wetted_share,
+)
 
 
 @kernel
@@ -82,7 +87,8 @@ def fill_tank(s: Record, tables: Record, tank: Record) -> int:
     set_state(s, tables, tank.ullage, p, 1.0)
     set_state(s, tables, tank.ullage, p, max(room, 0.0) / ullage.v)
     set_state(s, tables, tank.liquid, p, mass)
-    tank.surface_temperature = t
+    tank.vapour_pressure = p * s.contents[tank.ullage, liquid.fluid].pressure_share
+    forget_surface(s, tables, tank)
     ullage.other_share, liquid.other_share = 1.0 if ullage.v == 0.0 else 0.0, 1.0 if liquid.v == 0.0 else 0.0
     return found
 
@@ -100,7 +106,12 @@ def _start_wall(s: Record, wall: Record) -> None:
         wall.length = s.given[s.pipes[node.part].key.bore]
         wall.area = 4.0 * volume / wall.length
     wall.area = s.given[key.area] if key.area != 0 else wall.area
-    wall.mass = s.given[key.mass] + s.given[key.thickness] * wall.area * wall.density
+    density = s.given[key.density] if key.density != 0 else wall.density
+    wall.mass = s.given[key.mass] + s.given[key.thickness] * wall.area * density
+    if key.conductivity != 0:
+        wall.resistance = wall.mass / (density * wall.area * s.given[key.conductivity])
+    if wall.material != NONE:
+        wall.shares[wall.material] = 1.0
     fluid = node.temperature if node.v > 0.0 else s.nodes[node.other].temperature
     wall.temperature = s.given[key.temperature] if key.temperature != 0 else fluid
 
@@ -114,12 +125,10 @@ def start_walls(s: Record) -> None:
         _start_wall(s, wall)
     for tank in s.tanks:
         if tank.dry_wall != NONE:
-            dry, wet = s.walls[tank.dry_wall], s.walls[tank.wet_wall]
-            tank.wall_area, tank.wall_mass, t_dry, t_wet = (
-                dry.area,
-                dry.mass,
-                dry.temperature,
-                wet.temperature,
-            )
-            accept_tank(s, tank)
-            dry.temperature, wet.temperature = t_dry, t_wet
+            tank.wall_area, tank.wall_mass = s.walls[tank.dry_wall].area, s.walls[tank.dry_wall].mass
+            for index in (tank.dry_wall, tank.wet_wall):
+                key = s.walls[index].key
+                key.heat_leak, key.lost_vacuum = tank.key.heat_leak, tank.key.lost_vacuum
+                key.lost_vacuum_heat_transfer = tank.key.lost_vacuum_heat_transfer
+        tank.wetted = wetted_share(s, tank)
+        accept_tank(s, tank)

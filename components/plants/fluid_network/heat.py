@@ -1,101 +1,140 @@
-"""Heat between a node's contents and its wall, and among its own species.
-
-Each exchange is worked out from the last accepted state, damped as backward Euler would damp it, and added to
-what the sub-step starts from.
-"""
+"""Heat between a node's contents and its wall, by convection and boiling, and among its own species."""
 
 import math
 
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.elements.convection import LAMINAR_NUSSELT, TEXTBOOK_CONVECTION, dittus_boelter
-from coldflow.components.elements.wall import exchanged_heat
-from coldflow.components.numerics.interpolation import clamp
-from coldflow.components.plants.fluid_network.records import JUNCTION, NONE
+from coldflow.components.elements.conduction import advance_slab, face_response
+from coldflow.components.elements.convection import TEXTBOOK_CONVECTION, dittus_boelter, vessel_nusselt
+from coldflow.components.elements.pool_boiling import boiling_curve
+from coldflow.components.elements.wall import exchanged_heat, heat_wall, wall_energy
+from coldflow.components.media.two_phase_properties import saturation
+from coldflow.components.plants.fluid_network.contents import main_species
+from coldflow.components.plants.fluid_network.exchange import add_heat, film, heat_capacity, rayleigh
+from coldflow.components.plants.fluid_network.records import JUNCTION, NONE, TANK_LIQUID, ULLAGE
 
 # Assumed: the time in which gases that share a node, or liquids that do, come to one temperature.
 _MIXING_TIME = 0.01
 
 
 @kernel
-def add_heat(s: Record, index: int, heat: float) -> None:
-    """Warm a node's species alike with `heat` joules."""
-    per_capacity = heat / s.nodes[index].cp
-    for species in range(len(s.species)):
-        content = s.contents[index, species]
-        if content.v > 0.0:
-            content.base_enthalpy += per_capacity * content.fraction * content.cp
-
-
-@kernel
-def heat_capacity(s: Record, node: Record) -> float:
-    """That of a node's contents, with what flows through it in the sub-step."""
-    return float(node.cp * (node.mass + (s.dt * node.inflow if node.kind == JUNCTION else 0.0)))
-
-
-@kernel
-def rayleigh(s: Record, node: Record, difference: float, length: float) -> float:
-    """Ra = a β |ΔT| L³ ρ² cp / (μ k) of a node's contents."""
-    buoyancy = s.acceleration * abs(node.expansivity * difference) * length**3
-    return float(buoyancy * node.cp / (node.v * node.v * node.viscosity * node.conductivity))
-
-
-@kernel
-def inner_coefficient(s: Record, wall: Record) -> float:
-    """H in W/(m² K): the greatest of conduction, Nu = 0.13 Ra^(1/3) (McAdams), and in a pipe Dittus and Boelter's."""
-    node, key = s.nodes[wall.node], wall.key
-    if key.heat_transfer != 0:
-        return float(s.given[key.heat_transfer] * s.given[key.heat_transfer_factor])
-    natural = 0.13 * math.pow(rayleigh(s, node, wall.temperature - node.temperature, wall.length), 1.0 / 3.0)
-    nusselt = max(natural, LAMINAR_NUSSELT)
-    if node.kind == JUNCTION:
-        reynolds = 4.0 * node.inflow / (math.pi * wall.length * node.viscosity)
-        prandtl = node.viscosity * node.cp / node.conductivity
-        nusselt = max(nusselt, dittus_boelter(reynolds, prandtl, TEXTBOOK_CONVECTION))
-    return float(s.given[key.heat_transfer_factor] * nusselt * node.conductivity / wall.length)
-
-
-@kernel
-def wall_capacity(s: Record, tables: Record, wall: Record) -> float:
-    """In J/K."""
+def specific_energy(s: Record, tables: Record, wall: Record, t: float) -> tuple[float, float]:
+    """What a kilogram of a wall holds at the temperature `t`, and its specific heat there."""
     if wall.material == NONE:
-        return float(wall.mass * s.given[wall.key.heat_capacity])
-    energies = tables.wall_energies
-    kelvin = int(clamp(wall.temperature, 0.0, len(energies) - 2.0))
-    return float(wall.mass * (energies[kelvin + 1, wall.material] - energies[kelvin, wall.material]))
+        return t * s.given[wall.key.heat_capacity], s.given[wall.key.heat_capacity]
+    return wall_energy(wall.shares, tables.wall_energies, t)
+
+
+@kernel
+def warmed_wall(s: Record, tables: Record, wall: Record, t: float, heat: float) -> float:
+    """The temperature of a wall that was at `t`, once each kilogram has gained `heat` joules."""
+    energy, capacity = specific_energy(s, tables, wall, t)
+    if wall.material == NONE:
+        return t + heat / capacity
+    return heat_wall(wall.shares, tables.wall_energies, energy, t, capacity, heat)[1]
+
+
+@kernel
+def _convection(s: Record, tables: Record, wall: Record, difference: float) -> float:
+    """H of natural convection, or in a pipe or a fitting that of the flow through it, if that is greater."""
+    node, fluid = s.nodes[wall.node], film(s, tables, wall.node)
+    nusselt = vessel_nusselt(rayleigh(s, fluid, difference, wall.length))
+    if node.kind == JUNCTION:
+        reynolds = 4.0 * node.inflow / (math.pi * wall.length * fluid.mu)
+        nusselt = max(nusselt, dittus_boelter(reynolds, fluid.mu * fluid.cp / fluid.k, TEXTBOOK_CONVECTION))
+    return float(nusselt * fluid.k / wall.length)
+
+
+@kernel
+def _inner_flux(s: Record, tables: Record, wall: Record, t: float) -> tuple[float, float]:
+    """The heat flux from a face at `t` into the node, and its slope.
+
+    Above the boiling point, the boiling curve adds to convection where liquid touches the wall, and replaces it
+    under a film of vapour. It counts for the liquid's share of the volume, and fades toward the critical pressure.
+    """
+    node = s.nodes[wall.node]
+    difference = t - node.temperature
+    if wall.key.heat_transfer != 0:
+        return s.given[wall.key.heat_transfer] * difference, s.given[wall.key.heat_transfer]
+    coefficient, species = _convection(s, tables, wall, difference), main_species(s, wall.node)
+    content, table = s.contents[wall.node, species], s.species[species].table
+    may_boil = 4.0 * content.cp * (t - content.t) > max(content.hl - content.h, 0.0)
+    if may_boil and content.quality < 1.0 and table != NONE and node.kind != ULLAGE:
+        fluid = tables.fluids[table]
+        share = min(10.0 * (0.99 - node.pressure / fluid.critical_pressure), 1.0)
+        share *= 1.0 if node.kind == TANK_LIQUID else 1.0 - node.void
+        sat = saturation(fluid, node.pressure)
+        if share > 0.0 and t > sat.t:
+            flux, slope, wet = boiling_curve(fluid, sat, t - sat.t)
+            coefficient *= 1.0 - share * (1.0 - wet)
+            return coefficient * difference + share * flux, coefficient + share * slope
+    return coefficient * difference, coefficient
 
 
 @kernel
 def exchange_with_wall(s: Record, tables: Record, wall: Record) -> None:
-    """Pass heat from the surroundings to a wall, and from the wall to its node."""
-    node, capacity = s.nodes[wall.node], wall_capacity(s, tables, wall)
-    outer = s.given[wall.key.outer_heat_transfer] * wall.area * s.dt
-    gained = exchanged_heat(outer, s.ambient_temperature - wall.temperature, capacity, math.inf)
-    given = 0.0
+    """Pass heat from the surroundings to a wall, and from the wall to its node.
+
+    A wall with a conductivity k is a slab, of thickness L, that the node heats at its inner face. That face lies
+    L/(3k) from the slab's mean in a steady flow of heat, so the other 2L/(3k) goes in series with the outer coefficient.
+    """
+    node, key = s.nodes[wall.node], wall.key
+    capacity = wall.mass * specific_energy(s, tables, wall, wall.temperature)[1]
+    outer = s.given[key.outer_heat_transfer]
+    outer += s.given[key.lost_vacuum] * s.given[key.lost_vacuum_heat_transfer]
+    excess, face_share = 0.0, 1.0
+    if wall.resistance > 0.0:
+        if wall.tried_after != s.substeps:  # its last try was accepted
+            advance_slab(wall.slab)
+            wall.tried_after = s.substeps
+        outer /= 1.0 + outer * wall.resistance * 2.0 / 3.0
+        excess, face_share = face_response(wall.slab, s.dt * wall.area / (wall.resistance * capacity), 0.0)
+    leak, outer = wall.leak_share * s.given[key.heat_leak] * s.dt, outer * wall.area * s.dt
+    difference = s.ambient_temperature - wall.temperature - leak / capacity
+    gained = leak + exchanged_heat(outer, difference, capacity, math.inf)
+    given, held = 0.0, capacity + outer
     if node.v > 0.0 and node.mass > 0.0:
-        inner = inner_coefficient(s, wall) * wall.area * s.dt
-        difference = wall.temperature + gained / capacity - node.temperature
-        given = exchanged_heat(inner, difference, capacity, heat_capacity(s, node))
+        flux, slope = _inner_flux(s, tables, wall, wall.temperature + excess)
+        reach = s.given[key.heat_transfer_factor] * wall.area * s.dt
+        per_joule = 1.0 / held + (1.0 / face_share - 1.0) / capacity + 1.0 / heat_capacity(s, node)
+        given = reach * (flux + slope * gained / capacity) / (1.0 + reach * slope * per_joule)
         add_heat(s, wall.node, given)
-    wall.change = (gained - given) / capacity
-    s.heat_gained += given
+        s.heat_gained += given
+    # The surroundings make up a share of what the wall gives.
+    kept = gained - given * capacity / held
+    wall.slab.warming = -given / capacity
+    wall.change = warmed_wall(s, tables, wall, wall.temperature, kept / wall.mass) - wall.temperature
+
+
+@kernel
+def _phase_capacity(node: Record, content: Record, is_gas: bool) -> float:
+    """The heat capacity of a species' gas, or of its liquid.
+
+    Vapour that fogs in a colder pressurant only cools as its partial pressure falls. By Clausius and Clapeyron's
+    equation, the latent heat L then adds L² / (R T²) to its specific heat.
+    """
+    if content.v == 0.0:
+        return 0.0
+    if not is_gas:
+        return float(content.mass * (1.0 - content.quality) * content.cp)
+    cp = content.cp
+    if 0.5 < content.quality < 1.0 and content.t > node.temperature:
+        fog = (content.hg - content.hl) ** 2 / (node.pressure * content.v * content.t)
+        cp += (1.0 - content.pressure_share) * fog
+    return float(content.mass * content.quality * cp)
 
 
 @kernel
 def even_out(s: Record, index: int) -> None:
     """Draw a node's gases toward one temperature, and its liquids toward another."""
-    for quality in (0.0, 1.0):
-        capacity = heat = 0.0
+    node, share = s.nodes[index], s.dt / (s.dt + _MIXING_TIME)
+    for is_gas in (False, True):
+        total = heat = 0.0
         count = 0
         for species in range(len(s.species)):
             content = s.contents[index, species]
-            if content.v > 0.0 and content.quality == quality:
-                capacity, heat = (
-                    capacity + content.mass * content.cp,
-                    heat + content.mass * content.cp * content.t,
-                )
-                count += 1
-        for species in range(len(s.species) if count > 1 and capacity > 0.0 else 0):
+            capacity = _phase_capacity(node, content, is_gas)
+            total, heat, count = total + capacity, heat + capacity * content.t, count + (capacity > 0.0)
+        for species in range(len(s.species) if count > 1 else 0):
             content = s.contents[index, species]
-            if content.v > 0.0 and content.quality == quality:
-                share = s.dt / (s.dt + _MIXING_TIME)
-                content.base_enthalpy += share * content.mass * content.cp * (heat / capacity - content.t)
+            capacity = _phase_capacity(node, content, is_gas)
+            content.base_enthalpy += share * capacity * (heat / total - content.t)

@@ -20,8 +20,6 @@ def holdings(s: Record) -> tuple[float, float]:
                 mass += s.contents[index, species].mass
                 energy += s.contents[index, species].enthalpy
             energy -= 0.0 if node.kind == TANK_LIQUID else node.pressure * node.volume
-    for tank in s.tanks:
-        energy += tank.layer_heat
     return mass, energy
 
 
@@ -30,7 +28,8 @@ def _write_tank(s: Record, tank: Record) -> None:
     out, output, ullage, liquid = s.outputs, tank.output, s.nodes[tank.ullage], s.nodes[tank.liquid]
     volume = liquid.mass * liquid.v
     has_liquid, has_gas = volume > 1e-6 * ullage.volume, ullage.mass * ullage.v > 1e-6 * ullage.volume
-    out[output.liquid_mass], out[output.fill] = liquid.mass, volume / ullage.volume
+    out[output.liquid_mass] = liquid.mass * (1.0 - liquid.quality)
+    out[output.fill] = volume * (1.0 - liquid.void) / ullage.volume
     out[output.level], out[output.bottom_pressure] = volume / tank.area, ullage.pressure + liquid.head
     out[ullage.output.temperature] = liquid.temperature if has_liquid else ullage.temperature
     out[ullage.output.mass] = ullage.mass + liquid.mass

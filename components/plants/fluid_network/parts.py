@@ -85,6 +85,10 @@ class Wall(Part):
     heat_capacity: float | None = number(
         "J/(kg.K)", "A constant specific heat, for another material", None, 1.0
     )
+    density: float | None = number("kg/m3", "Density, for another material", None, 1.0)
+    conductivity: float | None = number(
+        "W/(m.K)", "For conduction through its thickness; by default it has one temperature", None, 1e-6
+    )
     area: float | None = number("m2", "Inner area; by default that of the part's shape", None, 1e-12)
     temperature: float | None = _temperature("Temperature at the start; by default the fluid's", None)
     heat_transfer: float | None = number("W/(m2.K)", "A fixed inner coefficient, for convection's", None)
@@ -162,6 +166,20 @@ class Tank(Part):
     lost_vacuum_heat_transfer: float = number(
         "W/(m2.K)", "To the surroundings, once the vacuum is lost", 10.0
     )
+    dry_heat_leak_factor: float = number(
+        "1", "Heat leak through each m2 of dry wall, over that through wet wall", 1.0, 1e-6
+    )
+    surface_heat_transfer_factor: float = number(
+        "1", "Scales convection and diffusion between the ullage and the surface", 1.0, 1e-6
+    )
+    layer_conductivity_factor: float = number(
+        "1", "Scales conduction from the surface down into still liquid", 1.0, 1e-6
+    )
+    jet_stirring: float = number(
+        "1", "Liquid that the bottom port's jet sweeps past the surface, over its own flow", 25.0
+    )
+    spray_stirring: float = number("1", "The same, for liquid that falls from the top port", 1.4)
+    bubble_speed: float = number("m/s", "Speed at which a bubble rises through the liquid", 0.2, 1e-3, 1e6)
     wall: Wall | None = None
 
     @model_validator(mode="after")

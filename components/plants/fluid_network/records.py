@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from coldflow.components.elements.conduction import SLAB
+from coldflow.components.media.materials import MATERIALS
+
 BOUNDARY, CHAMBER, JUNCTION, VESSEL, ULLAGE, TANK_LIQUID = range(6)
 """Kinds of node. A tank is two, at one pressure. A pipe's contents are a junction between its two halves."""
 
@@ -124,19 +127,33 @@ POINT = _record(real="forward backward cavity")
 """A point of a pipe's grid: the characteristics that reach it next, and the liquid that its cavity displaces."""
 
 WALL = _record(
-    whole="node material",
-    real="area mass density length temperature change",
+    whole="node material tried_after",
+    # `resistance` is its thickness over its conductivity, or zero. `change` is that of its mean temperature.
+    real="area mass density length resistance leak_share temperature change",
     keys=(
-        "mass thickness heat_capacity area temperature heat_transfer heat_transfer_factor outer_heat_transfer"
+        "mass thickness heat_capacity density conductivity area temperature heat_transfer heat_transfer_factor "
+        "outer_heat_transfer heat_leak lost_vacuum lost_vacuum_heat_transfer"
     ),
     outputs="temperature",
+    shares=(float, (len(MATERIALS),)),
+    slab=SLAB,
 )
 
 TANK = _record(
     whole="ullage liquid gas dry_wall wet_wall",
-    real="area wall_area wall_mass layer_heat layer_change surface_temperature",
-    keys=("diameter fill liquid_mass ullage_temperature heat_leak lost_vacuum lost_vacuum_heat_transfer"),
+    real=(
+        "area wall_area wall_mass wetted "
+        # The surface and its saturation pressure, as accepted and as tried; then the ullage's vapour.
+        "surface_temperature surface_pressure next_surface_temperature next_surface_pressure "
+        "vapour_pressure vapour_pressure_change evaporated last_evaporated vapour_enthalpy"
+    ),
+    keys=(
+        "diameter fill liquid_mass ullage_temperature heat_leak lost_vacuum lost_vacuum_heat_transfer "
+        "dry_heat_leak_factor surface_heat_transfer_factor layer_conductivity_factor bubble_speed "
+        "jet_stirring spray_stirring"
+    ),
     outputs="liquid_mass fill level bottom_pressure ullage_temperature surface_temperature",
+    layer=SLAB,
 )
 
 COMBUSTION = _record(
