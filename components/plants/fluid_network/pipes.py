@@ -8,6 +8,7 @@ where its flow is greatest. No flow passes that of a nozzle of the pipe's bore.
 
 A lumped pipe would ring like a bell, where a real one carries waves that die away. So a gas may pass by the
 inertia through the pipe's own impedance c/A, and a liquid's compression lags its pressure (`pressure.py`).
+A liquid may pass by it too at an end that is all but shut, where the rise then keeps near Joukowsky's.
 """
 
 import math
@@ -18,6 +19,7 @@ from coldflow.components.media.equilibrium import SMOOTH
 from coldflow.components.numerics.interpolation import clamp, lerp
 from coldflow.components.plants.fluid_network.contents import NEGLIGIBLE
 from coldflow.components.plants.fluid_network.ports import Stream, port_pressure, stream
+from coldflow.components.plants.fluid_network.records import JUNCTION
 from coldflow.components.plants.fluid_network.restrictions import LAMINAR_DROP, hole_flux
 
 _LEAST_TURBULENT_REYNOLDS = 600.0
@@ -108,7 +110,7 @@ def half_pipe_law(s: Record, tables: Record, link: Record) -> None:
     viscosity = lerp(source.viscosity, s.nodes[source.other].viscosity, source.other_share)
     sign = 1.0 if is_forward else -1.0
     drop, tried = sign * difference, max(sign * link.flow, 0.0)
-    friction = friction_factor_at(s, pipe, link.flow, viscosity) * link.length / bore
+    friction = friction_factor_at(s, pipe, link.friction_flow, viscosity) * link.length / bore
     laminar = laminar_resistance(s, pipe, viscosity, upstream.v) * link.length
     loss, dynamic = local_loss(s, pipe, link), 0.5 * upstream.v / pipe.area**2
     upstream_gain = downstream_gain = 1.0
@@ -138,13 +140,25 @@ def inertia_drop(s: Record, link: Record) -> float:
 
 
 @kernel
+def _bypass(s: Record, link: Record) -> float:
+    """The conductance beside the half's inertia: A/c, for its gas or for an end that would stop its liquid dead."""
+    pipe = s.pipes[link.part]
+    middle, end = s.nodes[pipe.node], s.nodes[link.start if link.end == pipe.node else link.end]
+    conductance = pipe.area * math.sqrt(middle.compressibility) / middle.v
+    share = middle.quality
+    if end.kind == JUNCTION and end.pipes == 1:
+        softness = 4.0 * end.mass * end.compressibility / (middle.mass * middle.compressibility)
+        share = max(share, 1.0 - softness - end.conductance / conductance)
+    return float(share * conductance)
+
+
+@kernel
 def accept_half(s: Record, link: Record) -> None:
     """Keep the half's momentum."""
-    pipe = s.pipes[link.part]
-    drop, middle = inertia_drop(s, link), s.nodes[pipe.node]
+    drop = inertia_drop(s, link)
     column = link.flow - link.inertia_conductance * drop
     if abs(column) + abs(drop) < NEGLIGIBLE:
         column = drop = 0.0
-    link.column_flow, link.column_change = column, column - link.column_flow
+    link.column_change, link.inertia_conductance = column - link.column_flow, _bypass(s, link)
+    link.column_flow = link.flow - link.inertia_conductance * drop
     link.earlier_inertia_drop, link.last_inertia_drop = link.last_inertia_drop, drop
-    link.inertia_conductance = middle.quality * pipe.area * math.sqrt(middle.compressibility) / middle.v

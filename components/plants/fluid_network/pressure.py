@@ -33,6 +33,8 @@ from coldflow.components.plants.fluid_network.waves import wave_end_law
 LOWEST_PRESSURE, _HIGHEST_TRIED = 0.005, 1.3e8
 # A correction moves a pressure by no more than this factor.
 _MOST_FACTOR = 6.0
+# After so many iterations the corrections are damped, and after so many the friction factors are held.
+_FREE_ITERATIONS, _FRICTION_ITERATIONS = 2, 4
 
 
 @kernel
@@ -284,16 +286,18 @@ def _boiling_limit(s: Record, tables: Record, index: int) -> float:
 
 
 @kernel
-def correct(s: Record, tables: Record, is_damped: bool) -> None:
+def correct(s: Record, tables: Record, iteration: int) -> None:
     """Take the corrections: all of them for the flows, so that masses balance, and a safe part for the pressures."""
     for index in range(s.live_links):
         link = s.links[index]
         link.flow = corrected_flow(s, link)
         if link.flow < 0.0 and (link.kind == CHECK or link.kind == RELIEF) and s.given[link.key.stuck] < 0.0:
             link.flow = 0.0
+        if iteration < _FRICTION_ITERATIONS:
+            link.friction_flow = link.flow
     for chamber in s.chambers:
         chamber.throat_flow += chamber.throat_slope * s.corrections[chamber.node]
-    share = _damping(s) if is_damped else 1.0
+    share = _damping(s) if iteration >= _FREE_ITERATIONS else 1.0
     for index in range(len(s.nodes)):
         node = s.nodes[index]
         if node.kind == TANK_LIQUID:

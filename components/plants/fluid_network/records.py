@@ -59,7 +59,7 @@ CONTENT = _record(
 NODE = _record(
     # `row` is the node whose pressure it shares, and `other` is a tank's other node. Elsewhere both are itself.
     # `part` indexes the tanks, the chambers or the pipes.
-    whole="kind row other part fluid has_given_contents has_given_pressure exchanges_heat",
+    whole="kind row other part fluid pipes has_given_contents has_given_pressure exchanges_heat",
     real=(
         "pressure head head_per_mass volume mass given_state "
         # Of the mixture, for each kilogram. `compressibility` is -dv/dp at constant entropy.
@@ -68,7 +68,9 @@ NODE = _record(
         # For the pressure equation.
         "inflow outflow mixed_volume held_share tolerance correction reach other_share "
         # A liquid's compression lags its pressure, which damps the ringing of a pipe without waves.
-        "lag_time lag_compliance lag_volume inertance"
+        "lag_time lag_compliance lag_volume inertance "
+        # How readily its links other than pipes pass more flow, in kg/(s Pa).
+        "conductance"
     ),
     keys="volume pressure temperature enthalpy",
     outputs="pressure temperature mass void_fraction",
@@ -91,7 +93,7 @@ LINK = _record(
         # A pump's work on each kilogram, and the density in its casing.
         "work density "
         # Half a pipe: its length, the flow that its inertia carries, and the pressure that accelerates it.
-        "length column_flow column_change last_inertia_drop earlier_inertia_drop inertia_conductance "
+        "length friction_flow column_flow column_change last_inertia_drop earlier_inertia_drop inertia_conductance "
         # The end of a pipe with waves: the characteristic that arrives at the grid's last and next instants,
         # the liquid that its vapour cavity displaces, and its own pressure.
         "arrived arriving cavity end_pressure"

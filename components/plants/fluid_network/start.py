@@ -78,6 +78,7 @@ def _measure(s: Record) -> None:
         s.nodes[pipe.node].inertance = 0.5 * inertance
         for index in (s.links[pipe.inlet].start, s.links[pipe.outlet].end):
             node = s.nodes[index]
+            node.pipes += 1
             if node.kind == JUNCTION and not pipe.wants_waves:
                 node.inertance = inertance if node.inertance == 0.0 else min(node.inertance, inertance)
     for valve in s.valves:

@@ -27,7 +27,7 @@ from coldflow.components.plants.fluid_network.transport import share_work, trans
 from coldflow.components.plants.fluid_network.valves import accept_valve, move_valve
 from coldflow.components.plants.fluid_network.waves import accept_wave_end
 
-_MOST_ITERATIONS, _FREE_ITERATIONS = 16, 2
+_MOST_ITERATIONS = 16
 # At a kink, such as where a flow turns, Newton's method may circle close to the answer, and then close will do.
 _STRICT_ITERATIONS, _LOOSEST = 3, 64.0
 # A first correction within this many of Newton's tolerances leaves too little behind to need checking.
@@ -105,7 +105,7 @@ def try_substep(s: Record, tables: Record) -> bool:
             return True
         if size == math.inf:
             break
-        correct(s, tables, iteration >= _FREE_ITERATIONS)
+        correct(s, tables, iteration)
         is_possible = transport(s, tables)
         s.iterations += 1
         if iteration == 0 and size <= _LINEAR_SIZE and is_possible and not s.is_settling and is_filled(s):
@@ -187,7 +187,7 @@ def estimate_error(s: Record, tables: Record) -> None:
 def undo_substep(s: Record, tables: Record) -> None:
     """Go back to the last accepted state."""
     for index in range(s.live_links):
-        s.links[index].flow = s.links[index].last_flow
+        s.links[index].flow = s.links[index].friction_flow = s.links[index].last_flow
     for chamber in s.chambers:
         chamber.throat_flow = chamber.last_flow
     for index in range(len(s.nodes)):
@@ -257,21 +257,33 @@ def _count_supplies(s: Record) -> None:
 
 
 @kernel
-def accept_substep(s: Record) -> None:
-    """Let the sub-step that was tried be the last accepted one."""
-    _count_supplies(s)
+def _accept_links(s: Record) -> None:
+    for node in s.nodes:
+        node.conductance = 0.0
     for index in range(s.live_links):
         link = s.links[index]
-        if link.kind == HALF_PIPE:
-            if s.pipes[link.part].has_waves:
-                accept_wave_end(s, link)
-            else:
-                accept_half(s, link)
-        elif link.kind == PUMP:
+        if link.kind != HALF_PIPE:
+            s.nodes[link.start].conductance += link.start_slope
+            s.nodes[link.end].conductance += link.end_slope
+        if link.kind == PUMP:
             prime(s, link, s.dt)
         if abs(link.flow) < NEGLIGIBLE:
             link.flow = 0.0
         link.earlier_flow, link.last_flow, link.last_opening = link.last_flow, link.flow, link.opening
+        link.friction_flow = link.flow
+    for pipe in s.pipes:
+        for index in (pipe.inlet, pipe.outlet):
+            if pipe.has_waves:
+                accept_wave_end(s, s.links[index])
+            else:
+                accept_half(s, s.links[index])
+
+
+@kernel
+def accept_substep(s: Record) -> None:
+    """Let the sub-step that was tried be the last accepted one."""
+    _count_supplies(s)
+    _accept_links(s)
     for index in range(len(s.nodes)):
         node = s.nodes[index]
         if node.kind == JUNCTION and not node.has_given_pressure:

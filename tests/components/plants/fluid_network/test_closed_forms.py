@@ -65,32 +65,49 @@ def test_a_bottle_warms_as_it_fills():
     assert list(end) == approx([2 * BAR, GAMMA * ROOM], rel=2e-3)
 
 
-def test_a_surge_on_trapped_gas_follows_the_rigid_column():
+@pytest.mark.parametrize("opener", ["pressure", "valve"])
+def test_a_surge_on_trapped_gas_follows_the_rigid_column(opener):
     """The liquid is the user's own and all but incompressible, as the rigid column has it."""
     stiff = {"density": 1000.0, "viscosity": 1e-3, "sound_speed": 5000.0, "vapour_pressure": 2e3}
-    length, bore, volume = 10.0, 0.05, 0.01
+    length, bore, volume, area = 10.0, 0.05, 0.01, 0.25 * math.pi * 0.05**2
+    supply = boundary("stiff", BAR if opener == "pressure" else 3 * BAR)
     network = started(
+        {"supply": supply, "pocket": vessel("Argon", volume, BAR) | {"kind": "junction"}},
         {
-            "supply": boundary("stiff", 1.001 * BAR),
-            "pocket": vessel("Argon", volume, 1.001 * BAR) | {"kind": "junction"},
+            "pipe": link("pipe", "supply", "end", length=length, bore=bore, roughness=0.0),
+            "valve": link(
+                "valve", "end", "pocket", cv=100 * area / 1.697e-5, command=float(opener == "pressure")
+            ),
         },
-        {"pipe": link("pipe", "supply", "pocket", length=length, bore=bore, roughness=0.0)},
         fluids={"stiff": stiff},
     )
-    area = 0.25 * math.pi * bore**2
 
     def pocket(x):
-        return 1.001 * BAR * (1 - area * x / volume) ** -GAMMA
+        return BAR * (1 - area * x / volume) ** -GAMMA
 
     def rates(t, state):
         x, u = state
         friction = fluids.friction_factor(max(abs(u) * bore / 1e-6, 1.0), 0.0) * u * abs(u) / (2 * bore)
         return [u, (3 * BAR - pocket(x)) / (1000.0 * length) - friction]
 
-    p = trace(network, ["pocket.pressure"], 1e-3, 0.8, {0.0: {"supply.pressure": 3 * BAR}})["pocket.pressure"]
+    changes = {0.0: {"supply.pressure": 3 * BAR, "valve.command": 1.0}}
+    p = trace(network, ["pocket.pressure"], 1e-3, 0.8, changes)["pocket.pressure"]
     exact = pocket(solve_ivp(rates, (0, 0.8), [0, 0], t_eval=p.index.to_numpy(), rtol=1e-9, atol=1e-12).y[0])
     assert p.max() > 6 * BAR
     assert (p.max(), p.idxmax()) == approx((exact.max(), p.index[exact.argmax()]), rel=5e-3)
+
+
+def test_a_pipe_without_waves_keeps_near_joukowskys_rise_and_does_not_ring():
+    network = started(
+        {"supply": boundary("Water", 20 * BAR), "air": AIR},
+        {
+            "pipe": link("pipe", "supply", "end", length=15.0, bore=0.05),
+            "valve": link("valve", "end", "air", cv=4.0, command=1.0),
+        },
+    )
+    rise = water(20 * BAR, "A") * network["pipe.flow"] / (math.pi * 0.025**2)
+    p = trace(network, ["end.pressure"], 1e-4, 0.3, {0.0: {"valve.command": 0.0}})["end.pressure"] - 20 * BAR
+    assert p.max() == approx(rise, rel=0.35) and abs(p[0.25:]).max() < 0.01 * rise
 
 
 LOOPS = {
