@@ -40,12 +40,11 @@ def start_chamber(s: Record, chamber: Record) -> None:
 
 
 @kernel
-def _c_star(s: Record, chamber: Record) -> float:
+def _c_star(s: Record, chamber: Record, ratio: float) -> float:
     """Straight between the table's rows, and held beyond them."""
     first = chamber.key.c_star
     if chamber.rows == 1:
         return float(s.given[first])
-    ratio = chamber.oxidiser / max(chamber.fuel, 1e-30)
     while first < chamber.key.c_star + 2 * (chamber.rows - 2) and ratio > s.given[first + 2]:
         first += 2
     along = clamp((ratio - s.given[first]) / (s.given[first + 2] - s.given[first]), 0.0, 1.0)
@@ -72,6 +71,15 @@ def _content(s: Record, index: int, species: int) -> tuple[float, float]:
 
 
 @kernel
+def _flame(s: Record, chamber: Record, fuel: float, oxidiser: float) -> tuple[float, float]:
+    """The share of these flows that burns, and the p v of the products."""
+    burning, ratio = s.given[chamber.key.lit], oxidiser / max(fuel, 1e-30)
+    if chamber.needs_both:
+        burning *= smooth_step(min(fuel, oxidiser) / max(fuel + oxidiser, 1e-30), _LEAST_SHARE, _FULL_SHARE)
+    return burning, (chamber.hot_flux * s.given[chamber.key.efficiency] * _c_star(s, chamber, ratio)) ** 2
+
+
+@kernel
 def _light(s: Record, chamber: Record) -> None:
     """Sum up the propellants that flow in, and find how well and how hot they burn."""
     chamber.fuel = chamber.oxidiser = 0.0
@@ -84,16 +92,22 @@ def _light(s: Record, chamber: Record) -> None:
                 chamber.fuel += flow
             elif s.species[species].role != INERT:
                 chamber.oxidiser += flow
-    chamber.burning = s.given[chamber.key.lit]
-    if chamber.needs_both:
-        leanest = min(chamber.fuel, chamber.oxidiser) / max(chamber.fuel + chamber.oxidiser, 1e-30)
-        chamber.burning *= smooth_step(leanest, _LEAST_SHARE, _FULL_SHARE)
-    chamber.hot_pv = (chamber.hot_flux * s.given[chamber.key.efficiency] * _c_star(s, chamber)) ** 2
+    fuel, oxidiser = chamber.fuel, chamber.oxidiser
+    chamber.burning, chamber.hot_pv = _flame(s, chamber, fuel, oxidiser)
+    chamber.fuel_gain = chamber.oxidiser_gain = 0.0
+    if chamber.burning > 0.0 and fuel > 0.0 and oxidiser > 0.0:
+        # More of one propellant changes how all of it burns, which Newton's method must know near a flame-out.
+        burning, hot_pv = _flame(s, chamber, (1.0 + 1e-6) * fuel, oxidiser)
+        gain = 1e6 * (burning * hot_pv - chamber.burning * chamber.hot_pv) * (fuel + oxidiser)
+        chamber.fuel_gain, chamber.oxidiser_gain = gain / fuel, -gain / oxidiser
 
 
 @kernel
-def _mix(s: Record, tables: Record, chamber: Record) -> None:
-    """Mix what flows in with the gas that was there, and give each feeding link the volume that it makes."""
+def _mix(s: Record, tables: Record, chamber: Record) -> float:
+    """Mix what flows in with the gas that was there, and give each feeding link the volume that more flow makes.
+
+    Gives the volume flow by which that, times the links' present flows, overstates what these make.
+    """
     node = s.nodes[chamber.node]
     mass = node.last_pressure * node.volume / chamber.last_pv
     hot_temperature = chamber.hot_pv * s.given[chamber.key.molar_mass] / MOLAR_GAS_CONSTANT
@@ -102,13 +116,13 @@ def _mix(s: Record, tables: Record, chamber: Record) -> None:
         mass * chamber.last_temperature,
         mass * chamber.last_burnt,
     )
-    chamber.liquid_flow = 0.0
+    chamber.liquid_flow = overstated = 0.0
     for index in range(chamber.first_feed, chamber.first_feed + chamber.feeds):
         link = s.links[s.feeds[index]]
         source, entering = _upstream(s, chamber, link), s.dt * abs(link.law_flow)
         if source < 0:
             continue
-        link.inflow_volume = 0.0
+        link.inflow_volume = gain = 0.0
         for species in range(len(s.species)):
             fraction, h = _content(s, source, species)
             hot = 0.0 if s.species[species].role == INERT else fraction * chamber.burning
@@ -124,7 +138,15 @@ def _mix(s: Record, tables: Record, chamber: Record) -> None:
             mass, pv, burnt = mass + entering * gas, pv + entering * made, burnt + entering * hot
             chamber.liquid_flow += abs(link.law_flow) * (fraction - gas)
             link.inflow_volume += made / node.pressure
+            if s.species[species].role != INERT:
+                gain += fraction * (
+                    chamber.fuel_gain if s.species[species].role == FUEL else chamber.oxidiser_gain
+                )
+        gain = max(gain / node.pressure, -0.9 * link.inflow_volume)
+        link.inflow_volume += gain
+        overstated += gain * abs(link.law_flow)
     chamber.pv, chamber.temperature, chamber.burnt = pv / mass, temperature / mass, burnt / mass
+    return overstated
 
 
 @kernel
@@ -150,15 +172,14 @@ def chamber_balance(s: Record, tables: Record, chamber: Record) -> tuple[float, 
     """The volume by which it is too full, but for its links' flows, and how that falls with its pressure."""
     node = s.nodes[chamber.node]
     _light(s, chamber)
-    _mix(s, tables, chamber)
+    overstated = s.implicit_dt * _mix(s, tables, chamber)
     slope = chamber.throat_slope = _throat(s, chamber)
     leaving = s.implicit_dt * chamber.pv / node.pressure
     stored = node.volume / node.pressure
     node.v = s.nodes[AMBIENT].v * s.nodes[AMBIENT].pressure / node.pressure
     node.compressibility = node.v / (_COLD_GAMMA * node.pressure)
-    return -leaving * chamber.throat_flow - stored * (
-        node.pressure - node.base_pressure
-    ), stored + leaving * slope
+    excess = leaving * chamber.throat_flow + stored * (node.pressure - node.base_pressure) + overstated
+    return -excess, stored + leaving * slope
 
 
 @kernel

@@ -145,9 +145,10 @@ def _add_nodes(s: Record, tables: Record) -> None:
             if node.other != index:
                 its_excess, its_compliance = _node_terms(s, node.other)
                 excess, compliance = excess + its_excess, compliance + its_compliance
+            node.lag_compliance = min(node.lag_compliance, 0.8 * compliance)
             lagging = node.lag_time / (node.lag_time + s.dt)
             residual[index] = excess + lagged_volume(s, node) - node.volume
-            matrix[index] = max(compliance - lagging * node.lag_compliance, 0.2 * compliance)
+            matrix[index] = compliance - lagging * node.lag_compliance
         # A soft node's volume changes a great deal with a small change of pressure.
         node.tolerance = 0.1 * s.tolerance * min(node.pressure, 30.0 * node.volume / matrix[index])
 

@@ -167,7 +167,7 @@ COMBUSTION = _record(
         "pv last_pv temperature last_temperature burnt last_burnt "
         # In kg/s: what flows in, what stays liquid, and the gas that leaves.
         "fuel oxidiser liquid_flow throat_flow last_flow earlier_flow "
-        "throat_slope burning hot_pv hot_flux cold_flux exit_mach"
+        "fuel_gain oxidiser_gain throat_slope burning hot_pv hot_flux cold_flux exit_mach"
     ),
     keys="throat c_star efficiency heat_capacity_ratio molar_mass expansion_ratio thrust_efficiency lit",
     outputs="flow thrust mixture_ratio",
@@ -180,7 +180,7 @@ SCALARS = _record(
     real=(
         "tolerance acceleration ambient_temperature "
         # The sub-step: its length, the last one's, and the longest that its error allows; then β, γ and β's share.
-        "dt last_dt wanted_dt least_dt extrapolation implicit_dt order_share error "
+        "dt last_dt wanted_dt least_dt extrapolation implicit_dt order_share error contraction "
         "grid_step grid_phase "
         # What has crossed the network's edge: in this sub-step, in the last, and since the start.
         "heat_gained pump_work mass_step energy_step mass_supplied energy_supplied "

@@ -9,6 +9,7 @@ backward Euler's 0, where it would take a mass below zero. The formula is stable
 import math
 
 from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.numerics.interpolation import clamp
 from coldflow.components.numerics.sparse import solve
 from coldflow.components.plants.fluid_network.chamber import accept_chamber
 from coldflow.components.plants.fluid_network.contents import NEGLIGIBLE, TRACE, update_properties
@@ -30,7 +31,7 @@ from coldflow.components.plants.fluid_network.waves import accept_wave_end
 _MOST_ITERATIONS = 16
 # At a kink, such as where a flow turns, Newton's method may circle close to the answer, and then close will do.
 _STRICT_ITERATIONS, _LOOSEST = 3, 64.0
-# A first correction within this many of Newton's tolerances leaves too little behind to need checking.
+# A first correction of more than this many of Newton's tolerances is always checked.
 _LINEAR_SIZE = 100.0
 _LARGEST_STEP_RATIO = 4.5
 # Heat is exchanged to first order, so a node that exchanges it changes by no more than this many tolerances.
@@ -86,6 +87,32 @@ def _extrapolate(s: Record) -> None:
 
 
 @kernel
+def _iterate(s: Record, tables: Record) -> bool:
+    """Newton's method. A small first correction is not checked if the last check found it to leave little over."""
+    is_possible, allowed, first = False, 1.0, 0.0
+    for iteration in range(_MOST_ITERATIONS):
+        size = find_corrections(s, tables)
+        if iteration == 0:
+            first = size
+        elif iteration == 1:
+            s.contraction = clamp(size / (first + 1e-30), 1e-3, 1.0)
+        elif iteration > _STRICT_ITERATIONS:
+            allowed = min(2.0 * allowed, _LOOSEST)
+        if size <= allowed and is_possible:
+            return True
+        if size == math.inf:
+            break
+        correct(s, tables, iteration)
+        is_possible = transport(s, tables)
+        s.iterations += 1
+        is_small = size <= 1.0 or (size * s.contraction <= 0.5 and size <= _LINEAR_SIZE)
+        if iteration == 0 and is_small and is_possible and not s.is_settling and is_filled(s):
+            s.contraction = min(1.05 * s.contraction, 1.0)
+            return True
+    return False
+
+
+@kernel
 def try_substep(s: Record, tables: Record) -> bool:
     """Solve a sub-step of `s.dt` by Newton's method. Gives whether that converged."""
     _exchange(s, tables)
@@ -95,22 +122,13 @@ def try_substep(s: Record, tables: Record) -> bool:
     for pipe in s.pipes:
         if pipe.has_waves:
             s.nodes[pipe.node].pressure = pipe.mean_pressure
+    for tank in s.tanks:
+        liquid = s.nodes[tank.liquid]
+        if not s.is_settling:
+            expected = liquid.base_mass + s.implicit_dt * (liquid.inflow - liquid.outflow)
+            liquid.head = max(expected, 0.0) * liquid.head_per_mass
     share_work(s)
-    is_possible, allowed = False, 1.0
-    for iteration in range(_MOST_ITERATIONS):
-        size = find_corrections(s, tables)
-        if iteration > _STRICT_ITERATIONS:
-            allowed = min(2.0 * allowed, _LOOSEST)
-        if size <= allowed and is_possible:
-            return True
-        if size == math.inf:
-            break
-        correct(s, tables, iteration)
-        is_possible = transport(s, tables)
-        s.iterations += 1
-        if iteration == 0 and size <= _LINEAR_SIZE and is_possible and not s.is_settling and is_filled(s):
-            return True
-    return False
+    return _iterate(s, tables)
 
 
 @kernel
@@ -186,6 +204,7 @@ def estimate_error(s: Record, tables: Record) -> None:
 @kernel
 def undo_substep(s: Record, tables: Record) -> None:
     """Go back to the last accepted state."""
+    s.contraction = 1.0
     for index in range(s.live_links):
         s.links[index].flow = s.links[index].friction_flow = s.links[index].last_flow
     for chamber in s.chambers:
