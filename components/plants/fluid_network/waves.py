@@ -176,10 +176,10 @@ def _start_waves(s: Record, tables: Record, pipe: Record) -> int:
 
 @kernel
 def _stop_waves(s: Record, pipe: Record) -> None:
-    """Go on as a lumped pipe. What the waves left too much or too little in it comes out over the node's lag."""
+    """Go on as a lumped pipe. Liquid that the waves had packed into it comes out over the node's lag."""
     node = s.nodes[pipe.node]
     pipe.has_waves, node.has_given_pressure, s.pipes_with_waves = 0, 0, s.pipes_with_waves - 1
-    node.lag_volume = node.volume - node.mass * node.v
+    node.lag_volume = min(node.volume - node.mass * node.v, 1e-3 * node.volume)
     for link in (s.links[pipe.inlet], s.links[pipe.outlet]):
         link.column_flow, link.column_change = link.flow, 0.0
         link.last_inertia_drop = link.earlier_inertia_drop = 0.0

@@ -1,14 +1,12 @@
 """What must hold of any network: balances, independence of the host's step, and smoothness in its parameters."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from pytest import approx
 
 from coldflow.orchestrator import load, run
 from tests.components.plants.fluid_network.networks import BAR, boundary, link, started, trace, vessel
 from validation.random_networks import run_seed
-from validation.wave_manifold import Leak, WaveManifold
 
 SIGNALS = [
     *("bottle.pressure", "bottle.temperature", "lox.pressure", "lox.liquid_mass", "lox.ullage_temperature"),
