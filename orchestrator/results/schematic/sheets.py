@@ -34,7 +34,7 @@ def drawings(scenario: Scenario) -> dict[str, Drawing]:
     """What each block offers."""
     found = {}
     for name, spec in scenario.spec.blocks.items():
-        if spec.component and hasattr(find_component(scenario, name).options, "drawing"):
+        if spec.component and getattr(find_component(scenario, name).options, "drawing", None):
             options: Any = component_recipe(scenario, name, []).options
             found[name] = options.drawing()
     return found
