@@ -2,13 +2,16 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Mapping, Sequence
+from graphlib import TopologicalSorter
 from itertools import pairwise
 
 from coldflow.orchestrator.results.schematic.cells import Cell, Cells
+from coldflow.orchestrator.results.schematic.routing import NoRoom
 from coldflow.orchestrator.results.schematic.shapes import GRID, bounds, flank, on_grid
 
 _POINTS_PER_INCH = 72
 _MOST_LANES = 30
+_MOST_RANKS_PASSED = 1500
 
 
 def _lanes(graph: Cells, abreast: Sequence[Sequence[str]]) -> dict[Cell, int]:
@@ -40,6 +43,22 @@ def _first_tanks(graph: Cells) -> list[Cell]:
         fed |= found
         waiting += found
     return [tank for tank in graph.tanks if tank not in fed]
+
+
+def _ranks_passed(graph: Cells) -> int:
+    """Roughly how many ranks all the edges run past. dot's time grows steeply with that."""
+    earlier: dict[Cell, list[Cell]] = {cell: [] for cell in graph.cells}
+    later = defaultdict(list)
+    for before, after, _ in graph.edges:
+        earlier[after].append(before)
+        later[before].append(after)
+    ranks: dict[Cell, int] = {}
+    for cell in TopologicalSorter(earlier).static_order():
+        ranks[cell] = 1 + max((ranks[each] for each in earlier[cell]), default=0)
+    for cell in reversed(ranks):
+        if later[cell] and len(later[cell]) >= len(earlier[cell]):
+            ranks[cell] = min(ranks[each] for each in later[cell]) - 1
+    return sum(ranks[after] - ranks[before] - 1 for before, after, _ in graph.edges)
 
 
 def _ask_dot(graph: Cells, abreast: Sequence[Sequence[str]], slack: int) -> dict[Cell, tuple[int, int]]:
@@ -132,6 +151,8 @@ def _pin(graph: Cells, pins: Mapping[str, complex], slack: int) -> None:
 
 def place(graph: Cells, abreast: Sequence[Sequence[str]], pins: Mapping[str, complex], slack: int) -> None:
     """Set where each cell is. `slack` is more room between them, in pixels."""
+    if _ranks_passed(graph) > _MOST_RANKS_PASSED:
+        raise NoRoom
     _spread_ranks(graph, _ask_dot(graph, abreast, slack), slack)
     if pins:
         _pin(graph, pins, slack)

@@ -20,7 +20,7 @@ _CLEARANCE, _MARGIN = 4, 8 * GRID
 
 
 class NoRoom(Exception):
-    """A line found no way, or the search has taken too long."""
+    """A line found no way, or finding ways for all would take too long."""
 
 
 class Route(NamedTuple):
@@ -46,17 +46,17 @@ def _points_in(box: Box) -> Iterable[complex]:
 class Router:
     """`patience` is how many more points its searches may visit: a count, so that every machine draws the same."""
 
-    def __init__(self, shapes: Sequence[Shape], patience: int) -> None:
+    def __init__(self, patience: int) -> None:
         self.patience = patience
+
+    def route(self, shapes: Sequence[Shape], nets: Sequence[Net]) -> list[Route]:
+        """Short nets go first, so that the long ones make the detours."""
         self._frame = bounds(shapes).grown(_MARGIN)
         solid = (shape.box.grown(_CLEARANCE) for shape in shapes if shape.role != "joint")
         self._closed = {point for box in solid for point in _points_in(box)}
         # The net that has each point. Where its line runs straight through, `_straight` says which way.
         self._owner: dict[complex, int] = {}
         self._straight: dict[complex, complex] = {}
-
-    def route(self, nets: Sequence[Net]) -> list[Route]:
-        """Short nets go first, so that the long ones make the detours."""
         spans = []
         for index, net in enumerate(nets):
             points = [net.hub.at + point for point in net.points]
@@ -104,7 +104,8 @@ class Router:
         start = (terminal.at + GRID * terminal.heading, GRID * terminal.heading)
         if start[0] in closed and start[0] not in goals:
             raise NoRoom
-        target = min(tree, key=lambda point: _distance(point, start[0]))
+        # A purge makes for the junction itself, rather than for the nearest line.
+        target = tree[0] if terminal.is_purge else min(tree, key=lambda point: _distance(point, start[0]))
         greed = _GREED if _distance(target, start[0]) < _FAR else _GREED_AFAR
         came_from: dict[tuple[complex, complex], tuple[complex, complex] | None] = {}
         waiting: list[tuple[float, int, float, tuple[complex, complex], tuple[complex, complex] | None]]

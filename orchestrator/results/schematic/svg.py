@@ -1,5 +1,6 @@
 """Lays a drawing out, and writes it as SVG."""
 
+import contextlib
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -101,21 +102,19 @@ def lay_out(
     """`fill_in` turns a part's figure into text, or into nothing. Raises `NotDrawn`."""
     if (count := len(drawing.parts)) > MOST_PARTS:
         raise NotDrawn(f"it has {count} parts, and a schematic holds at most {MOST_PARTS}")
-    pens, patience = _pens(drawing), _PATIENCE
+    pens = _pens(drawing)
     heading = shapes.DOWN if keys.direction == "down" else shapes.RIGHT
     apart = {*keys.pin, *(name for names in keys.abreast for name in names)}
     graph = Cells(Pieces(drawing, _labels(drawing, marks, fill_in), pens), heading, apart)
+    pins, router = {name: complex(*point) for name, point in keys.pin.items()}, Router(_PATIENCE)
     for slack in _SLACKS:
-        place(graph, keys.abreast, {name: complex(*point) for name, point in keys.pin.items()}, slack)
-        placed = [shape for cell in graph.cells for shape in moved(cell.shapes, cell.at)]
-        router = Router(placed, patience)
-        try:
-            routes = router.route(graph.nets)
-        except NoRoom:
-            if (patience := router.patience) <= 0:
-                break
-        else:
+        with contextlib.suppress(NoRoom):
+            place(graph, keys.abreast, pins, slack)
+            placed = [shape for cell in graph.cells for shape in moved(cell.shapes, cell.at)]
+            routes = router.route(placed, graph.nets)
             return Layout(placed, routes, {name: cell.at for name, cell in graph.by_part.items()}, pens)
+        if router.patience <= 0:
+            break
     raise NotDrawn("its lines are too tangled" + ", or its pinned parts too close" * bool(keys.pin))
 
 

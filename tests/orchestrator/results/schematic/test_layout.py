@@ -14,9 +14,11 @@ from coldflow.orchestrator.scenario import files
 from coldflow.orchestrator.scenario.scenario import load
 from coldflow.orchestrator.scenario.schema import SchematicKeys
 from tests.orchestrator.results.schematic.support import (
+    AIR,
     EVERY_KIND,
     TANK,
     drawing_of,
+    link,
     many_tanks,
     overlapping,
     require_tidy,
@@ -98,6 +100,16 @@ def test_too_many_parts_or_too_long_a_search_is_given_up(monkeypatch, stand):
     monkeypatch.setattr(svg, "_PATIENCE", 50)
     with pytest.raises(NotDrawn, match="too tangled"):
         lay_out(stand, SchematicKeys())
+
+
+def test_a_long_line_is_drawn_with_a_feed_at_each_tee_but_not_with_many_long_bypasses():
+    line = {f"p{n}": link("pipe", f"j{n}", f"j{n + 1}") for n in range(60)}
+    feeds = {f"feed{n}": link("valve", "air", f"j{n}") for n in range(61)}
+    drawing = drawing_of({"nodes": {"air": AIR}, "links": line | feeds})
+    require_tidy(lay_out(drawing, SchematicKeys()), drawing)
+    bypasses = {f"bypass{n}": link("valve", f"j{n}", f"j{n + 30}") for n in range(30)}
+    with pytest.raises(NotDrawn, match="too tangled"):
+        lay_out(drawing_of({"nodes": {"air": AIR}, "links": line | feeds | bypasses}), SchematicKeys())
 
 
 @pytest.mark.parametrize(("direction", "axis"), [("down", "imag"), ("right", "real")])

@@ -25,10 +25,12 @@ def words_on(page, part):
 
 def test_figures_are_those_that_the_run_starts_with_in_the_users_units():
     changes = {"blocks.stand.set": {"main.cv": 2.5}, "report_units": ["psi"]}
+    changes["blocks.stand.inputs"] = {"air.pressure": "30 psi"}
     [sheet] = draw_sheets(Plan(load(EXPULSION, changes)))
     assert words_on(sheet.svg, "main") == ["main", "Cv 2.5"]
     assert words_on(sheet.svg, "regulator") == ["regulator", "290.1 psi"]
     assert words_on(sheet.svg, "injector") == ["injector", "CdA 8 mm²"]
+    assert words_on(sheet.svg, "air") == ["air", "30 psi"]
     assert "Water, liquid" in sheet.svg and "Nitrogen, gas" in sheet.svg
 
 
@@ -98,6 +100,7 @@ def test_a_runs_report_marks_faults_and_trips(tmp_path):
         "faults": {
             "<i>clog": {"on": "stand.injector.blockage", "kind": "set", "value": 0.5, "start": 0.1},
             "hiss": {"on": "stand.PT1", "kind": "noise", "value": 10.0},
+            "abort": {"on": "stand.regulator.setpoint", "kind": "set", "value": 0, "when": "redlines.any"},
             "late": {"on": "stand.main.stuck", "kind": "set", "value": 1, "start": 9.0},
         },
         "redlines.high": {"signal": "stand.PT1", "max": "1 bar", "after": 0.05},
@@ -107,6 +110,8 @@ def test_a_runs_report_marks_faults_and_trips(tmp_path):
     assert words_on(page, "injector")[-1] == "<i>clog from 0.1 s"
     assert words_on(page, "PT1") == ["PT", "1", "high tripped at 0.05 s"]
     assert words_on(page, "main") == ["main", "Cv 4"]
+    colours = dict(re.findall(r'fill="(#\w+)" font-weight="bold">(\S+)', page))
+    assert colours == {"#b26a00": "&lt;i&gt;clog", "#c62828": "high", "#35618f": "abort"}
 
 
 def test_the_reports_of_compare_and_calibrate_mark_errors_and_fitted_parts(tmp_path):
