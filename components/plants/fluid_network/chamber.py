@@ -3,7 +3,8 @@
     V dp/dt = Σ q (p v)_in - q_throat p v
 
 Burnt propellant brings p v = (Γ η c*)², with Γ the choked flux of `choked_flux`, so that a steady chamber has
-p = q η c* / A_throat. What does not burn brings only its gas and vapour, and its liquid leaves at once.
+p = q η c* / A_throat. What does not burn brings only its gas and vapour. Its liquid leaves at once, as drops that the gas must carry
+through the throat. In homogeneous, frozen flow that leaves q_gas (q_gas + q_liquid) = q_dry².
 What enters has left the network, and what a chamber pushes back up a line is the surroundings' gas.
 """
 
@@ -150,10 +151,10 @@ def _mix(s: Record, tables: Record, chamber: Record) -> float:
 
 
 @kernel
-def _throat(s: Record, chamber: Record) -> float:
-    """Set the flow through the throat, and give its slope."""
+def _dry_throat(s: Record, chamber: Record, tried: float) -> float:
+    """Set the flow of gas alone through the throat, and give its slope."""
     p, ambient = s.nodes[chamber.node].pressure, s.nodes[AMBIENT].pressure
-    area, tried = circle_area(s.given[chamber.key.throat]), chamber.throat_flow
+    area = circle_area(s.given[chamber.key.throat])
     if p > _SURELY_CHOKED * ambient:
         slope = area * lerp(chamber.cold_flux, chamber.hot_flux, chamber.burnt) / math.sqrt(chamber.pv)
         chamber.throat_flow = slope * p
@@ -165,6 +166,19 @@ def _throat(s: Record, chamber: Record) -> float:
     if excess == LAMINAR_DROP * ambient:
         return float(chord)
     return float(chord / (1.0 + clamp(tried / chamber.throat_flow, 0.0, 1.0)))
+
+
+@kernel
+def _throat(s: Record, chamber: Record) -> float:
+    """Set the flow of gas through the throat, and give its slope."""
+    tried, liquid = chamber.throat_flow, chamber.liquid_flow
+    slope = _dry_throat(s, chamber, math.sqrt(tried * (tried + liquid)) if tried > 0.0 else tried)
+    dry = chamber.throat_flow
+    if liquid <= 0.0 or dry <= 0.0:
+        return slope
+    root = math.sqrt(liquid * liquid + 4.0 * dry * dry)
+    chamber.throat_flow = 2.0 * dry * dry / (liquid + root)
+    return float(slope * 2.0 * dry / root)
 
 
 @kernel
