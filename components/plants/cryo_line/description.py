@@ -105,6 +105,9 @@ class Line(Options):
     )
     storage: Tank | None = Field(None, description="The tank that the supply draws on")
     vehicle: Tank | None = Field(None, description="The tank that the outlet fills")
+    outlet_enthalpy: bool = Field(
+        False, description="Gives the output of that name, to feed another block with `outlet_flow`"
+    )
 
     @property
     def length(self) -> float:

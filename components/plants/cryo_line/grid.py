@@ -101,6 +101,9 @@ def grid_tables(line: Line) -> dict[str, Any]:
             valve_at[np.argmin(np.abs(faces - valve.position))] = index
     profile = list(profile_positions(line))
     kinds = [sensor.kind for sensor in line.sensors] + ["wall"] * len(profile) + ["void"] * len(profile)
+    positions = [sensor.position for sensor in line.sensors] + profile + profile
+    if line.outlet_enthalpy:
+        kinds, positions = [*kinds, "outlet_enthalpy"], [*positions, line.length]
     tables = {name: _padded(values, size, 1) for name, values in cells.items()}
     tables |= {name: _padded(values, size, 0) for name, values in _junctions(cells).items()}
     # The boundary cells hold what one cubic metre would.
@@ -119,7 +122,7 @@ def grid_tables(line: Line) -> dict[str, Any]:
         "loss_position": _listed([loss.position for loss in line.losses]),
         "reading_count": len(kinds),
         "reading_kind": _listed([KINDS.index(kind) for kind in kinds], int),
-        "reading_position": _listed([sensor.position for sensor in line.sensors] + profile + profile),
+        "reading_position": _listed(positions),
         "liquid_supply": int(line.supply == "liquid"),
         "storage_volume": line.storage.volume if line.storage else 0.0,
         "storage_fill": line.storage.fill if line.storage else 0.0,

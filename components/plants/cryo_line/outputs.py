@@ -1,10 +1,10 @@
 """Positions along the line, and the outputs that both models share."""
 
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.numerics.interpolation import smooth_step
+from coldflow.components.numerics.interpolation import clamp, smooth_step
 
-KINDS = ("temperature", "pressure", "wall", "void", "quality", "flow")
-_TEMPERATURE, _PRESSURE, _WALL, _VOID, _QUALITY, _FLOW = range(6)
+KINDS = ("temperature", "pressure", "wall", "void", "quality", "flow", "outlet_enthalpy")
+_TEMPERATURE, _PRESSURE, _WALL, _VOID, _QUALITY, _FLOW, _OUTLET_ENTHALPY = range(7)
 
 
 @kernel
@@ -54,11 +54,31 @@ def _reading(s: Record, kind: int, i: int) -> float:
 
 
 @kernel
+def _outlet_enthalpy(s: Record, n: int) -> float:
+    """That of what leaves the last cell, or of its contents while nothing does.
+
+    Two phases may pass each other with next to no net flow, so it is held to what that cell could give.
+    """
+    mean: float = s.mean_enthalpy[n]
+    if s.flow[n] <= 0.0:
+        return mean
+    latent = s.dew_enthalpy[n] - s.bubble_enthalpy[n]
+    return clamp(
+        s.outlet_power / s.flow[n],
+        min(mean, s.bubble_enthalpy[n]) - 0.1 * latent,
+        max(mean, s.dew_enthalpy[n]) + latent,
+    )
+
+
+@kernel
 def set_outputs(s: Record, tables: Record) -> None:
     """Set the outputs. The line's contents come from its densities, so the balances are a true check."""
     for k in range(tables.reading_count):
         kind, i, weight = tables.reading_kind[k], s.reading_cell[k], s.reading_weight[k]
-        s.reading[k] = (1.0 - weight) * _reading(s, kind, i) + weight * _reading(s, kind, i + 1)
+        if kind == _OUTLET_ENTHALPY:
+            s.reading[k] = _outlet_enthalpy(s, tables.cells)
+        else:
+            s.reading[k] = (1.0 - weight) * _reading(s, kind, i) + weight * _reading(s, kind, i + 1)
     mass = energy = front = vented = 0.0
     for i in range(1, tables.cells + 1):
         cell_mass = s.density[i] * tables.volume[i]

@@ -62,7 +62,7 @@ _LISTS = ("command", "stuck", "valve_clog", "valve_scale", "travel", "loss_k", "
 def hidden_fields(line: Line, declared: set[str | None]) -> tuple[dict[str, Any], dict[str, str]]:
     """The state and the former names of `line`, whose variables make the arrays that are `declared`."""
     size, valves = capacity(line), len(line.valves) + 1
-    readings = len(line.sensors) + 2 * line.profile_points + 1
+    readings = len(line.sensors) + 2 * line.profile_points + line.outlet_enthalpy + 1
     groups: dict[str, Any] = status.STATE | {
         _SCALARS: float,
         _CELLS: (float, (size,)),

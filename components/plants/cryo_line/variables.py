@@ -19,6 +19,7 @@ _READINGS = {
     "void": ("1", "Void fraction", 1.0, None),
     "quality": ("1", "Vapour's share of the flow", 1.0, None),
     "flow": ("kg/s", "Mass flow", 1.0, None),
+    "outlet_enthalpy": ("J/kg", "Specific enthalpy of the flow, as CoolProp has it,", 1e5, None),
 }
 
 _scale = partial(Parameter, default=1.0, low=0.0)
@@ -109,6 +110,7 @@ def _outputs(line: Line) -> list[Variable]:
             for kind in ("wall", "void")
             for index, position in enumerate(profile_positions(line))
         ),
+        *([_reading("outlet_enthalpy", "outlet_enthalpy", line.length)] if line.outlet_enthalpy else []),
         Output("front_position", "m", "Length of line that liquid has reached", nominal=line.length),
         Output("supply_flow", "kg/s", "Flow from the supply", nominal=1.0),
         Output("outlet_flow", "kg/s", "Flow through the outlet", nominal=1.0),
