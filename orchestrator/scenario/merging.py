@@ -25,6 +25,9 @@ def override(data: dict[str, Any], path: paths.KeyPath, value: Any) -> None:
     blocks = data.get("blocks")
     if len(path) == 3 and path[0] == "blocks" and path[2] in SOURCES and isinstance(blocks, dict):
         _make_room_for_source(blocks.get(path[1]), str(path[2]))
+    if len(path) > 4 and (path[0], path[2]) == ("blocks", "set") and not str(path[-1]).isdigit():
+        # No parameter is a table, so these are the parts of one name, such as injector.cda.
+        path = (*path[:3], ".".join(map(str, path[3:])))
     paths.assign(data, path, value)
 
 

@@ -3,8 +3,8 @@
     V dp/dt = Σ q (p v)_in - q_throat p v
 
 Burnt propellant brings p v = (Γ η c*)², with Γ the choked flux of `choked_flux`, so that a steady chamber has
-p = q η c* / A_throat. What does not burn brings only its gas and vapour. Its liquid leaves at once, as drops that the gas must carry
-through the throat. In homogeneous, frozen flow that leaves q_gas (q_gas + q_liquid) = q_dry².
+p = q η c* / A_throat. What does not burn brings only its gas and vapour. Its liquid leaves at once,
+as drops that the gas must carry through the throat. In homogeneous, frozen flow, q_gas (q_gas + q_liquid) = q_dry².
 What enters has left the network, and what a chamber pushes back up a line is the surroundings' gas.
 """
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NoReturn, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -21,6 +21,14 @@ if TYPE_CHECKING:
 MOST_PARTS = 5000
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_-]{0,63}")
 _PORTS = ("top", "bottom")
+_OWN_LIQUID = "Describe it under 'fluids', by its density and viscosity"
+_HINTS = {
+    **dict.fromkeys(["lox", "gox", "lo2"], "Write 'Oxygen'; its temperature says whether it is liquid"),
+    **dict.fromkeys(["ln2", "gn2"], "Write 'Nitrogen'; its temperature says whether it is liquid"),
+    **{"lh2": "Write 'ParaHydrogen'", "lch4": "Write 'Methane'", "nitrous": "Write 'NitrousOxide'"},
+    **dict.fromkeys(["kerosene", "rp-1", "rp1", "jet-a"], f"{_OWN_LIQUID}, or write 'n-Dodecane'"),
+    **dict.fromkeys(["ipa", "isopropanol"], _OWN_LIQUID),
+}
 
 
 class Port(NamedTuple):
@@ -79,6 +87,7 @@ class Network(parts.Part):
     def _fits_together(self) -> Self:
         self._check_names()
         self._check_fluids()
+        self._check_states()
         self._check_ports()
         self._check_connected()
         self._check_liquids_apart()
@@ -95,6 +104,13 @@ class Network(parts.Part):
 
         liquids = {name for name, node in self.nodes.items() if self._liquid_of(node)}
         return draw(self.all_nodes(), self.links, self.sensors, self.fluids, liquids)
+
+    def check_sensors(self, variables: Collection[str]) -> None:
+        """Refuse a sensor that reads none of the network's outputs and inputs."""
+        for tag, sensor in self.sensors.items():
+            if sensor.reads not in variables:
+                cause = f"there is no output or input '{sensor.reads}'. {nearest(sensor.reads, variables)}"
+                _refuse(("sensors", tag, "reads"), cause)
 
     def _ends(self) -> Iterator[tuple[str, str, Port]]:
         for name, link in self.links.items():
@@ -146,7 +162,10 @@ class Network(parts.Part):
                     if fluid is not None and (key == "gas" or fluid not in self.fluids):
                         tables_of(fluid)
                 except InputError as error:
-                    _refuse(self._path(name, key), str(error))
+                    hint = _HINTS.get(str(fluid).lower())
+                    _refuse(
+                        self._path(name, key), f"CoolProp has no '{fluid}'. {hint}" if hint else str(error)
+                    )
             if isinstance(node, parts.Tank) and node.fluid in self.fluids and not node.gas:
                 _refuse(
                     self._path(name), f"the key 'gas' is missing: '{node.fluid}' has no vapour of its own"
@@ -157,6 +176,25 @@ class Network(parts.Part):
                 _refuse(
                     self._path(name, "wall", "material"), f"there is no material '{wall.material}'. {hint}"
                 )
+
+    def _check_states(self) -> None:
+        for name, node in self.nodes.items():
+            if isinstance(node, parts.Chamber) or node.fluid is None:
+                continue
+            t = node.temperature
+            if t is not None and node.fluid not in self.fluids:
+                tables, path = tables_of(node.fluid), self._path(name, "temperature")
+                if t < (freezing := tables["triple_temperature"]):
+                    _refuse(path, f"{node.fluid} is solid at {t:g} K: it freezes at {freezing:.5g} K")
+                if isinstance(node, parts.Tank) and not is_liquid(node.fluid, HIGHEST_PRESSURE, t):
+                    _refuse(path, f"{node.fluid} is never liquid at {t:g} K. A gas goes in a vessel")
+            if isinstance(node, parts.Tank) and node.gas and usual_name(node.gas) != usual_name(node.fluid):
+                warmest = node.ullage_temperature or max(t or 0.0, self.ambient_temperature)
+                if is_liquid(node.gas, node.pressure or 0.0, warmest):
+                    cause = (
+                        f"{node.gas} is a liquid at this pressure and {warmest:g} K, so it is no pressurant"
+                    )
+                    _refuse(self._path(name, "gas"), cause)
 
     def _check_ports(self) -> None:
         uses = Counter(end.node for _, _, end in self._ends())
@@ -216,8 +254,11 @@ class Network(parts.Part):
             onward[port(link.start)].append((name, port(link.end)))
             if isinstance(link, parts.Pipe | parts.Orifice | parts.Nozzle):
                 onward[port(link.end)].append((name, port(link.start)))
-        reached = {name: (liquid, name) for name, node in nodes.items() if (liquid := self._liquid_of(node))}
+        reached = {
+            name: (liquid, f"'{name}'") for name, node in nodes.items() if (liquid := self._liquid_of(node))
+        }
         waiting = [Port(name, "bottom" if isinstance(nodes[name], parts.Tank) else "") for name in reached]
+        last_link: dict[str, str] = {}
         while waiting:
             here = waiting.pop()
             liquid, source = reached[here.node]
@@ -225,11 +266,13 @@ class Network(parts.Part):
                 if isinstance(nodes[there.node], parts.Boundary | parts.Chamber):
                     continue
                 if there.node not in reached:
-                    reached[there.node] = liquid, source
+                    reached[there.node], last_link[there.node] = (liquid, source), link_name
                     waiting.append(there)
                 elif (other := reached[there.node])[0] != liquid:
-                    cause = f"{liquid} from '{source}' and {other[0]} from '{other[1]}' would mix in '{there.node}'"
-                    _refuse(self._path(link_name), f"{cause}. Two liquids may only meet in a chamber")
+                    through = f" through '{last_link[there.node]}'" if there.node in last_link else ""
+                    both = f"{liquid} from {source} through '{link_name}' and {other[0]} from {other[1]}{through}"
+                    cause = f"{both} would mix in '{there.node}'. Two liquids may only meet in a chamber"
+                    _refuse(self._path(link_name), cause)
 
 
 _EXAMPLE = {

@@ -1,11 +1,14 @@
 """What can go wrong with a network, and where it could be measured. Every range of sizes here is assumed."""
 
 from collections.abc import Iterator
+from typing import Self
+
+from pydantic import model_validator
 
 from coldflow.components.elements.restriction import circle_area
 from coldflow.components.plants.fluid_network import parts
 from coldflow.components.plants.fluid_network.description import Network, port
-from coldflow.components.plants.fluid_network.layout import port_diameter
+from coldflow.components.plants.fluid_network.layout import Layout, port_diameter
 from coldflow.components.signals.possible_faults import PossibleFault, sensor_faults
 
 # Of the widest port that meets the part.
@@ -85,6 +88,12 @@ def spare_sensors(network: Network) -> list[str]:
 
 class DiagnosableNetwork(Network):
     """Nodes, the links between them, and sensors."""
+
+    @model_validator(mode="after")
+    def _sensors_read_something(self) -> Self:
+        if self.sensors:
+            Layout(self)  # which knows the variables
+        return self
 
     def possible_faults(self) -> list[PossibleFault]:
         return possible_faults(self)

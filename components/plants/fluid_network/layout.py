@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coldflow.components.core.declaration import Output, Parameter
-from coldflow.components.core.errors import InputError, nearest
+from coldflow.components.core.errors import InputError
 from coldflow.components.elements.restriction import CDA_PER_CV, CHARACTERISTICS, circle_area
 from coldflow.components.media.equilibrium import SHARP, SMOOTH
 from coldflow.components.media.materials import MATERIALS
@@ -333,10 +333,8 @@ class Layout:
             for is_input, declared in ((True, self.variables.inputs), (False, self.variables.outputs))
             for place, variable in enumerate(declared)
         }
+        self.network.check_sensors(readable)
         for tag, sensor in self.network.sensors.items():
-            if sensor.reads not in readable:
-                hint = nearest(sensor.reads, readable)
-                raise InputError(f"sensors.{tag}.reads: there is no output or input '{sensor.reads}'. {hint}")
             read, source = readable[sensor.reads]
             shown = Output(
                 tag, read.unit, f"Reads {read.name}", nominal=read.nominal, display_unit=read.display_unit

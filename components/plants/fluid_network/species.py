@@ -25,9 +25,17 @@ USUAL_FLUIDS = {
 ROLES = {"inert": INERT, "fuel": FUEL, "oxidiser": OXIDISER}
 
 
+# CoolProp knows these too. Each must be the same species, with the same role, as under its name.
+_FORMULAS = {
+    **{"N2": "Nitrogen", "He": "Helium", "Ar": "Argon", "CO2": "CarbonDioxide", "H2O": "Water"},
+    **{"O2": "Oxygen", "N2O": "NitrousOxide", "CH4": "Methane", "H2": "Hydrogen"},
+}
+_SPELLINGS = {name.lower(): _FORMULAS.get(name, name) for name in (*USUAL_FLUIDS, *_FORMULAS)}
+
+
 def usual_name(name: str) -> str:
-    """`name` in CoolProp's letter case."""
-    return next((usual for usual in USUAL_FLUIDS if usual.lower() == name.lower()), name)
+    """CoolProp's own name for a usual fluid, given in any letter case or by its formula."""
+    return _SPELLINGS.get(name.lower(), name)
 
 
 def tables_of(name: str) -> dict[str, Any]:
