@@ -90,20 +90,26 @@ def test_its_export_gives_the_same_firing_in_ecos(short, tmp_path):
     assert [there[name][-1] for name in SENSORS] == pytest.approx(list(here[SENSORS]), rel=1e-4)
 
 
-def test_its_fmu_gives_the_same_firing_in_fmpy(short):
+def test_its_fmu_gives_the_same_firing_in_fmpy(short, tmp_path):
     scenario = load(short, {"record.signals": [*SENSORS, "stand.*.command", "stand.chamber.lit"]})
     here = run(scenario).signals.rename(columns=lambda name: name.removeprefix("stand."))
-    # Each row is given twice, so that FMPy holds it over the step.
-    inputs = here.filter(regex="time|command|lit").loc[here.index.repeat(2)]
-    inputs["time"] = inputs["time"].shift(-1).fillna(7.0)
+    inputs = here.filter(regex="command|lit")
     fmu = build.build(Recipe("fluid_network", scenario.spec.blocks["stand"].options), "native")
-    there = fmpy.simulate_fmu(
-        str(fmu), stop_time=6.0, output_interval=0.01, input=inputs.to_records(index=False), output=["PT401"]
-    )
-    assert here["PT401"].iloc[-1] > 19e5
-    np.testing.assert_allclose(
-        np.interp(here["time"], there["time"], there["PT401"]), here["PT401"], rtol=1e-3
-    )
+    description = fmpy.read_model_description(str(fmu))
+    references = {variable.name: variable.valueReference for variable in description.modelVariables}
+    slave = fmpy.instantiate_fmu(fmpy.extract(str(fmu), str(tmp_path / "fmu")), description)
+    wired, there = [references[name] for name in inputs], []
+    slave.setReal(wired, list(inputs.iloc[0]))
+    slave.setupExperiment()
+    slave.enterInitializationMode()
+    slave.exitInitializationMode()
+    for time, values in zip(here["time"], inputs.to_numpy().tolist(), strict=True):
+        there += slave.getReal([references["PT401"]])
+        slave.setReal(wired, values)
+        slave.doStep(time, 0.01)
+    slave.freeInstance()
+    assert there[-1] > 19e5
+    np.testing.assert_allclose(there, here["PT401"], rtol=1e-9)
 
 
 def test_served_it_fires_and_a_client_can_put_the_flame_out(short, tmp_path):
