@@ -230,6 +230,7 @@ class Layout:
                 self.variables.rows(name, chamber.c_star, ("ratio", "1"), ("c_star", "m/s")),
             )
         else:
+            assert isinstance(chamber.c_star, float)  # its propellants have become rows
             constant = Parameter(
                 f"{name}.c_star", "m/s", "Ideal characteristic velocity", default=chamber.c_star, low=10
             )

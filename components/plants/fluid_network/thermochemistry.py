@@ -64,7 +64,8 @@ def _below_ideal_gas(name: str, p: float, t: float | None) -> float:
         t = _ROOM_TEMPERATURE if critical > _ROOM_TEMPERATURE else PropsSI("T", "P", ATMOSPHERE, "Q", 0, name)
     if not PropsSI("Tmin", name) <= t:
         raise InputError(f"{name} would be frozen at {t:g} K")
-    return float(ideal - PropsSI("H", "T", t, *(("Q", 0) if t < critical else ("P", p)), name))
+    key, value = ("Q", 0.0) if t < critical else ("P", p)
+    return float(ideal - PropsSI("H", "T", t, key, value, name))
 
 
 def _c_star(gas: Any, p: float, h: float, composition: Any) -> float | None:
@@ -105,7 +106,7 @@ def _tabulate(
     for name, propellant, t in zip((fuel, oxidiser), fed, (t_fuel, t_oxidiser), strict=True):
         gas.TPY = _STANDARD_TEMPERATURE, ATMOSPHERE, {propellant.species: 1.0}
         enthalpies.append(gas.h - _below_ideal_gas(name, p, t))
-    stoichiometric = gas.stoich_air_fuel_ratio(*({each.species: 1.0} for each in fed))
+    stoichiometric = gas.stoich_air_fuel_ratio({fed[0].species: 1.0}, {fed[1].species: 1.0})
     rows = []
     for ratio in (float(f"{stoichiometric * share:.3g}") for share in _RATIOS):
         h = (enthalpies[0] + ratio * enthalpies[1]) / (1.0 + ratio)
