@@ -100,9 +100,7 @@ def grid_tables(line: Line) -> dict[str, Any]:
         if valve.kind == "in-line":
             valve_at[np.argmin(np.abs(faces - valve.position))] = index
     profile = list(profile_positions(line))
-    kinds: list[str] = (
-        [sensor.kind for sensor in line.sensors] + ["wall"] * len(profile) + ["void"] * len(profile)
-    )
+    kinds = [str(sensor.kind) for sensor in line.sensors] + ["wall"] * len(profile) + ["void"] * len(profile)
     positions = [sensor.position for sensor in line.sensors] + profile + profile
     if line.outlet_enthalpy:
         kinds, positions = [*kinds, "outlet_enthalpy"], [*positions, line.length]
