@@ -1,5 +1,6 @@
 """A forecast's bands, from its runs to the end, and how they did against the rest of the log."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,16 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from coldflow.orchestrator.inference.measurements import Array, Measurements, Trace
+from coldflow.components.core import units
+from coldflow.orchestrator.blocks.block import Signal
+from coldflow.orchestrator.inference.measurements import Array, Measurements, Trace, rms
 from coldflow.orchestrator.scenario.calibration_keys import SignalError
 from coldflow.orchestrator.studies.calibration import model_error
 from coldflow.orchestrator.studies.calibration.fitting import Fit
 from coldflow.orchestrator.studies.forecast.crossings import crossings
 
 _CHANCE = 0.05
+_NEVER_NEGATIVE = ("K", "Pa", "kg", "m3", "kg/m3")
 
 
-def expected_errors(fit: Fit, units: Mapping[str, str], whole: Measurements) -> dict[str, SignalError]:
+def expected_errors(fit: Fit, unit_of: Mapping[str, str], whole: Measurements) -> dict[str, SignalError]:
     """The errors of the signals to forecast: over the prior's runs and this one, unless this is clearly worse.
 
     A signal that neither has read takes the largest among the sensors of its unit.
@@ -26,16 +30,35 @@ def expected_errors(fit: Fit, units: Mapping[str, str], whole: Measurements) -> 
         if own.samples * (own.level / known[name].level) ** 2 > stats.chi2.isf(_CHANCE, own.samples):
             known[name] = known[name].model_copy(update={"level": own.level})
     errors = {}
-    for name, unit in units.items():
+    for name, unit in unit_of.items():
         comparable = unit not in ("", "1") or name in whole.signals
-        alike = [each for other, each in known.items() if comparable and units.get(other) == unit]
+        alike = [each for other, each in known.items() if comparable and unit_of.get(other) == unit]
         if found := known.get(name) or max(alike, key=lambda each: each.level, default=None):
             errors[name] = found
     return errors
 
 
+def physical_limits(signal: Signal, *seen: Array) -> tuple[float, float]:
+    """The signal's declared range, and zero for an absolute temperature or pressure, a mass, a volume or a density.
+
+    A limit that a value in `seen` passes is none: the signal may be a difference that is not marked as one.
+    """
+    lows = [signal.low]
+    if not signal.relative and units.is_unit(signal.unit) and not units.is_difference(signal.unit):
+        lows += [
+            signal.magnitude(f"0 {unit}") for unit in _NEVER_NEGATIVE if units.can_show(signal.unit, unit)
+        ]
+    least, most = min(each.min() for each in seen), max(each.max() for each in seen)
+    low = max((each for each in lows if each <= least), default=-math.inf)
+    return low, signal.high if most <= signal.high else math.inf
+
+
 def tabulate(
-    times: Array, runs: Mapping[str, Array], errors: Mapping[str, SignalError], level: float
+    times: Array,
+    runs: Mapping[str, Array],
+    errors: Mapping[str, SignalError],
+    limits: Mapping[str, tuple[float, float]],
+    level: float,
 ) -> pd.DataFrame:
     """What `forecast.csv` holds. `runs` has, for each signal, a row for each draw."""
     columns, ends = {"time": times}, [(1 - level) / 2, (1 + level) / 2]
@@ -44,7 +67,8 @@ def tabulate(
         low, high = np.quantile(rows, ends, axis=0, method="weibull")
         found = {"median": np.median(rows, axis=0), "low": low, "high": high}
         if name in errors:
-            least, most = np.quantile(model_error.readings(times, rows, errors[name]), ends, axis=0)
+            readings = model_error.readings(times, rows, errors[name])
+            least, most = np.clip(np.quantile(readings, ends, axis=0), *limits[name])
             found |= {"reading_low": np.minimum(least, low), "reading_high": np.maximum(most, high)}
         columns |= {f"{name}:{part}": values for part, values in found.items()}
     return pd.DataFrame(columns)
@@ -69,7 +93,7 @@ def _against_rest(bands: pd.DataFrame, trace: Trace, now: float) -> dict[str, An
     values = trace.values[later]
     return {
         "samples": len(values),
-        "rms": float(np.sqrt(np.mean((median - values) ** 2))),
+        "rms": rms(median - values),
         "in_band": float(np.mean((low <= values) & (values <= high))),
         "width": float(np.mean(high - low)),
     }
@@ -77,7 +101,7 @@ def _against_rest(bands: pd.DataFrame, trace: Trace, now: float) -> dict[str, An
 
 def describe(
     bands: pd.DataFrame,
-    units: Mapping[str, str],
+    unit_of: Mapping[str, str],
     whole: Measurements,
     now: float,
     limits: Mapping[str, list[float]],
@@ -98,7 +122,7 @@ def describe(
             "crossings": crossings(ahead, *_widest(bands, name, ahead), limits[name]),
             "rest": rest.get(name),
         }
-        for name, unit in units.items()
+        for name, unit in unit_of.items()
     }
 
 

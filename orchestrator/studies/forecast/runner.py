@@ -129,6 +129,17 @@ def _run_draws(study: FittingStudy, fit: Fit, job: Job[Array], draws: int) -> Ar
     return np.array(sound)
 
 
+def _physical_limits(case: LogCase, runs: Mapping[str, Array]) -> dict[str, tuple[float, float]]:
+    return {
+        name: bands.physical_limits(
+            case.plan.wiring.number(name).signal,
+            rows,
+            *(each.values for each in case.log.traces if each.signal == name),
+        )
+        for name, rows in runs.items()
+    }
+
+
 def _check_draws(fit: Fit, so_far: Array) -> None:
     """A draw should cost about one more for each parameter than the best fit does."""
     (case,) = fit.fitted
@@ -223,7 +234,8 @@ def forecast(
     _check_draws(fit, runs[:, -fit.objective.samples :])
     signals, times = shown[fit.form], grid(fit.fitted[0].plan)
     ahead = dict(zip(signals, np.hsplit(runs[:, : -fit.objective.samples], len(signals)), strict=True))
-    table = bands.tabulate(times, ahead, bands.expected_errors(fit, signals, whole), fit.keys.level)
+    errors = bands.expected_errors(fit, signals, whole)
+    table = bands.tabulate(times, ahead, errors, _physical_limits(fit.fitted[0], ahead), fit.keys.level)
     found: dict[str, Any] = study.summarise(fit, signals) | {
         "from": now,
         "to": stop,

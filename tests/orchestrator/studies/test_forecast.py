@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coldflow.orchestrator import InputError, calibrate, forecast, load
+from coldflow.orchestrator import InputError, calibrate, forecast, load, run
+from coldflow.orchestrator.blocks.block import Signal
+from coldflow.orchestrator.studies.forecast.bands import physical_limits
 from coldflow.orchestrator.studies.forecast.crossings import crossings
 from coldflow.orchestrator.studies.forecast.wording import findings
+from tests.components.plants.fluid_network.networks import boundary, link, vessel
 from tests.orchestrator.studies.calibration.rigs import NOISE, TIMES, level, tank, write_log
 from tests.support.scenes import LAG, write
 
@@ -32,6 +35,38 @@ def test_the_band_is_that_of_the_gain_and_is_scored_against_the_rest(tmp_path, l
     assert fitted["samples"] == 34 and rest["samples"] == 67 and rest["in_band"] > 0.9
     assert bands["tank.y:reading_high"][0] == pytest.approx(1.96 * NOISE, rel=0.1)
     assert "tonexty" in (tmp_path / "out/report.html").read_text()
+
+
+def test_the_band_of_an_emptying_bottle_stops_at_no_pressure(tmp_path):
+    """The gauge is so poor that its noise alone would carry the band far below zero."""
+    network = {
+        "nodes": {"bottle": vessel("Nitrogen", 1e-3, 2e6), "air": boundary("Nitrogen", 1e5)},
+        "links": {"vent": link("orifice", "bottle", "air", cda=2e-6)},
+    }
+    blocks = {"rig": {"component": "fluid_network", "options": network}}
+    scenario = load({"master": {"stop": 10.0, "step": 0.1}, "blocks": blocks})
+    true = run(scenario).signals["rig.bottle.pressure"].to_numpy()
+    log = write_log(tmp_path / "run.csv", TIMES[:20], noise=2e5, **{"bottle.pressure [Pa]": true[:20]})
+    result = forecast(scenario, log, parameters=["vent.cda"], draws=10)
+    low, high = result.summary["forecast"]["rig.bottle.pressure"]["end_readings"]
+    assert low == 0.0 == result.bands["rig.bottle.pressure:reading_low"].min() and high > true[-1] + 2e5
+
+
+@pytest.mark.parametrize(
+    ("keys", "seen", "limits"),
+    [
+        ({"unit": "K"}, 20.0, (0.0, np.inf)),
+        ({"unit": "degC"}, -250.0, (-273.15, np.inf)),
+        ({"unit": "barg"}, 0.0, (-1.01325, np.inf)),
+        ({"unit": "1", "low": 0.0, "high": 1.0}, 0.5, (0.0, 1.0)),
+        ({"unit": "K", "relative": True}, 1.0, (-np.inf, np.inf)),
+        ({"unit": "Pa"}, -5.0, (-np.inf, np.inf)),
+        ({"unit": "kg/s"}, 1.0, (-np.inf, np.inf)),
+        ({"unit": ""}, 1.0, (-np.inf, np.inf)),
+    ],
+)
+def test_a_signals_physical_limits(keys, seen, limits):
+    assert physical_limits(Signal("x", "output", **keys), np.array([seen])) == pytest.approx(limits)
 
 
 def test_it_does_not_look_past_until(tmp_path, log):
