@@ -16,6 +16,8 @@ PRECISION_OF_BOUNDS = 12.0
 _LEAST_DISTINCT = 0.005
 _LEAST_SHARE_IN_GROUP = 0.25
 _DRAWS_FOR_EACH_KEPT = 2000
+# An interval is unreliable if it would be this many times as wide but for the noise in the Jacobian.
+_TOO_NARROW = 1.2
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Linearised:
     """The posterior about the best point as a normal, in the unit cube.
 
     `inflation` is how many times the cost overstates the evidence, and `independent` is the number of
-    independent samples that the logs are worth. `unidentifiable` and `collinear` hold indices of unknowns.
+    independent samples that the logs are worth. The lists hold indices of unknowns.
     """
 
     residuals: Array
@@ -33,6 +35,7 @@ class Linearised:
     independent: float
     unidentifiable: list[int]
     collinear: list[list[int]]
+    unreliable: list[int]
 
     def interval(self, point: Array, level: float) -> Array:
         """The lower and the upper ends, as two rows."""
@@ -132,8 +135,31 @@ def sandwich(information: Array, gradient_covariance: Array, prior_precision: Ar
     return np.asarray(inverse @ (gradient_covariance + prior_precision) @ inverse)
 
 
-def linearise(residuals: Array, jacobian: Array, found: Evidence, prior_precision: Array) -> Linearised:
-    """The posterior about a best fit. Wrong noise levels, weights and lasting model errors widen it."""
+def _unreliable(information: Array, noise: Array, known: Array) -> list[int]:
+    """The unknowns whose variance is too small because noise in the Jacobian passes for information.
+
+        E[J'J] = A + diag(n)
+
+    A is the true information, and n each column's sum of squared errors. Little noise is enough where columns are
+    nearly collinear, since it is then most of what tells them apart.
+    """
+    sizes = np.sqrt(np.diag(information + known))
+    scale = np.outer(sizes, sizes)
+    strengths, axes = np.linalg.eigh((information - np.diag(noise)) / scale)
+    true = axes * np.maximum(strengths, 0.0) @ axes.T
+    seeming, corrected = (
+        np.diag(np.linalg.inv(each + known / scale)) for each in (information / scale, true)
+    )
+    return [int(index) for index in np.flatnonzero(corrected > _TOO_NARROW**2 * seeming)]
+
+
+def linearise(
+    residuals: Array, jacobian: Array, jacobian_noise: Array, found: Evidence, prior_precision: Array
+) -> Linearised:
+    """The posterior about a best fit. Wrong noise levels, weights and lasting model errors widen it.
+
+    `jacobian_noise` is the sum of squares that a rough model adds to each column.
+    """
     information, inflation, count = found.information / found.inflation, found.inflation, len(prior_precision)
     known = prior_precision + np.diag(PRECISION_OF_BOUNDS * (np.diag(prior_precision) == 0))
     covariance = sandwich(information, found.gradient_covariance / inflation**2, known)
@@ -151,4 +177,7 @@ def linearise(residuals: Array, jacobian: Array, found: Evidence, prior_precisio
         independent=found.independent,
         unidentifiable=[index for index in range(count) if index not in seen],
         collinear=_collinear(evidence, seen) if len(seen) > 1 else [],
+        unreliable=_unreliable(information, jacobian_noise / inflation, known)
+        if jacobian_noise.any()
+        else [],
     )

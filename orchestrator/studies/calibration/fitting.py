@@ -35,8 +35,8 @@ class Fit:
     point: Array
     linear: Linearised
 
-    def __init__(self, setup: CalibrationSetup, form: ModelForm, runner: RunCache) -> None:
-        self.form, self.keys, self._runner, self._study = form, setup.keys, runner, runner.study
+    def __init__(self, setup: CalibrationSetup, form: ModelForm, cache: RunCache) -> None:
+        self.form, self.keys, self._cache, self._study = form, setup.keys, cache, cache.study
         self._prior, self._seed = setup.prior, setup.scenario.spec.seed % 2**32
         self.fitted = [case for case in form.cases if case.fitted]
         self.objective = self._objective(form.unknowns)
@@ -53,7 +53,7 @@ class Fit:
         self.warnings: list[str] = []
 
     def _objective(self, unknowns: Sequence[Unknown]) -> FitObjective:
-        return FitObjective(self._runner, self.form.name, unknowns, self.fitted, self._prior)
+        return FitObjective(self._cache, self.form.name, unknowns, self.fitted, self._prior)
 
     def _budget(self, count: int) -> int:
         return self.keys.budget or _TRIALS_A_PARAMETER * count
@@ -176,7 +176,7 @@ class Fit:
         """Warn of noise in the model. It costs a run only if a block has a seed."""
         self._study.stage, case = "own noise", self.fitted[0]
         values = overrides(self.objective.unknowns, self.point)
-        first, second = self._runner.run([(case.job, values), (case.job, values | other_seeds(case.plan))])
+        first, second = self._cache.run([(case.job, values), (case.job, values | other_seeds(case.plan))])
         if first is None or second is None:
             return
         parts = zip(
@@ -197,7 +197,7 @@ class Fit:
             model_error.is_only_noise(each, parts[each.signal]) for each in case.log.traces
         ):
             changes = overrides(self.objective.unknowns, self.point if point is None else point)
-            if (extended := next(self._runner.run([(case.extended_job, changes)]))) is not None:
+            if (extended := next(self._cache.run([(case.extended_job, changes)]))) is not None:
                 times, parts = case.extended_times, split_by_signal(extended, case.extended_times)
         for trace in case.log.traces:
             yield trace, model_error.Curve(times[trace.signal], parts[trace.signal])

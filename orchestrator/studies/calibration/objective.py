@@ -84,13 +84,13 @@ class FitObjective:
 
     def __init__(
         self,
-        runner: RunCache,
+        cache: RunCache,
         form: str,
         unknowns: Sequence[Unknown],
         cases: Sequence[LogCase],
         prior: ParameterFile | None,
     ) -> None:
-        self.runner, self.form, self.unknowns, self.cases = runner, form, unknowns, cases
+        self.cache, self.form, self.unknowns, self.cases = cache, form, unknowns, cases
         self.prior, self.inflation = Prior.of(prior, unknowns), 1.0
         self.scales, self.stretch = {case.name: case.scale for case in cases}, np.ones(len(unknowns))
         self.jitter = self.residual_jitter = 0.0
@@ -98,7 +98,7 @@ class FitObjective:
 
     def simulate(self, point: Array, cases: Sequence[LogCase]) -> list[Array | None]:
         """A point's values for any cases, fitted or not."""
-        return list(self.runner.run([(case.job, overrides(self.unknowns, point)) for case in cases]))
+        return list(self.cache.run([(case.job, overrides(self.unknowns, point)) for case in cases]))
 
     def _compare(self, point: Array, simulated: Sequence[Array | None]) -> Array | None:
         parts = []
@@ -112,21 +112,21 @@ class FitObjective:
     def residuals(self, points: Sequence[Array] | Array) -> Iterator[Array | None]:
         """For each point, those of every case and then the prior's."""
         points = [np.clip(point, 0.0, 1.0) for point in points]
-        runs = self.runner.run(
+        runs = self.cache.run(
             [(case.job, overrides(self.unknowns, each)) for each in points for case in self.cases]
         )
         for point in points:
-            before = self.runner.study.runs.total()
+            before = self.cache.study.runs.total()
             found = self._compare(point, [next(runs) for _ in self.cases])
             cost = sum_of_squares(found)
             if cost < self.best_cost:
                 self.best, self.best_cost = point, cost
-            if self.runner.study.runs.total() > before:
+            if self.cache.study.runs.total() > before:
                 values = {
                     each.name: each.value(place) for each, place in zip(self.unknowns, point, strict=True)
                 }
-                self.runner.trials.append(
-                    {"form": self.form, "stage": self.runner.study.stage, "cost": cost} | values
+                self.cache.trials.append(
+                    {"form": self.form, "stage": self.cache.study.stage, "cost": cost} | values
                 )
             yield found if cost < math.inf else None
 
@@ -147,7 +147,11 @@ class FitObjective:
         )
 
     def jacobian(self, point: Array, share: float) -> Array:
-        """The Jacobian at a point that runs, by forward differences: (r(x + h e_i) - r(x)) / h.
+        """The Jacobian at a point that runs."""
+        return self._differentiate(point, share)[0]
+
+    def _differentiate(self, point: Array, share: float) -> tuple[Array, Array]:
+        """Forward differences, (r(x + h e_i) - r(x)) / h, and the sum of squares that roughness adds to each.
 
         A step that fails is taken the other way, or gives zeros. A step whose effect is lost in the model's roughness
         is lengthened, now and from now on.
@@ -173,6 +177,7 @@ class FitObjective:
                     pending.append(index)
                 elif effect >= _FAINT_EFFECT * self.residual_jitter:
                     jacobian[:, index] = (found - centre) / steps[index]
+        noise = jacobian.any(axis=0) * self.residual_jitter / steps**2
         # A long step is taken both ways, or curvature would pass for a difference between parameters.
         inside = (point - steps >= 0.0) & (point - steps <= 1.0)
         long = np.flatnonzero((self.stretch > 1) & inside & jacobian.any(axis=0)).tolist()
@@ -181,7 +186,8 @@ class FitObjective:
         ):
             if found is not None:
                 jacobian[:, index] = (jacobian[:, index] + (centre - found) / steps[index]) / 2
-        return jacobian
+                noise[index] /= 4
+        return jacobian, noise
 
     def trace_rows(self) -> Iterator[tuple[slice, float]]:
         """Each trace's rows among the residuals, and the variance that its noise alone would give them."""
@@ -195,9 +201,9 @@ class FitObjective:
         """The posterior about the best point."""
         (residuals,) = self.residuals([self.best])
         assert residuals is not None
-        jacobian = self.jacobian(self.best, share)
+        jacobian, noise = self._differentiate(self.best, share)
         evidence = weigh_traces(self.trace_rows(), residuals, jacobian, self.jitter)
-        return linearise(residuals, jacobian, evidence, self.prior.root.T @ self.prior.root)
+        return linearise(residuals, jacobian, noise, evidence, self.prior.root.T @ self.prior.root)
 
     def without(self, left_out: LogCase) -> "FitObjective":
         """The same over the other cases, with no best point yet."""

@@ -52,11 +52,11 @@ def reweigh(objective: FitObjective, share: float, seed: int) -> None:
         if not objective.jitter and _PAIRS * max(variance.max() for variance in variances) < _SMOOTH:
             return
     for case, variance in zip(cases, variances, strict=True):
-        spread = [
+        largest = [
             ndimage.maximum_filter1d(part, max(_NEIGHBOURS, int(_NEIGHBOURS_SHARE * len(part))))
             for part in case.log.split(variance).values()
         ]
-        objective.scales[case.name] = case.scale / np.sqrt(1.0 + _MARGIN**2 * np.concatenate(spread))
+        objective.scales[case.name] = case.scale / np.sqrt(1.0 + _MARGIN**2 * np.concatenate(largest))
     objective.stretch[:] = 1.0
     objective.inflate(objective.inflation)
     at_centre, *others = objective.residuals([centre, *nudged])

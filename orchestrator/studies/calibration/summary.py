@@ -18,7 +18,7 @@ from coldflow.orchestrator.studies.study import Study
 
 _CAUSES_KEPT = 5
 _AT_BOUND = 1e-3
-# A quiet transducer resolves far more than a model gives. So where its noise was only estimated, and no slip
+# A quiet transducer resolves far more than a model gives. So where its noise was only estimated, and no likely cause
 # explains the error, an error below this share of the signal's range fails no fit. Assumed.
 _USEFUL_SHARE = 0.05
 
@@ -48,6 +48,11 @@ def _log(fit: Fit, case: LogCase) -> dict[str, Any]:
     return entry
 
 
+def _unreliable(fit: Fit) -> list[int]:
+    """A chain takes no derivatives, so roughness does not narrow its intervals."""
+    return [] if fit.chain else fit.linear.unreliable
+
+
 def _parameters(fit: Fit) -> dict[str, Any]:
     entries, interval, good = {}, fit.interval, fit.equally_good
     for index, each in enumerate(fit.objective.unknowns):
@@ -57,6 +62,7 @@ def _parameters(fit: Fit) -> dict[str, Any]:
             "start": each.start,
             "value": each.value(fit.point[index]),
             "interval": [each.value(end) for end in interval[:, index]],
+            "interval_is_reliable": index not in _unreliable(fit),
             "bounds": [each.low, each.high],
         }
         if fit.scatter is not None:
@@ -99,6 +105,11 @@ def _warnings(fit: Fit, logs: dict[str, Any]) -> list[str]:
     if rough := _rough_share(fit):
         found.append(
             f"runs that hardly differ part ways at {100 * rough:.2g} % of the samples, which count for less"
+        )
+    if unreliable := [names[index] for index in _unreliable(fit)]:
+        found.append(
+            f"the cost is too rough for a reliable interval of {', '.join(unreliable)}, so the truth may lie "
+            "well outside; fix some parameters, add a log, or check with 'restarts' or 'mcmc'"
         )
     worst = max(log["after"]["misfit"] for log in logs.values() if log["role"] == "fitted")
     if worst > POOR_MISFIT:

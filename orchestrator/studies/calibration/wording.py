@@ -28,6 +28,7 @@ def _listings(summary: dict[str, Any]) -> list[Listing]:
     for name, each in summary["parameters"].items():
         shown = Display.of(summary, name, each["unit"])
         fitted = with_intervals(shown, each["value"], each["interval"], each.get("between_runs"))
+        fitted[1] += "" if each["interval_is_reliable"] else " (unreliable)"
         parameters.append([name, number(shown(each["start"]), 6), *fitted, shown.label])
     logs = [
         [name, log["role"], str(len(log["signals"]))]
