@@ -15,6 +15,7 @@ from coldflow.orchestrator.blocks.block import TEXT_TYPES
 from coldflow.orchestrator.inference.matching import (
     COMMAND_BLOCK,
     LogFile,
+    all_pins,
     assumed_units,
     columns_by_signal,
     measurable,
@@ -26,13 +27,24 @@ from coldflow.orchestrator.logs.names import match
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin, is_input
 from coldflow.orchestrator.scenario import paths, patterns
+from coldflow.orchestrator.scenario.schema import REDLINES, Spec
 
 _BLOCK = "new schedule"
 
 
+def cause_of(error: InputError) -> str:
+    """Its message, without blaming a `--set` for an override that the user never gave."""
+    return str(error).rpartition(", --set ")[2]
+
+
+def aborts(spec: Spec) -> set[str]:
+    """The faults that a redline sets off. They are the response to a fault, and not one to be found."""
+    return {name for name, fault in spec.faults.items() if f"{REDLINES}." in (fault.when or "")}
+
+
 def _commandable(plan: Plan) -> tuple[list[Pin], list[Pin]]:
     """The columns of tables that something reads, and the inputs."""
-    pins = [Pin(block, signal) for block in plan.blocks.values() for signal in block.signals.values()]
+    pins = all_pins(plan)
     read = {link.source for link in plan.wiring.connections.values()}
     read |= {pin for channel in plan.channels for pin in channel.reads}
     inputs = [pin for pin in pins if is_input(pin.signal) and pin.signal.type not in TEXT_TYPES]
@@ -50,7 +62,7 @@ def _target(column: str, groups: Iterable[Sequence[Pin]]) -> Pin | None:
     return None
 
 
-def _planned(plan: Plan) -> tuple[list[Pin], list[Pin]]:
+def prescribed(plan: Plan) -> tuple[list[Pin], list[Pin]]:
     """What the scenario prescribes: tables' columns, and the inputs that no FMU feeds."""
     (columns, inputs), links = _commandable(plan), plan.wiring.connections
     return columns, [pin for pin in inputs if not (pin in links and links[pin].source.block.driver)]
@@ -75,7 +87,7 @@ def commanded(pattern: str, plan: Plan) -> list[Pin]:
     """What a name or a pattern stands for among the commands. Nothing if it also stands for a measurable signal."""
     if any(stands_for(pattern, name) for name in measurable(plan)):
         return []
-    groups = ([pin for pin in group if stands_for(pattern, pin.name)] for group in _planned(plan))
+    groups = ([pin for pin in group if stands_for(pattern, pin.name)] for group in prescribed(plan))
     return next(filter(None, groups), [])
 
 
@@ -97,21 +109,23 @@ def find_commands(
         if not (column := table.find(given)):
             raise InputError(f"there is no column '{given}'. {nearest(given, table.columns)}")
         found |= dict.fromkeys(targets, column)
+    ports = [pin for pin in all_pins(plan) if pin.block.driver and pin.signal.role in ("input", "output")]
+    asked: dict[Pin, str] = {}
     for pattern in driven:
-        every = (
+        meant = (
             pin
-            for text in (pattern, f"*.{pattern}")
-            for pin in _signals(plan)
-            if patterns.matching(text, [pin.name])
+            for pin in ports
+            if any(patterns.matching(text, [pin.name]) for text in (pattern, f"*.{pattern}"))
         )
         columns = {
             pin: measured.get(pin.name) or table.find(pin.name) or table.find(pin.signal.name)
-            for pin in every
+            for pin in meant
         }
         if not any(columns.values()):
             raise InputError(f"it has no column for '{pattern}', which is to drive the run")
-        found |= {pin: column for pin, column in columns.items() if column}
-    groups, used = _planned(plan), {*measured.values(), *found.values()}
+        asked |= {pin: column for pin, column in columns.items() if column}
+    found |= asked
+    groups, used = prescribed(plan), {*measured.values(), *found.values()}
     for column in (each for each in table.columns if each not in used):
         if (pin := _target(column, groups)) and np.isfinite(table.columns[column]).any():
             found.setdefault(pin, column)
@@ -124,13 +138,7 @@ def find_commands(
         is_same = pin not in links and bool((table.columns[column] == constant).all())
         return column in file.recorded and (is_same or any(channel.pin == pin for channel in plan.channels))
 
-    return {pin: column for pin, column in found.items() if not is_implied(pin, column)}
-
-
-def _signals(plan: Plan) -> list[Pin]:
-    """The outputs and inputs of FMUs."""
-    pins = (Pin(block, signal) for block in plan.blocks.values() for signal in block.signals.values())
-    return [pin for pin in pins if pin.block.driver and pin.signal.role in ("input", "output")]
+    return {pin: column for pin, column in found.items() if pin in asked or not is_implied(pin, column)}
 
 
 def is_continuous(values: Array) -> bool:
@@ -139,21 +147,23 @@ def is_continuous(values: Array) -> bool:
     return len(changes) > 2 and changes.mean() > 0.5
 
 
-def follow_log(file: LogFile, plan: Plan, commands: Mapping[Pin, str]) -> dict[str, Any]:
+def unit_notes(file: LogFile, plan: Plan, commands: Mapping[Pin, str]) -> list[str]:
+    """The warnings for those commands whose columns have no unit."""
+    fed = ((column, unit_of(pin, plan)) for pin, column in commands.items() if column not in file.recorded)
+    return [f"{file.path}: {note}" for note in assumed_units(file.table, fed)]
+
+
+def follow_log(file: LogFile, plan: Plan, commands: Mapping[Pin, str], joins: bool = False) -> dict[str, Any]:
     """Overrides that put the run on the log's clock, and drive it by `commands` for as long as the log lasts.
 
     The run lasts at least until the log's last row. It starts at the first row if there are commands, or if the
-    log lies wholly outside it. An override of the start or the stop is kept.
+    log lies wholly outside it. An override of the start or the stop is kept. A log that `joins` a run under way
+    moves nothing, and the scenario's commands hold until its first row.
     """
     timing, time = plan.timing, file.table.time
     moves = commands or time[0] >= timing.stop or time[-1] <= timing.start
-    start = int(time[0]) if moves else timing.start
-    ends = {
-        "start": start,
-        "stop": int(time[-1])
-        if start > timing.start and start >= timing.stop
-        else max(timing.stop, int(time[-1])),
-    }
+    start = int(time[0]) if moves and not joins else timing.start
+    ends = {"start": start, "stop": max(timing.stop, int(time[-1]))}
     changes: dict[str, Any] = {
         f"master.{key}": tick / PER_SECOND
         for key, tick in ends.items()
@@ -165,7 +175,8 @@ def follow_log(file: LogFile, plan: Plan, commands: Mapping[Pin, str]) -> dict[s
     source = {"csv": str(file.path.absolute())} | (
         {"read": file.read.model_dump(exclude_unset=True)} if file.read else {}
     )
-    end = {"end": float(2 * time[-1] - time[-2]) / PER_SECOND} if len(time) > 1 else {}
+    span = {"end": float(2 * time[-1] - time[-2]) / PER_SECOND} if len(time) > 1 else {}
+    span |= {"start": int(time[0]) / PER_SECOND} if joins else {}
     faults = {}
     for pin, column in commands.items():
         if column in file.table.unreadable:
@@ -181,7 +192,7 @@ def follow_log(file: LogFile, plan: Plan, commands: Mapping[Pin, str]) -> dict[s
             "on": pin.name,
             "kind": "set",
             "value": f"{COMMAND_BLOCK} {way}.{column}",
-        } | end
+        } | span
     # They come first, so that the scenario's own faults act on the commands.
     return changes | ({"faults": faults | plan.scenario.data.get("faults", {})} if faults else {})
 
@@ -218,5 +229,5 @@ def take_over(path: str | Path, plan: Plan, now: float) -> tuple[dict[str, Any],
         overrides[paths.join(("blocks", _BLOCK))] = block
         Plan(plan.scenario.with_overrides(overrides))
     except InputError as error:
-        raise InputError(f"{path}: {str(error).rpartition(', --set ')[2]}") from error
+        raise InputError(f"{path}: {cause_of(error)}") from error
     return overrides, [*table.notes, *(f"{path}: {note}" for note in assumed_units(table, fed))]

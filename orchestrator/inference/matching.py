@@ -89,13 +89,16 @@ def some(names: Sequence[str]) -> str:
     return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
+def all_pins(plan: Plan) -> list[Pin]:
+    return [Pin(block, signal) for block in plan.blocks.values() for signal in block.signals.values()]
+
+
 def measurable(plan: Plan) -> dict[str, Pin]:
     """The real outputs of FMUs, and the inputs that they feed, which is where sensor faults show."""
-    pins = [Pin(block, signal) for block in plan.blocks.values() for signal in block.signals.values()]
     fed = {target for target, link in plan.wiring.connections.items() if link.source.block.driver}
     return {
         pin.name: pin
-        for pin in pins
+        for pin in all_pins(plan)
         if pin.signal.is_float and pin.block.driver and (pin.signal.role == "output" or pin in fed)
     }
 

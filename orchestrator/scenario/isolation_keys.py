@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from coldflow.components.core import units
 from coldflow.components.core.options import Options, measured_in
@@ -87,6 +87,10 @@ class Isolation(Options):
     """How a log is compared with the scenario."""
 
     sensors: dict[str, SensorKeys] = Field(default_factory=dict)
+    faults: list[str] | None = None
+    start: Onsets | None = None
+    margin: float = Field(default=0.02, gt=0, le=1)
+    model_error: float | None = Field(default=None, ge=0, le=1)
     persistence: Annotated[Seconds, Field(ge=0)] = 0.0
     window: Annotated[Seconds, Field(gt=0)] | None = None
     sizes: int = Field(default=3, ge=2, le=100)
@@ -98,3 +102,12 @@ class Isolation(Options):
     set: dict[DottedPath, Any] = Field(default_factory=dict)
     columns: dict[str, str] = Field(default_factory=dict)
     read: TableFormat | None = None
+    commands: bool | None = None
+    drive: list[str] = Field(default_factory=list)
+
+    @field_validator("start")
+    @classmethod
+    def _is_in_order(cls, start: list[float] | None) -> list[float] | None:
+        if start and start[0] > start[1]:
+            raise ValueError("a range is [lowest, highest]")
+        return start

@@ -24,6 +24,8 @@ def command(
     ] = None,
     columns: fitting.Columns = None,
     read: arguments.ReadSettings = None,
+    commands: fitting.Commands = None,
+    drive: fitting.Drive = None,
     out: arguments.Out = None,
     method: Annotated[
         str | None, typer.Option(metavar="local|direct|mcmc", help="How candidates are fitted.")
@@ -35,7 +37,7 @@ def command(
     report: arguments.Report = True,
     overwrite: arguments.Overwrite = False,
 ) -> None:
-    """Find which fault of the scenario's library a log shows, how large it is and when it began."""
+    """Find which fault a log shows, how large it is and when it began."""
     from coldflow.components.core.errors import InputError
     from coldflow.orchestrator.studies.isolation.runner import isolate
     from coldflow.orchestrator.studies.isolation.wording import findings
@@ -43,7 +45,8 @@ def command(
     for option, given in (("--log", log), ("--healthy", healthy)):
         if given and len(given) > 1:
             raise InputError(f"{option} takes one file here; give a run with no fault as --healthy")
-    keys = {f"isolation.{key}": value for key, value in fitting.log_keys(columns, read).items()}
+    chosen = fitting.log_keys(columns, read) | fitting.given(commands=commands, drive=drive or None)
+    keys = {f"isolation.{key}": value for key, value in chosen.items()}
     loaded = arguments.load_scenario(scenario, assignments, **keys)
     study = functools.partial(
         isolate, loaded, log[0] if log else None, healthy=healthy[0] if healthy else None, method=method

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from coldflow.components.core import units
+from coldflow.orchestrator.inference.commands import aborts
 from coldflow.orchestrator.results.signals import schema
 from coldflow.orchestrator.running import run
 from coldflow.orchestrator.scenario.scenario import Scenario
@@ -96,9 +97,7 @@ class Scorer:
 
     def __init__(self, design: Design, kept: Sequence[str], redlines: Sequence[str] = ()) -> None:
         self._design, self.redlines = design, redlines
-        # What a trip sets off is the response to a fault, and not one to be found.
-        faults = design.scenario.spec.faults.items() if redlines else ()
-        self._aborts = {name for name, fault in faults if f"{REDLINES}." in (fault.when or "")}
+        self._aborts = aborts(design.scenario.spec)
         alarms = design.scenario.spec.alarms.values()
         self._nameable = {alarm.fault for alarm in alarms}
         self.monitors: dict[str, bool] = {}

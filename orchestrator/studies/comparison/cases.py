@@ -12,10 +12,15 @@ import numpy as np
 
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
-from coldflow.orchestrator.inference.commands import commanded, find_commands, follow_log, unit_of
+from coldflow.orchestrator.inference.commands import (
+    cause_of,
+    commanded,
+    find_commands,
+    follow_log,
+    unit_notes,
+)
 from coldflow.orchestrator.inference.matching import (
     LogFile,
-    assumed_units,
     lookup,
     match_log,
     open_log,
@@ -112,7 +117,7 @@ def with_keys_and_logs(
 
 def require_owners(scenario: Scenario, overrides: Mapping[str, Any], *where: str) -> None:
     for dotted in overrides:
-        # A whole block or fault may be added; a part of one that is absent is a slip.
+        # A whole block or fault may be added; a part of one that is absent is a typing error.
         with scenario.at("calibration", *where, dotted):
             require_owner(scenario.data, dotted)
 
@@ -199,12 +204,8 @@ class CaseMaker:
                         )
             return {}, follow_log(file, plan, {}) if self._follows else {}
         commands = find_commands(file, plan, keys.columns, keys.drive)
-        changes, fed = (
-            follow_log(file, plan, commands),
-            ((column, unit_of(pin, plan)) for pin, column in commands.items() if column not in file.recorded),
-        )
-        self.notes += [f"{file.path}: {note}" for note in assumed_units(file.table, fed)]
-        return commands, changes
+        self.notes += unit_notes(file, plan, commands)
+        return commands, follow_log(file, plan, commands)
 
     def case(self, form: str, name: str, conditions: dict[str, Any], plan: Plan) -> LogCase:
         """The case of a log, from what `plan` gave for it."""
@@ -220,7 +221,7 @@ class CaseMaker:
             commands, changes = self._follow(file, plan)
             plan = Plan(plan.scenario.with_overrides(changes), self._flavour) if changes else plan
         except InputError as error:
-            raise InputError(f"{file.path}: {str(error).rpartition(', --set ')[2]}") from error
+            raise InputError(f"{file.path}: {cause_of(error)}") from error
         if name not in self.whole_logs:
             columns = {
                 column: signal for column, signal in keys.columns.items() if not commanded(signal, plan)
@@ -237,9 +238,8 @@ class CaseMaker:
             self.notes += log.notes
         log = self.whole_logs[name] if self._until == math.inf else self.whole_logs[name].until(self._until)
         with self.scenario.at("calibration", "forms", form):
-            for signal in self.whole_logs[
-                name
-            ].signals:  # every form must give the signals that the first one gave
+            # Every form must give the signals that the first one gave.
+            for signal in self.whole_logs[name].signals:
                 plan.wiring.number(signal)
         weights = [
             np.full(len(each.times), experiment.weight * (lookup(keys.weights, each.signal) or 1.0))

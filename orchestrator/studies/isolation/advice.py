@@ -23,7 +23,10 @@ def _used_tests(library: Library) -> list[str]:
 
 
 def separations(simulator: Simulator, library: Library, noise: Array) -> dict[tuple[str, str], float]:
-    """For each pair in a group, how closely one can mimic the other's middle run on the real sensors."""
+    """For each pair in a group, how closely one can mimic the other's middle run on the real sensors.
+
+    Each pair takes two fits, so the many faults that components offer are left out.
+    """
     hypotheses = {hypothesis.name: hypothesis for hypothesis in library.model.hypotheses}
 
     def mimic(fault: str, other: str) -> float:
@@ -47,6 +50,7 @@ def separations(simulator: Simulator, library: Library, noise: Array) -> dict[tu
         (one, other): min(mimic(one, other), mimic(other, one))
         for group in groups
         for one, other in itertools.combinations(group, 2)
+        if not (hypotheses[one].is_offered or hypotheses[other].is_offered)
     }
 
 

@@ -21,6 +21,10 @@ HOPELESS = 12.0
 _CONFLICTS_FORGIVEN = 1
 _WORTH_A_CLOSER_LOOK = 0.01
 _APART_IN_WINDOWS = 0.25
+# An offered fault is fitted if it gains this share of what the best does over the healthy run, or is among the best few.
+_LEAST_GAIN, _FEWEST_FITTED = 0.7, 6
+# A candidate this many times less likely than the leader is still named with it.
+_GROUP_ODDS = 1000.0
 
 
 class Diagnosis(abc.ABC):
@@ -37,6 +41,8 @@ class Diagnosis(abc.ABC):
         self.readings = readings
         self.library: Library | None = None
         self.conflicts: dict[str, int] = {}
+        self.contenders: list[str] = []
+        """Those that may be fitted."""
         self.narrowed: list[str] = []
         self.fits: dict[str, FaultFit] = {}
         self.log_odds: dict[str, float] = {}
@@ -74,6 +80,25 @@ class Diagnosis(abc.ABC):
         shares = special.softmax([self.log_odds[name] for name in self.order]) if self.log_odds else []
         return dict(zip(self.order, map(float, shares), strict=True))
 
+    def group(self) -> list[str]:
+        """The leader, if it explains the log, and the candidates that the sensors cannot tell from it."""
+        if not self.explained:
+            return []
+        leader, *others = self.order
+        return [leader] + [
+            name
+            for name in others
+            if self.explains(self.fits[name])
+            and (
+                self.log_odds[leader] - self.log_odds[name] < math.log(_GROUP_ODDS)
+                or self._look_alike(self.fits[leader], self.fits[name])
+            )
+        ]
+
+    def _look_alike(self, one: FaultFit, other: FaultFit) -> bool:
+        """Whether two fits differ by no more than the model may err, so that their odds mean nothing."""
+        return False
+
     def _share_outside(self, simulated: Array, slack: Array, weights: Array | float = 1.0) -> float:
         """Of the worst sensor that trips against a run: how much of the time since the fault showed it is outside."""
         rows, first = len(simulated), self.readings.first_row
@@ -90,6 +115,8 @@ class Diagnosis(abc.ABC):
             return []
         departed = self.simulator.times[max(self.readings.first_row - 1, 0)]
         likely, latest = np.clip([departed, self.detected - self.model.keys.persistence], first, last)
+        if hypothesis.is_offered:  # there are many, so their runs are kept short; a fit may go further back
+            return [max(first, latest - self.model.window), latest]
         onsets, apart = [likely], _APART_IN_WINDOWS * self.model.window
         for onset in (*np.linspace(first, likely, self.model.keys.onsets), latest):
             if min(abs(onset - other) for other in onsets) > apart:
@@ -99,15 +126,25 @@ class Diagnosis(abc.ABC):
     def _narrow(self, library: Library) -> None:
         """Keep the candidates whose tests agree best with the log's, and the one whose run lies nearest."""
         self.conflicts = library.conflicts(self.trips <= self.detected + self.model.window)
-        allowed = min(self.conflicts.values(), default=0) + _CONFLICTS_FORGIVEN
+        self.contenders = self._screen(library)
+        allowed = min((self.conflicts[name] for name in self.contenders), default=0) + _CONFLICTS_FORGIVEN
         costs = {
             name: min(self.readings.cost(sample.simulated) for sample in library.runs[name])
-            for name in self.conflicts
+            for name in self.contenders
         }
         self.narrowed = [
-            name
-            for name, count in self.conflicts.items()
-            if count <= allowed or costs[name] == min(costs.values())
+            name for name in costs if self.conflicts[name] <= allowed or costs[name] == min(costs.values())
+        ]
+
+    def _screen(self, library: Library) -> list[str]:
+        """A component offers too many faults to fit them all, so drop those whose runs come nowhere near the log."""
+        healthy = self.readings.cost(self.simulator.nominal[: self._rows])
+        offered = (name for name in self.conflicts if self._hypotheses[name].is_offered)
+        gains = {name: healthy - library.nearest(name, self.readings)[0] for name in offered}
+        best = sorted(gains.values(), reverse=True)[:_FEWEST_FITTED] or [0.0]
+        least = min(_LEAST_GAIN * best[0], best[-1])
+        return [
+            name for name in self.conflicts if name not in gains or (gains[name] >= least and gains[name] > 0)
         ]
 
     def _improve(self, search: FaultSearch) -> None:

@@ -1,5 +1,6 @@
-"""Measures how the model misses a healthy log, and weighs another log's readings by it."""
+"""Weighs a log's readings by the model's error: as it misses a healthy log, or else as is assumed."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import ndimage
 
 from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.inference.measurements import Array
+from coldflow.orchestrator.studies.isolation.model import NominalModel
 from coldflow.orchestrator.studies.isolation.readings import (
     Readings,
     Rows,
@@ -79,6 +81,11 @@ def _firsts(times: Array, length: float) -> Rows:
     return np.unique(times // length, return_index=True)[1]
 
 
+def stretches(times: Array, window: float) -> Rows:
+    """The first row of each stretch of a run."""
+    return _firsts(times, window / STRETCHES_IN_A_WINDOW)
+
+
 def _at(times: Array, known_times: Array, known: Array) -> Array:
     """Each column at other times. Where it has no value the nearest ones stand in, and zero if it has none."""
     found = np.zeros((len(times), known.shape[1]))
@@ -102,25 +109,52 @@ def _unsteadiness(log: SensorLog, firsts: Rows) -> Array:
     return np.asarray(np.maximum(block_means(swings**2, firsts)[0] - of_noise, 0.0))
 
 
-def allow_for_error(
-    simulator: Simulator, log: SensorLog, healthy: SensorLog
-) -> tuple[InexactReadings, Array]:
-    """The readings of `log`, and the slack that its bands need for `healthy` to stay well inside them."""
-    for each in (log, healthy):
+def _stretch_length(window: float, *logs: SensorLog) -> float:
+    for each in logs:
         if len(each.times) < _FEWEST_SAMPLES:
             cause = f"the model's error cannot be judged from fewer than {_FEWEST_SAMPLES}"
             raise InputError(f"{each.name}: {len(each.times)} sample(s) lie within the run; {cause}")
-    spacing = max(float(np.median(np.diff(each.times))) for each in (log, healthy))
-    length = max(simulator.model.window / STRETCHES_IN_A_WINDOW, _FEWEST_SAMPLES * spacing)
+    spacing = max(float(np.median(np.diff(each.times))) for each in logs)
+    return max(window / STRETCHES_IN_A_WINDOW, _FEWEST_SAMPLES * spacing)
+
+
+def _readings(simulator: Simulator, log: SensorLog, firsts: Rows, known: Array) -> InexactReadings:
+    """`known` is the variance of the model's error in each stretch of a healthy run."""
+    effect = block_means(log.values - simulator.nominal, firsts)[0]
+    error_variance = known + _unsteadiness(log, firsts) + (_LEAST_EFFECT_ERROR * effect) ** 2
+    return InexactReadings(log.values, log.noise, firsts=firsts, error_variance=error_variance)
+
+
+def assumed_error(simulator: Simulator) -> Array:
+    """By time and sensor, the most that the model errs: a share of its value, and its change in half a stretch."""
+    times, nominal, model = simulator.times, simulator.nominal, simulator.model
+    if not model.error or len(times) < 2:
+        return np.zeros_like(nominal)
+    reach = math.ceil(model.window / STRETCHES_IN_A_WINDOW / 2 / np.median(np.diff(times)))
+    above = ndimage.maximum_filter1d(nominal, 2 * reach + 1, axis=0, mode="nearest") - nominal
+    below = nominal - ndimage.minimum_filter1d(nominal, 2 * reach + 1, axis=0, mode="nearest")
+    return np.asarray(model.error * np.abs(nominal) + np.maximum(above, below))
+
+
+def allow_for_assumed_error(simulator: Simulator, log: SensorLog) -> tuple[InexactReadings, Array]:
+    """The readings of `log`, and the slack of its bands. The most that the model errs counts as two deviations."""
+    firsts, slack = _firsts(log.times, _stretch_length(simulator.model.window, log)), assumed_error(simulator)
+    return _readings(simulator, log, firsts, (block_means(slack, firsts)[0] / 2) ** 2), slack
+
+
+def allow_for_error(
+    simulator: Simulator, log: SensorLog, healthy: SensorLog, its_model: NominalModel
+) -> tuple[InexactReadings, Array]:
+    """The readings of `log`, and the slack that its bands need for `healthy` to stay well inside them."""
+    length = _stretch_length(simulator.model.window, log, healthy)
+    matching = simulator.model.schedule.times_in(its_model.schedule, log.times, length)
     firsts, healthy_firsts = _firsts(log.times, length), _firsts(healthy.times, length)
 
-    errors = healthy.values - simulator.run_healthy(healthy.times).values
+    errors = healthy.values - simulator.run_healthy(healthy.times, other=its_model).values
     beyond_noise = np.maximum(np.abs(errors) - _NOISY_SAMPLE * healthy.noise, 0.0)
-    slack = _at(log.times, healthy.times, envelope(beyond_noise, healthy_firsts))
+    slack = _at(matching, healthy.times, envelope(beyond_noise, healthy_firsts))
 
     means, counts = block_means(errors, healthy_firsts)
     lasting = np.maximum(means**2 - (_NOISY_STRETCH * healthy.noise) ** 2 / counts, 0.0)
-    known = _at(log.times[firsts] // length, healthy.times[healthy_firsts] // length, lasting)
-    effect = block_means(log.values - simulator.nominal, firsts)[0]
-    error_variance = known + _unsteadiness(log, firsts) + (_LEAST_EFFECT_ERROR * effect) ** 2
-    return InexactReadings(log.values, log.noise, firsts=firsts, error_variance=error_variance), slack
+    known = _at(matching[firsts] // length, healthy.times[healthy_firsts] // length, lasting)
+    return _readings(simulator, log, firsts, known), slack

@@ -85,7 +85,7 @@ class ExactDiagnosis(Diagnosis):
         departed = self.simulator.times[self.readings.first_row]
         brief = min(self.simulator.rows_until(departed + _FIRST_LOOK * self.model.window), self._rows)
         passes = [(brief, False), (self._rows, True), (self._rows, False)]
-        for names in (self.narrowed, [name for name in self.conflicts if name not in self.narrowed]):
+        for names in (self.narrowed, [name for name in self.contenders if name not in self.narrowed]):
             self.fits |= self._fit_all(
                 {name: library.detected(name) or library.runs[name] for name in names}, passes
             )

@@ -14,13 +14,15 @@ from coldflow.orchestrator.studies.isolation.discrepancy import (
     envelope,
 )
 from coldflow.orchestrator.studies.isolation.fitting import LEVEL, WIDE, FaultFit, FaultSearch, spanning
-from coldflow.orchestrator.studies.isolation.library import Library, LibraryRun
+from coldflow.orchestrator.studies.isolation.library import Library
 from coldflow.orchestrator.studies.isolation.model import Hypothesis
 from coldflow.orchestrator.studies.isolation.simulator import FaultCase
 
 # A fit passes if the model is wrong about the fault's effect by half of it, and worse for a quarter of the time.
 _EFFECT_ERROR, _SHARE_OUTSIDE = 0.5, 0.25
 _POINTS_SCANNED, _RESAMPLINGS = 8, 1000
+# In standard deviations of a stretch's mean. So many stretches may differ by more, for the sake of the onset.
+_ALIKE, _STRETCHES_APART = 3.0, 1
 
 
 class InexactDiagnosis(Diagnosis):
@@ -31,15 +33,21 @@ class InexactDiagnosis(Diagnosis):
     def explains(self, fit: FaultFit) -> bool:
         nominal, slack = self.simulator.nominal, self.simulator.slack
         effect = envelope(np.abs(fit.simulated - nominal), self.readings.firsts)
-        widths = np.column_stack(
-            [np.minimum(*each.bands(nominal[:, index])) for index, each in enumerate(self.model.sensors)]
-        )
+        widths = self.simulator.narrower_bands()
         # Staying inside bands that had to be widened says little for a fit.
         weights = np.divide(widths, widths + slack, out=np.ones_like(slack), where=slack > 0)
-        return self._share_outside(fit.simulated, slack + _EFFECT_ERROR * effect, weights) <= _SHARE_OUTSIDE
+        allowed = _SHARE_OUTSIDE
+        # An offered fault can be so small as to change nothing, and would then pass for any brief one.
+        if fit.hypothesis.is_offered:
+            allowed *= self._share_outside(nominal, slack, weights)
+        return self._share_outside(fit.simulated, slack + _EFFECT_ERROR * effect, weights) <= allowed
+
+    def _look_alike(self, one: FaultFit, other: FaultFit) -> bool:
+        gaps = np.abs(self.readings.residuals(one.simulated) - self.readings.residuals(other.simulated))
+        return bool((gaps > _ALIKE).any(axis=1).sum() <= _STRETCHES_APART)
 
     def _solve(self, library: Library) -> list[str]:
-        self.fits = {name: fit for name in self.conflicts if (fit := self._fit(name, library.runs[name]))}
+        self.fits = {name: fit for name in self.contenders if (fit := self._fit(name, library))}
         self._weigh()
         self._refine(self._look_closer)
         self._weigh()
@@ -53,14 +61,18 @@ class InexactDiagnosis(Diagnosis):
     def _search(self, hypothesis: Hypothesis) -> FaultSearch:
         return FaultSearch(self.simulator, hypothesis, self.readings, len(self.simulator.times), WIDE)
 
-    def _fit(self, name: str, samples: Sequence[LibraryRun]) -> FaultFit | None:
-        """From each size of the library, at the onset that suits the window best."""
-        detected = [each for each in samples if np.isfinite(each.detected)] or samples
-        onset = min(detected, key=lambda each: self.readings.cost(each.simulated)).point[1]
-        search = self._search(self._hypotheses[name])
-        for sample in samples:
-            if sample.point[1] == onset:
-                search.offer(sample.point, sample.simulated)
+    def _fit(self, name: str, library: Library) -> FaultFit | None:
+        """From each size of the library, at the onset that suits the window best.
+
+        An offered fault has a wide range, so it starts from between two sizes.
+        """
+        search, runs = self._search(self._hypotheses[name]), library.runs[name]
+        if self._hypotheses[name].is_offered:
+            search.evaluate(library.nearest(name, self.readings)[1])
+        else:
+            best = min(library.detected(name) or runs, key=lambda each: self.readings.cost(each.simulated))
+            for run in (each for each in runs if each.point[1] == best.point[1]):
+                search.offer(run.point, run.simulated)
         self._improve(search)
         return search.result(rough=True)
 

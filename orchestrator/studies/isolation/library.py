@@ -11,6 +11,7 @@ from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.studies.isolation.dmatrix import DMatrix
 from coldflow.orchestrator.studies.isolation.margins import SIDES
 from coldflow.orchestrator.studies.isolation.model import Hypothesis
+from coldflow.orchestrator.studies.isolation.readings import Readings
 from coldflow.orchestrator.studies.isolation.simulator import FaultCase, Simulator
 
 
@@ -22,6 +23,13 @@ class LibraryRun:
     simulated: Array
     trips: Array
     detected: float
+
+
+def nearest_share(low: Array, high: Array) -> float:
+    """The share of the way from the residuals `low` to `high` at which their sum of squares is least."""
+    change = high - low
+    length = np.nansum(change**2)
+    return float(np.clip(-np.nansum(low * change) / length, 0.0, 1.0)) if length else 0.0
 
 
 class Library:
@@ -58,6 +66,23 @@ class Library:
     def detected(self, name: str) -> list[LibraryRun]:
         """The runs of a candidate that trip a used test."""
         return [each for each in self.runs[name] if np.isfinite(each.detected)]
+
+    def neighbours(self, name: str) -> list[tuple[LibraryRun, LibraryRun]]:
+        """A candidate's runs in pairs of one onset and adjacent sizes. A lone run is paired with itself."""
+        found: list[tuple[LibraryRun, LibraryRun]] = []
+        for onset in dict.fromkeys(each.point[1] for each in self.runs[name]):
+            runs = [each for each in self.runs[name] if each.point[1] == onset]
+            found += itertools.pairwise(runs) if len(runs) > 1 else [(runs[0], runs[0])]
+        return found
+
+    def nearest(self, name: str, readings: Readings) -> tuple[float, Array]:
+        """The least cost of a candidate, and its point, if its runs were linear between the sizes simulated."""
+        found = []
+        for low, high in self.neighbours(name):
+            share = nearest_share(readings.residuals(low.simulated), readings.residuals(high.simulated))
+            cost = readings.cost(low.simulated + share * (high.simulated - low.simulated))
+            found.append((cost, low.point + share * (high.point - low.point)))
+        return min(found, key=lambda pair: pair[0])
 
     def shares(self) -> Array:
         """For each candidate and test, the share of detected runs in which it trips within the window.

@@ -10,6 +10,8 @@ from coldflow.components.monitors.margin_monitor.rule import band_side, band_wid
 from coldflow.orchestrator.inference.measurements import Array
 
 SIDES = ("high", "low")
+SIGMAS_IN_A_MARGIN = 10
+"""Where only one of a sensor's margin and noise is known, this gives the other."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class SensorBands:
     lower: float
     relative: float
     noise: float | None
+    is_offered: bool = False
 
     @property
     def tests(self) -> list[str]:

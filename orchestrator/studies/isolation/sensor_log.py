@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from coldflow.orchestrator.inference.matching import match_log, open_log
-from coldflow.orchestrator.inference.measurements import Array, Trace
+from coldflow.orchestrator.inference.commands import commanded
+from coldflow.orchestrator.inference.matching import LogFile, match_log
+from coldflow.orchestrator.inference.measurements import Array, Measurements, Trace
 from coldflow.orchestrator.logs import Table
-from coldflow.orchestrator.studies.isolation.margins import SensorBands
+from coldflow.orchestrator.studies.isolation.margins import SIGMAS_IN_A_MARGIN, SensorBands
 from coldflow.orchestrator.studies.isolation.model import NominalModel
 
-_SIGMAS_IN_A_MARGIN = 10
 _LEAST_NOISE_OF_MARGIN, _SAFE_SIGMAS = 0.01, 3
 _MOST_STRAYS_IN_A_ROW, _STRAY_SIGMAS = 3, 10
 
@@ -35,7 +34,7 @@ class SensorLog:
 
 def assumed_noise(sensors: Sequence[SensorBands]) -> Array:
     """Each sensor's noise as the scenario gives it, or else a tenth of its margin."""
-    return np.array([each.noise or min(each.upper, each.lower) / _SIGMAS_IN_A_MARGIN for each in sensors])
+    return np.array([each.noise or min(each.upper, each.lower) / SIGMAS_IN_A_MARGIN for each in sensors])
 
 
 def _columns_as_read(table: Table, model: NominalModel, sensors: Sequence[str]) -> dict[str, str]:
@@ -65,17 +64,26 @@ def _are_stray(trace: Trace, margin: float, persistence: float) -> NDArray[np.bo
     )
 
 
-def read_sensor_log(path: str | Path, model: NominalModel) -> SensorLog:
+def match_sensors(file: LogFile, model: NominalModel) -> Measurements:
     """The log's columns for the real sensors."""
     real = {sensor.name: sensor for sensor in model.sensors if sensor.kind == "real"}
-    file = open_log(path, model.keys.read, model.given.ambient_pressure)
+    renamed = {
+        column: signal for column, signal in model.keys.columns.items() if not commanded(signal, model.plan)
+    }
     log = match_log(
         file,
         model.plan,
         signals=list(real),
         noise={name: sensor.noise for name, sensor in real.items() if sensor.noise},
-        columns=_columns_as_read(file.table, model, list(real)) | model.keys.columns,
+        columns=_columns_as_read(file.table, model, list(real)) | renamed,
+        commands={*model.schedule.columns.values()},
     )
+    return replace(log, notes=(*log.notes, *model.schedule.notes))
+
+
+def sensor_log(log: Measurements, model: NominalModel) -> SensorLog:
+    """Those columns on their common times, with the strays set aside."""
+    real = {sensor.name: sensor for sensor in model.sensors}
     times, names = np.unique(log.times), [sensor.name for sensor in model.sensors]
     values, noise = np.full((len(times), len(names)), np.nan), assumed_noise(model.sensors)
     notes, strays = list(log.notes), values.copy()

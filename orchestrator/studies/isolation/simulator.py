@@ -43,17 +43,26 @@ class Simulator:
         self.slack: Array = np.zeros_like(self.nominal)
         """By how much the bands are widened, where the model is known to err."""
 
-    def run_healthy(self, times: Array, saves: tuple[float, ...] = ()) -> SegmentResult:
-        """The run with no fault, which must not fail."""
-        (outcome,) = self._study.run([Job({}, Segment(times, saves=saves))])
+    def run_healthy(
+        self, times: Array, saves: tuple[float, ...] = (), other: NominalModel | None = None
+    ) -> SegmentResult:
+        """The run with no fault, which must not fail. With `other`, it is on that model's schedule."""
+        model, own = other or self.model, self.model.scenario.data
+        changes = {key: value for key, value in model.scenario.data.items() if value != own.get(key)}
+        (outcome,) = self._study.run([Job(changes, Segment(times, saves=saves))])
         if outcome.value is None:
             raise InputError(f"{self.model.given.place(())}: the run fails with no fault: {outcome.failure}")
-        self.simulated_seconds += float(times[-1]) - self.model.start
+        self.simulated_seconds += float(times[-1]) - model.start
         return outcome.value
 
     def rows_until(self, time: float) -> int:
         """How many of the times lie at or before `time`."""
         return int(np.searchsorted(self.times, time, "right"))
+
+    def narrower_bands(self) -> Array:
+        """By time and sensor, the lesser of the widths above and below the healthy run."""
+        sensors = zip(self.model.sensors, self.nominal.T, strict=True)
+        return np.column_stack([np.minimum(*sensor.bands(nominal)) for sensor, nominal in sensors])
 
     def trips(self, values: Array, widened: bool = True) -> Array:
         """When each test trips on `values`, against the healthy run."""

@@ -9,8 +9,10 @@ from coldflow.orchestrator.inference.measurements import Trace
 from coldflow.orchestrator.scenario.isolation_keys import HEALTHY, NONE_FITS
 from coldflow.orchestrator.studies.isolation.diagnosis import HOPELESS, Diagnosis
 from coldflow.orchestrator.studies.isolation.exact import ExactDiagnosis
+from coldflow.orchestrator.studies.isolation.fitting import FaultFit
 from coldflow.orchestrator.studies.isolation.margins import outside_bands
 from coldflow.orchestrator.studies.isolation.model import Hypothesis
+from coldflow.orchestrator.studies.isolation.schedule import Schedule
 from coldflow.orchestrator.studies.isolation.sensor_log import SensorLog
 from coldflow.orchestrator.studies.isolation.simulator import Simulator
 
@@ -22,22 +24,28 @@ def _entry(fault: str, probability: float, note: str, **fitted: Any) -> dict[str
     return {"fault": fault, **_UNFITTED, **fitted, "probability": probability, "note": note}
 
 
-def _candidate(diagnosis: Diagnosis, hypothesis: Hypothesis, probability: float) -> dict[str, Any]:
+def _candidate(
+    diagnosis: Diagnosis, hypothesis: Hypothesis, probability: float, group: list[str]
+) -> dict[str, Any]:
     name, times = hypothesis.name, diagnosis.simulator.times
     if (fit := diagnosis.fits.get(name)) is None:
         if hypothesis.onsets[0] > diagnosis.detected:
             return _entry(name, 0.0, "its earliest onset comes after the detection")
         if name not in diagnosis.conflicts:
             return _entry(name, 0.0, "all its runs failed")
+        if name not in diagnosis.contenders:
+            return _entry(name, 0.0, "at no size does it come near the log")
         return _entry(name, 0.0, f"ruled out by the D-matrix, on {diagnosis.conflicts[name]} tests")
     behind = diagnosis.log_odds[diagnosis.order[0]] - diagnosis.log_odds[name]
-    note = "fits" if len(fit.simulated) == len(times) and behind < HOPELESS else "others fit far better"
+    is_close = name in group or (len(fit.simulated) == len(times) and behind < HOPELESS)
+    note = "fits" if is_close else "others fit far better"
+    has_size = hypothesis.spec.value and not (hypothesis.is_offered and np.ptp(hypothesis.sizes) == 0)
     sized = {"value": float(fit.point[0]), "interval": fit.intervals[0].tolist(), "unit": hypothesis.unit}
     return _entry(
         name,
         probability,
         note if diagnosis.explains(fit) else "its best fit does not explain the log",
-        **(sized if hypothesis.spec.value else {}),
+        **(sized if has_size else {}),
         start=float(fit.point[1]),
         start_interval=fit.intervals[1].tolist(),
         misfit=float(diagnosis.readings.misfits(fit.simulated).max()),
@@ -51,8 +59,9 @@ def candidates(diagnosis: Diagnosis) -> list[dict[str, Any]]:
         misfit = float(diagnosis.readings.misfits(diagnosis.simulator.nominal).max())
         return [_entry(HEALTHY, 1.0, "no sensor left its margins", misfit=misfit)]
     shares, hypotheses = diagnosis.probabilities(), {each.name: each for each in diagnosis.model.hypotheses}
+    group = diagnosis.group()
     entries = [
-        _candidate(diagnosis, hypotheses[name], shares.get(name, 0.0) * diagnosis.explained)
+        _candidate(diagnosis, hypotheses[name], shares.get(name, 0.0) * diagnosis.explained, group)
         for name in dict.fromkeys([*shares, *hypotheses])
     ]
     return (
@@ -106,13 +115,16 @@ def run_warnings(simulator: Simulator) -> list[str]:
     return found
 
 
-def healthy_log_warnings(healthy: SensorLog, log: SensorLog, diagnosis: Diagnosis) -> list[str]:
+def healthy_log_warnings(
+    healthy: SensorLog, schedule: Schedule, log: SensorLog, diagnosis: Diagnosis
+) -> list[str]:
     """Of what the healthy log cannot vouch for."""
     found, window = list(healthy.notes), diagnosis.model.window
     if unknown := [name for name in log.traces if name not in healthy.traces]:
         found.append(f"{healthy.name} lacks {', '.join(unknown)}, so the model is trusted there")
     first, last = healthy.times[[0, -1]]
-    if first > log.times[0] + window or last < log.times[-1] - window:
+    needed = diagnosis.model.schedule.times_in(schedule, log.times[[0, -1]])
+    if first > needed[0] + window or last < needed[1] - window:
         found.append(
             f"{healthy.name} covers only {first:g} to {last:g} s; the model's error is unknown elsewhere"
         )
@@ -134,6 +146,12 @@ def _worst_miss(diagnosis: Diagnosis, log: SensorLog) -> tuple[float, Trace]:
     return by_name[worst], log.traces[worst]
 
 
+def _may_lie_beyond(fit: FaultFit) -> bool:
+    """Whether its size is at an end of its range, and that end is no valve's seat or stop."""
+    (low, high), size = fit.hypothesis.sizes, fit.point[0]
+    return bool(low < high and size in (low, high) and not (fit.hypothesis.is_offered and size in (0, 1)))
+
+
 def fit_warnings(diagnosis: Diagnosis, log: SensorLog, best: dict[str, Any]) -> list[str]:
     """What weakens the answer."""
     found, fit = [], diagnosis.fits.get(best["fault"])
@@ -147,7 +165,7 @@ def fit_warnings(diagnosis: Diagnosis, log: SensorLog, best: dict[str, Any]) -> 
         )
     if exact and (found or best["fault"] == NONE_FITS):
         found.append("the model was taken as exact; with --healthy LOG its error is measured and allowed for")
-    if fit and fit.hypothesis.sizes[0] < fit.hypothesis.sizes[1] and fit.point[0] in fit.hypothesis.sizes:
+    if fit and _may_lie_beyond(fit):
         found.append(f"the size of {best['fault']} is at an end of its range, and may lie beyond it")
     if fit and not fit.settled:
         found.append("the chain is too short to have settled; raise isolation.mcmc_steps")

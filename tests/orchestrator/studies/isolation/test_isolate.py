@@ -87,6 +87,21 @@ def test_a_column_of_an_unknown_block_is_taken_but_not_that_of_another_known_one
         isolate(one, log(tmp_path, frame().drop(columns="lower.y")))
 
 
+@pytest.mark.parametrize(("opens", "clock"), [(30, 0), (55, 0), (55, 5000)])
+def test_a_logs_commands_and_clock_are_followed_where_they_differ(tmp_path, opens, clock):
+    plan = {"blocks.plan": {"table": {"time": [0, 30], "u": [0, 1]}, "interpolation": "hold"}}
+    planned = scenario(
+        plan | {"blocks.upper.inputs.u": "plan.u", "isolation.sensors": {"upper.y": {"margin": 0.15}}},
+        feed=offset("upper.u"),
+    )
+    table = frame(upper=rise(opens) + 0.7 * rise(120)).assign(
+        **{"plan.u [m]": 1.0 * (opens <= TIMES), "time": TIMES + clock}
+    )
+    found = isolate(planned, log(tmp_path, table))
+    assert found.summary["group"] == ["feed"] and bool(found.summary["commands"]) == (opens != 30)
+    assert found.candidates[0]["start"] == pytest.approx(120 + clock, abs=0.5)
+
+
 def test_a_healthy_log_takes_one_run(tmp_path):
     found = isolate(scenario(), log(tmp_path, frame())).summary
     assert [each["fault"] for each in found["candidates"]] == ["healthy"]
