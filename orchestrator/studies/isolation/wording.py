@@ -46,7 +46,8 @@ def _answer(summary: dict[str, Any]) -> str:
     if len(summary["group"]) > 1:
         return f"One of {', '.join(summary['group'])}: the sensors cannot tell these apart"
     size = "" if best["value"] is None else f" of {_estimate(best['value'], best['interval'], best['unit'])}"
-    return f"{best['fault']}{size}, from {best['start']:.6g} s, with probability {best['probability']:.3g}"
+    digits = max(digits_for(best["start"], best["start_interval"]), 6)
+    return f"{best['fault']}{size}, from {best['start']:.{digits}g} s, with probability {best['probability']:.3g}"
 
 
 def _detection(summary: dict[str, Any]) -> str:

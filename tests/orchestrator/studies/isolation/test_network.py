@@ -151,6 +151,18 @@ def test_with_no_log_it_finds_the_groups_and_the_sensor_that_splits_most():
     assert "helps most reads rig.feed.flow" in findings(found).sentences[1]
 
 
+def test_with_no_log_a_fault_that_only_a_further_sensor_sees():
+    blind = {
+        "blocks.rig.options.sensors": {"PT0": {"reads": "supply.pressure"}},
+        "isolation.faults": ["main.stuck"],
+    }
+    told = isolate(scenario(blind)).summary["library"]["separability"]
+    assert (told["separable"], told["groups"], told["undetected"]) == ([], [], ["rig.main.stuck"])
+    assert {"sensor": "rig.main.opening", "splits": [], "detects": ["rig.main.stuck"]} in told[
+        "further_sensors"
+    ]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
