@@ -60,9 +60,11 @@ def _matrix_figure(summary: dict[str, Any]) -> Figure:
 
 def isolation_report(summary: dict[str, Any], diagnosis: Diagnosis | None, log: SensorLog | None) -> str:
     """The page. The sensors that differ most from the healthy run come first."""
-    figures = [_matrix_figure(summary)] if summary["library"] else []
+    figures = []
     if diagnosis and log:
         telling = np.argsort(-diagnosis.readings.misfits(diagnosis.simulator.nominal))
         used = [index for index in telling if diagnosis.model.sensors[index].name in summary["sensors"]]
         figures += [_sensor_figure(diagnosis, log, index) for index in used[:_MOST_SENSORS]]
+    if summary["library"]:  # last, since that of a description's faults fills several screens
+        figures.append(_matrix_figure(summary))
     return render(summary, wording.findings(summary), figures)

@@ -154,7 +154,8 @@ def _candidates(summary: dict[str, Any]) -> Listing:
 
 def findings(summary: dict[str, Any]) -> Findings:
     about_library, sensors = [], []
-    if library := summary["library"]:
+    library = summary["library"]
+    if library and not summary["offered"]:  # their D-matrix is too large to read as a table
         matrix = library["reduced"]
         rows = [[name, *map(str, row)] for name, row in zip(matrix["faults"], matrix["entries"], strict=True)]
         title = "What the sensors can tell apart" + " in this log" * bool(summary["log"])
@@ -171,7 +172,7 @@ def findings(summary: dict[str, Any]) -> Findings:
     closing = [*_schedule(summary), *assumed, _effort(summary)]
     if not summary["log"]:
         closing = _best_sensor(library) + closing
-        if summary["offered"]:  # their D-matrix is too large to read as a table
+        if summary["offered"]:
             about_library = _separability(library["separability"])
     if not summary["detection"]:
         return Findings([_answer(summary), *closing], about_library, summary["warnings"], details=details)
