@@ -9,7 +9,7 @@ m²/s. The modes hold no heat of their own, so the mean alone balances energy. s
 renew the fluid at the face, which gives it the coefficient H = √(k ρ cp s) (Danckwerts). A solid has none.
 
 Twelve groups stand for the first 265,720 modes. Each spans a factor of three in n, and keeps its members' steady
-response and their response in √t. The face's rise is then within 2 % of the series from α t / L² = 1e-10 on.
+response and their response in √t. The face's rise is then within 3 % of the series from α t / L² = 1e-8 on.
 """
 
 import math
@@ -49,3 +49,13 @@ def advance_slab(slab: Record) -> None:
         mode = slab.kept[group] * (slab.modes[group] + _WEIGHTS[group] * slab.warming)
         # A mode that decays for ever would reach the subnormal numbers, which are slow.
         slab.modes[group] = mode if abs(mode) > 1e-30 else 0.0
+
+
+@kernel
+def outer_conductance(conductance: float, resistance: float) -> float:
+    """The `conductance` at the far face of a wall, as seen from its mean. `resistance` is that from face to face.
+
+    In a steady flow of heat the modes put a third of it between the heated face and the mean. The rest goes in
+    series here, so the steady flow is exact, while a change outside reaches the heated face somewhat early.
+    """
+    return conductance / (1.0 + conductance * resistance * 2.0 / 3.0)

@@ -3,7 +3,7 @@
 import math
 
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.elements.conduction import advance_slab, face_response
+from coldflow.components.elements.conduction import advance_slab, face_response, outer_conductance
 from coldflow.components.elements.convection import TEXTBOOK_CONVECTION, dittus_boelter, vessel_nusselt
 from coldflow.components.elements.pool_boiling import boiling_curve
 from coldflow.components.elements.wall import exchanged_heat, heat_wall, wall_energy
@@ -72,11 +72,7 @@ def _inner_flux(s: Record, tables: Record, wall: Record, t: float) -> tuple[floa
 
 @kernel
 def exchange_with_wall(s: Record, tables: Record, wall: Record) -> None:
-    """Pass heat from the surroundings to a wall, and from the wall to its node.
-
-    A wall with a conductivity k is a slab, of thickness L, that the node heats at its inner face. That face lies
-    L/(3k) from the slab's mean in a steady flow of heat, so the other 2L/(3k) goes in series with the outer coefficient.
-    """
+    """Pass heat from the surroundings to a wall, and from the wall to its node. One with a conductivity is a slab."""
     node, key = s.nodes[wall.node], wall.key
     capacity = wall.mass * specific_energy(s, tables, wall, wall.temperature)[1]
     outer = s.given[key.outer_heat_transfer]
@@ -86,7 +82,7 @@ def exchange_with_wall(s: Record, tables: Record, wall: Record) -> None:
         if wall.tried_after != s.substeps:  # its last try was accepted
             advance_slab(wall.slab)
             wall.tried_after = s.substeps
-        outer /= 1.0 + outer * wall.resistance * 2.0 / 3.0
+        outer = outer_conductance(outer, wall.resistance)
         excess, face_share = face_response(wall.slab, s.dt * wall.area / (wall.resistance * capacity), 0.0)
     leak, outer = wall.leak_share * s.given[key.heat_leak] * s.dt, outer * wall.area * s.dt
     difference = s.ambient_temperature - wall.temperature - leak / capacity

@@ -6,6 +6,7 @@
 """
 
 from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.elements.conduction import advance_slab, face_response, outer_conductance
 from coldflow.components.elements.convection import gas_natural_convection
 from coldflow.components.elements.restriction import orifice_flux
 from coldflow.components.elements.wall import exchanged_heat
@@ -60,26 +61,42 @@ def fill_tank(s: Record, gas: Record) -> int:
 
 
 @kernel
-def advance_tank(s: Record, gas: Record, dt: float, drawn: float) -> int:
-    """Take the mass `drawn` out over `dt`. Heat flows are implicit, so a near vacuum stays stable."""
+def _advance(
+    s: Record, gas: Record, dt: float, drawn: float, t_face: float, face_share: float, outer: float
+) -> tuple[int, float]:
+    """Gives a status, and the heat that the gas took from the wall's face, which has that share of its capacity."""
     density = s.gas_left / s.volume
     work = drawn * s.tank_pressure / density
     s.gas_left -= drawn
     gas_capacity, wall_capacity = s.gas_left * s.tank_cv, s.wall_mass * s.wall_heat_capacity
-    difference, t_film = (
-        s.wall_temperature - s.tank_temperature,
-        0.5 * (s.tank_temperature + s.wall_temperature),
-    )
+    difference, t_film = t_face - s.tank_temperature, 0.5 * (s.tank_temperature + t_face)
     film = gas_properties.transport(gas, density, t_film)
     coefficient = gas_natural_convection(difference, t_film, density, film.mu, film.k, film.cp)
     inner = s.convection_factor * coefficient * s.inner_area * dt
-    outer = s.outer_heat_transfer * s.outer_area * dt
-    heat = exchanged_heat(inner, difference + work / gas_capacity, gas_capacity, wall_capacity)
-    from_outside = outer * (s.ambient_temperature - s.wall_temperature)
-    s.wall_temperature += (from_outside - heat) / (wall_capacity + outer)
+    heat = exchanged_heat(inner, difference + work / gas_capacity, gas_capacity, face_share * wall_capacity)
+    from_outside = outer * dt * (s.ambient_temperature - s.wall_temperature)
+    s.wall_temperature += (from_outside - heat) / (wall_capacity + outer * dt)
     if gas.temperature_is_measured:
-        return _update_state(s, gas, s.measured_temperature)
+        return _update_state(s, gas, s.measured_temperature), heat
     energy = s.tank_energy + (heat - work) / s.gas_left
-    return _update_state(
-        s, gas, gas_properties.temperature_at(gas, s.gas_left / s.volume, energy, s.tank_temperature)
-    )
+    temperature = gas_properties.temperature_at(gas, s.gas_left / s.volume, energy, s.tank_temperature)
+    return _update_state(s, gas, temperature), heat
+
+
+@kernel
+def advance_tank(s: Record, gas: Record, dt: float, drawn: float) -> int:
+    """Take the mass `drawn` out over `dt`. Heat flows are implicit, so a near vacuum stays stable."""
+    return _advance(s, gas, dt, drawn, s.wall_temperature, 1.0, s.outer_heat_transfer * s.outer_area)[0]
+
+
+@kernel
+def advance_thick_tank(s: Record, gas: Record, dt: float, drawn: float) -> int:
+    """The same, for a wall that conducts through its thickness, as a flat slab of its mean area."""
+    slab, capacity = s.wall_slab[0], s.wall_mass * s.wall_heat_capacity
+    resistance = 2.0 * s.wall_thickness / (s.wall_conductivity * (s.inner_area + s.outer_area))
+    excess, face_share = face_response(slab, dt / (resistance * capacity), 0.0)
+    outer = outer_conductance(s.outer_heat_transfer * s.outer_area, resistance)
+    status, heat = _advance(s, gas, dt, drawn, s.wall_temperature + excess, face_share, outer)
+    slab.warming = -heat / capacity
+    advance_slab(slab)
+    return status

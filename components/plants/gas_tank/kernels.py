@@ -32,18 +32,32 @@ def initialise(s: Record, gas: Record, t: float) -> int:
 
 
 @kernel
+def _vent(s: Record, gas: Record, left: float) -> tuple[float, float]:
+    """The next sub-step, of no more than `left`, and the mass that leaves in it."""
+    flow = _outflow(s, gas)
+    dt = min(left, balances.MAX_SUBSTEP)
+    if flow * dt > balances.MAX_DRAWN * s.gas_left:
+        dt = balances.MAX_DRAWN * s.gas_left / flow
+    drawn = min(flow * dt, balances.max_vented_mass(gas, s.gas_left, s.tank_pressure, s.ambient_pressure))
+    s.gas_vented += drawn
+    return dt, drawn
+
+
+@kernel
 def step(s: Record, gas: Record, t: float, h: float) -> int:
     """Vent for `h` seconds."""
-    left = h
-    while left > 0.0:
-        flow = _outflow(s, gas)
-        dt = min(left, balances.MAX_SUBSTEP)
-        if flow * dt > balances.MAX_DRAWN * s.gas_left:
-            dt = balances.MAX_DRAWN * s.gas_left / flow
-        drawn = min(flow * dt, balances.max_vented_mass(gas, s.gas_left, s.tank_pressure, s.ambient_pressure))
-        s.gas_vented += drawn
-        status = balances.advance_tank(s, gas, dt, drawn)
-        if status != OK:
-            return status
-        left -= dt
-    return _set_outputs(s, gas)
+    left, status = h, OK
+    while left > 0.0 and status == OK:
+        dt, drawn = _vent(s, gas, left)
+        left, status = left - dt, balances.advance_tank(s, gas, dt, drawn)
+    return status if status != OK else _set_outputs(s, gas)
+
+
+@kernel
+def step_with_thick_wall(s: Record, gas: Record, t: float, h: float) -> int:
+    """A kernel of its own, since only such a tank's record has the wall's fields."""
+    left, status = h, OK
+    while left > 0.0 and status == OK:
+        dt, drawn = _vent(s, gas, left)
+        left, status = left - dt, balances.advance_thick_tank(s, gas, dt, drawn)
+    return status if status != OK else _set_outputs(s, gas)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from CoolProp import CoolProp
+from scipy.integrate import quad
 
 from coldflow.components.media.fluids import fluid_tables
 from coldflow.components.media.materials import MATERIALS, energy_table, heat_capacity
@@ -75,6 +76,15 @@ def test_superheated_liquid_stays_stable(fluid):
         for h in np.linspace(sat.hl, fluid.liquid_enthalpies[-1], 30):
             phase = liquid(fluid, sat, h)
             assert phase.t_h > 0 and phase.v_p + phase.v * phase.v_h < 0
+
+
+def test_aluminium_has_the_heat_capacity_of_debye_and_its_electrons():
+    def debye(t):
+        integral = quad(lambda x: x**4 * np.exp(-x) / np.expm1(-x) ** 2, 0.0, 390.0 / t)[0]
+        return (9 * 8.314 * (t / 390.0) ** 3 * integral + 1.35e-3 * t) / 0.02698
+
+    for t in (50.0, 77.0, 150.0):
+        assert heat_capacity("aluminium", t) == pytest.approx(debye(t), rel=0.1)
 
 
 @pytest.mark.parametrize(
