@@ -166,19 +166,19 @@ class Tank(Part):
     lost_vacuum_heat_transfer: float = number(
         "W/(m2.K)", "To the surroundings, once the vacuum is lost", 10.0
     )
-    dry_heat_leak_factor: float = number(
-        "1", "Heat leak through each m2 of dry wall, over that through wet wall", 1.0, 1e-6
-    )
     surface_heat_transfer_factor: float = number(
         "1", "Scales convection and diffusion between the ullage and the surface", 1.0, 1e-6
     )
     layer_conductivity_factor: float = number(
         "1", "Scales conduction from the surface down into still liquid", 1.0, 1e-6
     )
+    rising_heat_share: float = number(
+        "1", "Share of the heat into the liquid that rises along the wall to its surface", 0.12, 0.0, 1.0
+    )
     jet_stirring: float = number(
         "1", "Liquid that the bottom port's jet sweeps past the surface, over its own flow", 25.0
     )
-    spray_stirring: float = number("1", "The same, for liquid that falls from the top port", 1.4)
+    spray_stirring: float = number("1", "The same, for liquid that falls from the top port", 1.3)
     bubble_speed: float = number("m/s", "Speed at which a bubble rises through the liquid", 0.2, 1e-3, 1e6)
     wall: Wall | None = None
 

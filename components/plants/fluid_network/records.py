@@ -151,8 +151,8 @@ TANK = _record(
     ),
     keys=(
         "diameter fill liquid_mass ullage_temperature heat_leak lost_vacuum lost_vacuum_heat_transfer "
-        "dry_heat_leak_factor surface_heat_transfer_factor layer_conductivity_factor bubble_speed "
-        "jet_stirring spray_stirring"
+        "surface_heat_transfer_factor layer_conductivity_factor bubble_speed "
+        "jet_stirring spray_stirring rising_heat_share"
     ),
     outputs="liquid_mass fill level bottom_pressure ullage_temperature surface_temperature",
     layer=SLAB,

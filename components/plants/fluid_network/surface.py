@@ -40,6 +40,8 @@ def _layer(s: Record, tables: Record, tank: Record, area: float) -> tuple[float,
 
     They come from a surface that is colder than the liquid, with H of natural convection, and from a flow q that
     enters by the bottom port or rains down from the top one, with H = `jet_stirring` or `spray_stirring` × q cp / A.
+    Warm liquid rises along the wall, so `rising_heat_share` of the wall's heat enters the slab at its top.
+    That heat comes from the surroundings, so it does not take the top beyond their temperature.
     """
     liquid, fluid = s.nodes[tank.liquid], film(s, tables, tank.liquid)
     capacity, diameter = heat_capacity(s, liquid), s.given[tank.key.diameter]
@@ -57,7 +59,11 @@ def _layer(s: Record, tables: Record, tank: Record, area: float) -> tuple[float,
     per_capacity = s.dt / (fluid.rho * fluid.cp)
     renewal = (stirred * stirred + overturning * overturning) * per_capacity / conductivity
     excess, share = face_response(tank.layer, conductivity * per_capacity / (depth * depth), renewal)
-    return warmed_temperature(s, tank.liquid, capacity) + excess, share * capacity
+    t = warmed_temperature(s, tank.liquid, capacity)
+    warmed = max(t - liquid.temperature, 0.0)
+    room = max((s.ambient_temperature - t - excess) * share, -clamp(excess * share, 0.0, warmed))
+    tank.layer.warming = min(s.given[tank.key.rising_heat_share] * warmed, room)
+    return t + excess + tank.layer.warming * (1.0 / share - 1.0), share * capacity
 
 
 @kernel
@@ -123,4 +129,4 @@ def cross_surface(s: Record, tables: Record, tank: Record, area: float) -> None:
     add_heat(s, tank.ullage, to_gas * (t - t_gas))
     add_heat(s, tank.liquid, to_gas * (t_gas - t))
     tank.next_surface_temperature = t
-    tank.layer.warming = to_layer * (t - t_layer) / heat_capacity(s, liquid)
+    tank.layer.warming += to_layer * (t - t_layer) / heat_capacity(s, liquid)

@@ -39,23 +39,17 @@ def wetted_share(s: Record, tank: Record) -> float:
 
 
 @kernel
-def _dry_leak_share(s: Record, tank: Record, wetted: float) -> float:
-    dry = s.given[tank.key.dry_heat_leak_factor] * (1.0 - wetted)
-    return float(dry / (dry + wetted))
-
-
-@kernel
-def _leak_heat(s: Record, tank: Record, index: int, area_share: float, leak_share: float) -> None:
+def _leak_heat(s: Record, tank: Record, index: int, share: float) -> None:
     """Give one of the nodes of a tank with no wall its share of the heat leak, and of a lost vacuum's heat."""
     node = s.nodes[index]
-    if area_share == 0.0 or node.v == 0.0:
+    if share == 0.0 or node.v == 0.0:
         return
-    heat = leak_share * s.given[tank.key.heat_leak] * s.dt
+    heat = share * s.given[tank.key.heat_leak] * s.dt
     lost = s.given[tank.key.lost_vacuum] * s.given[tank.key.lost_vacuum_heat_transfer]
     if lost > 0.0:
         capacity = heat_capacity(s, node)
         difference = s.ambient_temperature - warmed_temperature(s, index, capacity) - heat / capacity
-        heat += exchanged_heat(lost * area_share * tank.wall_area * s.dt, difference, capacity, math.inf)
+        heat += exchanged_heat(lost * share * tank.wall_area * s.dt, difference, capacity, math.inf)
     add_heat(s, index, heat)
     s.heat_gained += heat
 
@@ -127,9 +121,8 @@ def exchange_in_tank(s: Record, tables: Record, tank: Record) -> None:
     if tank.dry_wall != NONE:
         _move_wet_line(s, tables, tank)
     else:
-        dry = _dry_leak_share(s, tank, tank.wetted)
-        _leak_heat(s, tank, tank.ullage, 1.0 - tank.wetted, dry)
-        _leak_heat(s, tank, tank.liquid, tank.wetted, 1.0 - dry)
+        _leak_heat(s, tank, tank.ullage, 1.0 - tank.wetted)
+        _leak_heat(s, tank, tank.liquid, tank.wetted)
     if 0.0 < fill < 1.0:
         cross_surface(s, tables, tank, tank.area * min(min(fill, 1.0 - fill) / _PUDDLE, 1.0))
     else:
@@ -176,5 +169,4 @@ def accept_tank(s: Record, tank: Record) -> None:
         share = clamp(tank.wetted, _LEAST_WALL_SHARE, 1.0 - _LEAST_WALL_SHARE)
         wet.mass, dry.mass = share * tank.wall_mass, (1.0 - share) * tank.wall_mass
         wet.area, dry.area = share * tank.wall_area, (1.0 - share) * tank.wall_area
-        dry.leak_share = _dry_leak_share(s, tank, share)
-        wet.leak_share = 1.0 - dry.leak_share
+        wet.leak_share, dry.leak_share = share, 1.0 - share

@@ -50,6 +50,7 @@ def test_a_shut_tank_settles_at_the_gas_pressure_plus_the_vapour_pressure():
     tank = SIZE | {"fluid": "Water", "gas": "Nitrogen", "fill": 0.5, "pressure": 1e5, "temperature": 290.0}
     tank |= {"wall": {"mass": 1.0, "outer_heat_transfer": 500.0}}
     stand = start("fluid_network", {"nodes": {"tank": tank}, "ambient_temperature": 360.0})
+    assert max(advance(stand, 50.0, 1)["tank.surface_temperature"] for _ in range(200)) < 360.5
     advance(stand, 1e5)
     gas = (1e5 - PropsSI("P", "T", 290.0, "Q", 0, "Water")) * 360 / 290 * 0.5 / (1 - stand["tank.fill"])
     assert stand["tank.temperature"] == approx(360.0, abs=0.01)
