@@ -20,7 +20,7 @@ lint: .venv/installed-with-extras
 	for part in components fmus orchestrator; do ln -sfn ../../../$$part build/types/coldflow/$$part; done
 	$(BIN)/mypy --package coldflow
 
-bench: .venv/installed-with-extras
+bench: .venv/installed-peers
 	status=0; for module in $(call MODULES,benchmarks); do $(BIN)/python -m $$module || status=1; done; exit $$status
 
 measurements:
@@ -37,6 +37,12 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
+	touch $@
+
+# HydDown would bring its whole web app and the tools of its manual, which a run needs none of.
+.venv/installed-peers: .venv/installed-with-extras
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt rthym-moc==0.4.1 Cerberus tqdm
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps hyddown==0.50.0
 	touch $@
 
 .venv/installed-with-extras: pyproject.toml constraints.txt | $(BIN)/python

@@ -25,10 +25,12 @@ def _line(more: int) -> dict[str, Any]:
 
 
 def _network(more: int) -> dict[str, Any]:
-    """A small kernel with 6 MB of tables."""
-    options = {"nodes": 30 + more, "fluids": 4, "table_rows": 62_500}
-    block = {"component": "tests.fmus.compiler.network:COMPONENT", "options": options}
-    return scenes.scene({"stand": block}, stop=1, step=0.001)
+    """pressure-fed-stand with more drain valves."""
+    scenario = tomllib.loads((ROOT / "scenarios" / "pressure-fed-stand.toml").read_text(encoding="utf-8"))
+    for k in range(more):
+        drain = {"kind": "valve", "from": "lox_inlet", "to": "air", "cv": 1}
+        scenario["blocks"]["stand"]["options"]["links"][f"drain_{k}"] = drain
+    return scenario
 
 
 def _other_shapes(folder: Path) -> None:
@@ -36,7 +38,7 @@ def _other_shapes(folder: Path) -> None:
     os.environ["COLDFLOW_CACHE"] = str(folder / "cache")
     for what, scenario in (
         ("a line of another shape", _line),
-        ("another network, with 6 MB of tables", _network),
+        ("a changed network", _network),
     ):
         for flavour in FLAVOURS:
             _, *runs = [

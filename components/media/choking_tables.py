@@ -28,7 +28,7 @@ from coldflow.components.media.equilibrium import (
     SMOOTH,
     VAPOUR_STEPS,
 )
-from coldflow.components.media.two_phase_tables import two_phase_tables
+from coldflow.components.media.two_phase_tables import liquid_sound_speeds, two_phase_tables
 
 FLASHING = {SMOOTH: (0.2, 0), SHARP: (0.38, 1)}
 """x_e and k for each edge."""
@@ -115,4 +115,5 @@ def _expand(tables: dict[str, Any], equilibrium_quality: float, density_exponent
 def full_range_tables(name: str) -> dict[str, Any]:
     """The two-phase tables to 1,000 bar, and `choking`, with an entry for each edge, row of pressure and column."""
     tables = two_phase_tables(name, HIGHEST_PRESSURE)
-    return tables | {"choking": np.array([_expand(tables, *FLASHING[edge]) for edge in (SMOOTH, SHARP)])}
+    choking = np.array([_expand(tables, *FLASHING[edge]) for edge in (SMOOTH, SHARP)])
+    return tables | {"choking": choking, "sound_speeds": liquid_sound_speeds(name, tables)}

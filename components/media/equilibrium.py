@@ -16,7 +16,7 @@ from coldflow.components.media.two_phase_properties import (
     saturation,
     vapour,
 )
-from coldflow.components.numerics.interpolation import lerp
+from coldflow.components.numerics.interpolation import clamp, find_interval, lerp
 
 HIGHEST_PRESSURE = 1e8
 
@@ -89,6 +89,18 @@ def boiling_pressure(fluid: Record, t: float) -> float:
     colder, warmer = fluid.saturated[low, TEMPERATURE], fluid.saturated[high, TEMPERATURE]
     along = min(max((t - colder) / (warmer - colder), 0.0), 1.0)
     return lerp(fluid.pressures[low], fluid.pressures[high], along)
+
+
+@kernel
+def liquid_sound_speed(fluid: Record, p: float, h: float) -> float:
+    """From a table of its own, since the slopes of the volume's table give it only to a few per cent."""
+    pressures, enthalpies, speeds = fluid.pressures, fluid.liquid_enthalpies, fluid.sound_speeds
+    i, j = find_interval(pressures, p), find_interval(enthalpies, h)
+    up = clamp((p - pressures[i]) / (pressures[i + 1] - pressures[i]), 0.0, 1.0)
+    along = clamp((h - enthalpies[j]) / (enthalpies[j + 1] - enthalpies[j]), 0.0, 1.0)
+    return lerp(
+        lerp(speeds[i, j], speeds[i + 1, j], up), lerp(speeds[i, j + 1], speeds[i + 1, j + 1], up), along
+    )
 
 
 @kernel

@@ -147,6 +147,22 @@ def _vapour_table(fluid: _Fluid, pressures: _Array, saturated: _Array, dew: _Arr
     return table
 
 
+def liquid_sound_speeds(name: str, tables: dict[str, Any]) -> _Array:
+    """The speed of sound at each entry of the liquid's table. Where that is solid or superheated, a neighbour's."""
+    fluid, speeds = _Fluid(name), np.full((ROWS, BOILING_ROWS), _SUPERHEATED_SOUND_SPEED)
+    for row in range(1, ROWS):
+        top = min(row, BOILING_ROWS) - 1
+        for column in range(top, -1, -1):
+            v, t = tables["liquid"][row, column, [VOLUME, TEMPERATURE]]
+            if column == top or t > tables["triple_temperature"]:
+                fluid.single.update(fluid.keys.DmassT_INPUTS, 1.0 / v, max(t, tables["triple_temperature"]))
+                speed = fluid.single.speed_sound()
+            speeds[row, column] = speed if speed > 0.0 else _SUPERHEATED_SOUND_SPEED
+    for row in range(BOILING_ROWS - 1, -1, -1):
+        speeds[row, row:] = speeds[row + 1, row:]
+    return speeds
+
+
 def two_phase_tables(name: str, highest_pressure: float | None = None) -> dict[str, Any]:
     """The tables of the CoolProp fluid `name`. Their shapes are the same for every fluid."""
     fluid = _Fluid(name)

@@ -228,7 +228,7 @@ def initialise(s: Record, tables: Record, t: float) -> int:
     _hold(s, False)
     _forget(s)
     start_walls(s)
-    choose_grid_step(s)
+    choose_grid_step(s, tables)
     found = advance_waves(s, tables, True)
     write_outputs(s, tables, 0.0)
     return found if found != OK else warning

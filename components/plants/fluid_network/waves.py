@@ -11,7 +11,7 @@ A pipe has waves only while liquid fills it. Before and after, it follows `pipes
 import math
 
 from coldflow.components.core.compiled import OK, Record, kernel
-from coldflow.components.media.equilibrium import SMOOTH
+from coldflow.components.media.equilibrium import SMOOTH, liquid_sound_speed
 from coldflow.components.numerics.interpolation import clamp, lerp
 from coldflow.components.plants.fluid_network.contents import main_species, node_vapour_pressure
 from coldflow.components.plants.fluid_network.pipes import (
@@ -22,7 +22,7 @@ from coldflow.components.plants.fluid_network.pipes import (
     quadratic_flow,
 )
 from coldflow.components.plants.fluid_network.ports import port_pressure, port_volume, stream
-from coldflow.components.plants.fluid_network.records import AMBIENT
+from coldflow.components.plants.fluid_network.records import AMBIENT, NONE
 from coldflow.components.plants.fluid_network.restrictions import LAMINAR_DROP
 from coldflow.components.plants.fluid_network.status import GRID_TOO_FINE, failure
 
@@ -35,20 +35,29 @@ _ASSUMED_SPEED = 1500.0
 
 
 @kernel
-def _speed(s: Record, pipe: Record) -> float:
+def _speed(s: Record, tables: Record, pipe: Record) -> float:
     node = s.nodes[pipe.node]
     if s.given[pipe.key.wave_speed] > 0.0:
         return float(s.given[pipe.key.wave_speed])
-    return float(node.v / math.sqrt(node.compressibility)) if node.void < _FULL else _ASSUMED_SPEED
+    if node.void >= _FULL:
+        return _ASSUMED_SPEED
+    species = main_species(s, pipe.node)
+    if s.species[species].table == NONE:
+        return float(s.given[s.species[species].key.sound_speed])
+    return liquid_sound_speed(
+        tables.fluids[s.species[species].table], node.pressure, s.contents[pipe.node, species].h
+    )
 
 
 @kernel
-def choose_grid_step(s: Record) -> None:
+def choose_grid_step(s: Record, tables: Record) -> None:
     """Set the time between the grid's instants."""
     s.grid_step = math.inf
     for pipe in s.pipes:
         if pipe.wants_waves:
-            s.grid_step = min(s.grid_step, s.given[pipe.key.length] / (_speed(s, pipe) * pipe.least_reaches))
+            s.grid_step = min(
+                s.grid_step, s.given[pipe.key.length] / (_speed(s, tables, pipe) * pipe.least_reaches)
+            )
 
 
 @kernel
@@ -144,7 +153,7 @@ def _send(s: Record, pipe: Record) -> tuple[float, float]:
 def _start_waves(s: Record, tables: Record, pipe: Record) -> int:
     """Lay the grid over the lumped pipe's pressures and flow."""
     node, inlet, outlet = s.nodes[pipe.node], s.links[pipe.inlet], s.links[pipe.outlet]
-    speed = _speed(s, pipe)
+    speed = _speed(s, tables, pipe)
     steps = max(s.given[pipe.key.length] / (speed * s.grid_step), 2.0)
     if steps + 2.0 > pipe.most_points:
         return failure(s, GRID_TOO_FINE, pipe.node)
