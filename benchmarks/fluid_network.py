@@ -33,7 +33,7 @@ def _stepping(scenario: Scenario) -> tuple[float, Any]:
 
 def _stand() -> None:
     seconds, signals = _stepping(load("pressure-fed-stand"))
-    verdict("pressure-fed-stand at 1 ms", signals.index[-1] / seconds, "times real time", at_least=100)
+    verdict("pressure-fed-stand at 1 ms", signals["time"].iloc[-1] / seconds, "times real time", at_least=100)
 
 
 def _water_hammer(reaches: int) -> None:
@@ -108,7 +108,7 @@ def _blowdown() -> None:
     }
     links = {"vent": {"kind": "orifice", "from": "bottle", "to": "air", "diameter": 0.00635, "cd": 0.8}}
     ours, signals = _stepping(_scenario({"nodes": nodes, "links": links}, stop=100.0, step=0.1))
-    pressures = np.interp(30.0, signals.index, signals["stand.bottle.pressure"]) / 1e5, peer.P[300] / 1e5
+    pressures = np.interp(30.0, signals["time"], signals["stand.bottle.pressure"]) / 1e5, peer.P[300] / 1e5
     what = f"blowdown ({1e3 * ours:.1f} ms; {pressures[0]:.1f} and {pressures[1]:.1f} bar at 30 s)"
     verdict(what, seconds / ours, "times HydDown", at_least=100)
 

@@ -57,7 +57,7 @@ def port_diameter(link: parts.AnyLink) -> float:
     elif isinstance(link, parts.Pump):
         area = link.curve[-1][0] / 5.0
     else:
-        area = abs(link.demand) / 5e3 if isinstance(link, parts.Flow) else link.cv * CDA_PER_CV
+        area = abs(link.demand) / 2e4 if isinstance(link, parts.Flow) else link.cv * CDA_PER_CV
     return max(2.0 * math.sqrt(area), 2e-3)
 
 
@@ -171,8 +171,9 @@ class Layout:
     def _junction_volume(self, name: str) -> float:
         """That of a fitting. Beside a pipe with waves it is far less, so as not to round their fronts."""
         links = self._links_at[name]
-        has_waves = any(isinstance(link, parts.Pipe) and link.waves for link in links)
-        return float(f"{max(map(port_diameter, links)) ** 3 * (0.01 if has_waves else 1.0):.2g}")
+        with_waves = [link.bore for link in links if isinstance(link, parts.Pipe) and link.waves]
+        volume = 1e-3 * max(with_waves) ** 3 if with_waves else max(map(_bore, links)) ** 3
+        return float(f"{max(volume, 1e-10):.2g}")
 
     def _lay_out_node(self, name: str, node: parts.AnyNode) -> None:
         defaults = {"volume": self._junction_volume(name)} if isinstance(node, parts.Junction) else {}

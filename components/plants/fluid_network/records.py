@@ -125,8 +125,11 @@ PIPE = _record(
     keys="length bore roughness rise k wave_speed leak_position",
 )
 
-POINT = _record(real="forward backward cavity")
-"""A point of a pipe's grid: the characteristics that reach it next, and the liquid that its cavity displaces."""
+POINT = _record(real="forward backward cavity leak_drop")
+"""A point of a pipe's grid: the characteristics that reach it next, and the pressure that its cavity and its leak cost it.
+
+That of the cavity is B/2 times the flow that would fill it in one step of the grid.
+"""
 
 WALL = _record(
     whole="node material tried_after",

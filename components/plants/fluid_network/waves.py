@@ -95,58 +95,68 @@ def accept_wave_end(s: Record, link: Record) -> None:
 
 
 @kernel
-def _point(s: Record, pipe: Record, point: Record, leak: float) -> tuple[float, float]:
-    """The pressure at an inner point, and its leak. `leak` is CdA √(2 ρ) there."""
-    half, ambient = 0.5 * pipe.impedance, s.nodes[AMBIENT].pressure
-    p = 0.5 * (point.forward + point.backward) - half * point.cavity / s.grid_step
-    leaked = 0.0
-    if leak > 0.0 and p > ambient:
-        leaked = quadratic_flow(p - ambient, 1.0 / (leak * leak), half)
-        p -= half * leaked
-    point.cavity = max(pipe.vapour_pressure - p, 0.0) * s.grid_step / half
-    return max(p, pipe.vapour_pressure), leaked
+def _draw_leak(s: Record, pipe: Record) -> None:
+    """Lower the characteristics that reach the two points beside a leak, by the wave that it sends each way."""
+    pipe.leak_flow = 0.0
+    conductance = s.links[pipe.leak].area * math.sqrt(2.0 / s.nodes[pipe.node].v)
+    if conductance == 0.0:
+        return
+    place = clamp(
+        s.given[pipe.key.leak_position] * (pipe.reaches + pipe.extra_delay), 1.0, pipe.reaches - 1.0
+    )
+    for j in range(int(place), min(int(place) + 2, pipe.reaches)):
+        point, share = s.points[pipe.first + j], conductance * (1.0 - abs(j - place))
+        excess = 0.5 * (point.forward + point.backward) - s.nodes[AMBIENT].pressure - point.cavity
+        point.leak_drop = 0.0
+        if share > 0.0 and excess > 0.0:
+            leaked = quadratic_flow(excess, 1.0 / (share * share), 0.5 * pipe.impedance)
+            point.leak_drop = 0.5 * pipe.impedance * leaked
+            pipe.leak_flow += leaked
+
+
+@kernel
+def _after_friction(wave: float, turbulent: float, laminar: float) -> float:
+    """What is left of B q after one reach, which loses the share `turbulent` |B q| or else `laminar`."""
+    return wave * (1.0 - min(max(turbulent * abs(wave), laminar), 1.0))
 
 
 @kernel
 def _send(s: Record, pipe: Record) -> tuple[float, float]:
     """Solve each point of the grid, and send its characteristics on. Gives the highest pressure and all cavities."""
     node, inlet, outlet = s.nodes[pipe.node], s.links[pipe.inlet], s.links[pipe.outlet]
-    count, first, per_impedance = pipe.reaches, pipe.first, 1.0 / pipe.impedance
-    reach = s.given[pipe.key.length] / count
+    count, boiling = pipe.reaches, pipe.vapour_pressure
+    points, reach = s.points[pipe.first : pipe.first + count + 1], s.given[pipe.key.length] / count
     factor = friction_factor_at(s, pipe, pipe.friction_flow, node.viscosity)
-    turbulent = 0.5 * factor * reach / s.given[pipe.key.bore] * node.v / pipe.area**2
-    laminar = laminar_resistance(s, pipe, node.viscosity, node.v) * reach
+    turbulent = 0.5 * factor * reach / s.given[pipe.key.bore] * node.v / (pipe.area * pipe.impedance) ** 2
+    laminar = laminar_resistance(s, pipe, node.viscosity, node.v) * reach / pipe.impedance
     weight = s.acceleration * s.given[pipe.key.rise] / (node.v * count)
-    leak = s.links[pipe.leak].area * math.sqrt(2.0 / node.v)
-    leak_at = clamp(s.given[pipe.key.leak_position] * (count + pipe.extra_delay), 1.0, count - 1.0)
-    total = highest = flows = pipe.leak_flow = 0.0
-    cavities, forward, backward = inlet.cavity + outlet.cavity, 0.0, 0.0
-    for j in range(count + 1):
-        point = s.points[first + j]
-        if j == 0 or j == count:
-            p = inlet.end_pressure if j == 0 else outlet.end_pressure
-        else:
-            p, leaked = _point(s, pipe, point, leak * max(1.0 - abs(j - leak_at), 0.0))
-            pipe.leak_flow += leaked
-            cavities += point.cavity
-        behind, ahead = (point.forward - p) * per_impedance, (p - point.backward) * per_impedance
-        point.forward = forward
-        if j > 0:
-            resistance = min(max(turbulent * abs(behind), laminar), pipe.impedance)
-            backward = p - (pipe.impedance - resistance) * behind + weight
-            s.points[first + j - 1].backward = backward
-        if j < count:
-            resistance = min(max(turbulent * abs(ahead), laminar), pipe.impedance)
-            forward = p + (pipe.impedance - resistance) * ahead - weight
-            flows += abs(ahead)
-        total, highest = total + p, max(highest, p)
-    pipe.mean_pressure, pipe.friction_flow = total / (count + 1), flows / count
-    backward = s.points[first].backward
+    _draw_leak(s, pipe)
+    p = inlet.end_pressure
+    total, highest, waves, cavities = p, p, abs(p - points[0].backward), 0.0
+    forward = p + _after_friction(p - points[0].backward, turbulent, laminar) - weight
+    for j in range(1, count):
+        point = points[j]
+        liquid = 0.5 * (point.forward + point.backward) - point.cavity - point.leak_drop
+        p = max(liquid, boiling)
+        behind, ahead = point.forward - p, p - point.backward
+        point.forward, point.cavity, point.leak_drop = forward, p - liquid, 0.0
+        points[j - 1].backward = p - _after_friction(behind, turbulent, laminar) + weight
+        forward = p + _after_friction(ahead, turbulent, laminar) - weight
+        total, highest, waves, cavities = (
+            total + p,
+            max(highest, p),
+            waves + abs(ahead),
+            cavities + p - liquid,
+        )
+    p = outlet.end_pressure
+    points[count - 1].backward = p - _after_friction(points[count].forward - p, turbulent, laminar) + weight
+    pipe.mean_pressure, pipe.friction_flow = (total + p) / (count + 1), waves / (count * pipe.impedance)
+    backward = points[0].backward
     inlet.arrived, inlet.arriving = inlet.arriving, lerp(backward, pipe.backward_before, pipe.extra_delay)
     outlet.arrived, outlet.arriving = outlet.arriving, lerp(forward, pipe.forward_before, pipe.extra_delay)
-    s.points[first].backward, s.points[first + count].forward = inlet.arriving, outlet.arriving
+    points[0].backward, points[count].forward = inlet.arriving, outlet.arriving
     pipe.forward_before, pipe.backward_before = forward, backward
-    return highest, cavities
+    return max(highest, p), inlet.cavity + outlet.cavity + 2.0 * cavities * s.grid_step / pipe.impedance
 
 
 @kernel

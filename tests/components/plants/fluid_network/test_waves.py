@@ -16,7 +16,7 @@ OUTLETS = {"s1.pressure": "P_s1", "s2.pressure": "P_s2", "s3.pressure": "P_s3", 
 def manifold(exact):
     def pipe(start, end, index):
         size = {"length": exact.lengths[index], "bore": exact.diameters[index], "roughness": exact.roughness}
-        return link("pipe", start, end, waves=True, reaches=25, **size)
+        return link("pipe", start, end, waves=True, wave_speed=exact.sound_speed, reaches=25, **size)
 
     links = {"main": pipe("supply", "m", 3)}
     for index, name in enumerate(("s1", "s2", "s3")):
