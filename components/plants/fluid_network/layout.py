@@ -172,7 +172,7 @@ class Layout:
         """That of a fitting. Beside a pipe with waves it is far less, so as not to round their fronts."""
         links = self._links_at[name]
         with_waves = [link.bore for link in links if isinstance(link, parts.Pipe) and link.waves]
-        volume = 1e-3 * max(with_waves) ** 3 if with_waves else max(map(_bore, links)) ** 3
+        volume = 1e-3 * max(with_waves) ** 3 if with_waves else max(map(port_diameter, links)) ** 3
         return float(f"{max(volume, 1e-10):.2g}")
 
     def _lay_out_node(self, name: str, node: parts.AnyNode) -> None:

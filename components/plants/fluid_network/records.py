@@ -66,7 +66,9 @@ NODE = _record(
         "v compressibility void quality temperature cp viscosity conductivity expansivity "
         "last_pressure pressure_change base_pressure last_temperature last_inflow last_outflow base_mass "
         # For the pressure equation.
-        "inflow outflow mixed_volume held_share tolerance correction reach other_share "
+        "inflow outflow mixed_volume held_share tolerance correction reach "
+        # The share of a tank port's outflow that comes from the tank's other node, and that in the last transport.
+        "other_share carried_share "
         # A liquid's compression lags its pressure, which damps the ringing of a pipe without waves.
         "lag_time lag_compliance lag_volume inertance "
         # How readily its links other than pipes pass more flow, in kg/(s Pa).

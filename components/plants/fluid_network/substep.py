@@ -264,7 +264,7 @@ def _count_supplies(s: Record) -> None:
             continue
         source = link.start if link.flow > 0.0 else link.end
         inward = link.flow if start.has_given_contents else -link.flow
-        share, other = s.nodes[source].other_share, s.nodes[source].other
+        share, other = s.nodes[source].carried_share, s.nodes[source].other
         mass += inward
         for species in range(len(s.species)):
             own = s.contents[source, species].enthalpy_share

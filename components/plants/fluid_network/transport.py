@@ -75,6 +75,7 @@ def transport(s: Record, tables: Record) -> bool:
     for index in range(len(s.nodes)):
         node = s.nodes[index]
         node.mass = s.mixing[index] = node.base_mass
+        node.carried_share = node.other_share
         for species in range(len(s.species)):
             content = s.contents[index, species]
             s.mixed[index, 2 * species] = content.base_mass
