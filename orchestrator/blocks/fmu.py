@@ -3,6 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,8 @@ def _apply_set(scenario: Scenario, block: Block) -> None:
             )
             for name in names or [key]:
                 signals = block.require(name, "a parameter", lambda signal: signal.settable)
+                # A description is shared between scenarios, so its signals do not know this one's ambient.
+                signals = [replace(each, ambient_pressure=scenario.ambient_pressure) for each in signals]
                 block.values |= values.convert(signals, given[key])
 
 

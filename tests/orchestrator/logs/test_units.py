@@ -93,3 +93,16 @@ def test_a_link_that_converts_by_hand_is_not_converted_again(tmp_path):
     assert "not made twice" in plan.warnings[0]
     plan = planned(tmp_path, "p_psia", {"from": "log.p", "gain": 1.01})
     assert [link.scale for link in plan.wiring.connections.values()] == approx([1.01 * PSI])
+
+
+def test_set_and_a_device_s_limits_count_from_the_scenario_s_ambient_pressure():
+    dome = {"holding": 0, "scale": 0.01, "unit": "bar", "min": "0 barg", "max": "5 barg", "safe": "1 barg"}
+    blocks = {
+        "line": {"component": "lox_manifold"},
+        "plc": {"modbus": "tcp://127.0.0.1:1502", "write": {"dome": dome}},
+    }
+    scenario = {"ambient_pressure": SITE, "master": {"step": 0.1, "stop": 1}, "blocks": blocks}
+    plan = Plan(load(scenario, {"blocks.line.set.P_in": "2 barg"}))
+    assert plan.blocks["line"].values["P_in"] == 285_000
+    written = plan.blocks["plc"].signals["dome"]
+    assert (written.low, written.start, written.high) == approx((0.85, 1.85, 5.85))
