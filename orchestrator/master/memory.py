@@ -30,6 +30,8 @@ FLOAT64, FLOAT32, INT8, UINT8, INT16, UINT16, INT32, UINT32, INT64, UINT64, BOOL
 LARGEST_EXACT_INTEGER = 2**53 - 1
 
 HOLD, LINEAR, FRESH = range(3)
+# How a trend is known: not at all, from an FMU's output, or from a linear table.
+CONSTANT, OUTPUT, TABLE = range(3)
 SECANTS = 16
 
 
@@ -42,7 +44,7 @@ TABLES: dict[str, np.dtype[Any]] = {
     "settings": _table(
         "start stop step step_parts first_step min_step max_step adaptive rollback iterative has_same_step "
         "max_iterations base_rate shared_lookups interval interval_parts threaded next_block_address "
-        "callback redline_faults any_redline",
+        "callback redline_faults any_redline second_order",
         "tolerance iteration_tolerance",
     ),
     # The first `settings.base_rate` blocks take the master's step, from `began` to the communication
@@ -60,19 +62,37 @@ TABLES: dict[str, np.dtype[Any]] = {
         "handle do_step fmi3 first_input last_input first_output last_output first_wire last_same_step last_wire "
         "first_input_fault last_input_fault first_output_fault last_output_fault first_fresh last_fresh eager "
         "period period_parts began end saves get_state set_state free_state state state_address "
-        "get_status flags busy problem call status culprit"
+        "get_status flags busy problem call status culprit "
+        "first_mapping last_mapping first_ramp last_ramp half_steps "
+        "set_derivatives derivative_references derivative_count derivative_orders derivative_values"
     ),
     # A port is one call that gets or sets values. Those of `local` variables wait for initialisation to end.
     "ports": _table("function references count size slot data type local", "low high"),
     "wires": _table("source target", "scale offset"),
+    # A wire whose source holds `old` gives `new`.
+    "mappings": _table("wire", "old new"),
+    # At second order, each source's `value` at the start of the step, and its `slope` from there on.
+    # `difference` is its mean slope over the step before. `get_derivative` is zero if its FMU gives none.
+    "trends": _table(
+        "slot kind lookup discrete at block get_derivative reference_address order_address slope_address",
+        "value difference slope low high",
+    ),
+    # At second order, each input that goes from `start` to `end` over the step.
+    "ramps": _table(
+        "slot trend same_step first_output_fault last_output_fault first_input_fault last_input_fault",
+        "scale offset low high start end",
+    ),
+    "ramp_slopes": np.dtype(np.float64),
     "lookups": _table(
-        "kind first_time first_value size slot period period_parts row read_at tick tick_parts ticked",
+        "kind first_time first_value size slot period period_parts row read_at tick tick_parts ticked "
+        "second_order",
         "nominal",
     ),
     "lookup_times": np.dtype(np.int64),
     "lookup_values": np.dtype(np.float64),
     "faults": _table(
-        "source target value first_comparison last_comparison first_sample last_sample first_onset idle_since ahead",
+        "source target value first_comparison last_comparison first_sample last_sample first_onset idle_since ahead "
+        "second_order",
         "value_scale value_offset nominal",
         **faults.SETTINGS,
         **faults.STATE,
@@ -83,10 +103,10 @@ TABLES: dict[str, np.dtype[Any]] = {
     "samples": np.dtype(np.float64),
     "breakpoints": np.dtype(np.int64),
     "ticks": _table("period period_parts"),
-    "couplings": _table("slot", "nominal"),
+    "couplings": _table("slot second_order trend", "nominal"),
     "feedback": _table("slot doublings stage_began last_stage growing", "last peak change"),
     # The first group is the whole system at initialisation; the rest split up the base_rate.
-    "groups": _table("first_block last_block first_unknown last_unknown"),
+    "groups": _table("first_block last_block first_unknown last_unknown fmu_steps"),
     "unknowns": _table(
         "slot block discrete",
         "nominal scale guess result residual",
@@ -120,6 +140,7 @@ CHANGING: dict[str, tuple[str, ...] | None] = {
     "values": None,
     "pending": None,
     "blocks": ("began", "end"),
+    "trends": ("at", "value", "difference"),
     "lookups": ("row", "read_at", "ticked"),
     "faults": ("first_onset", "idle_since", *faults.STATE),
     "sample_times": None,

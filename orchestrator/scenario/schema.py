@@ -76,6 +76,7 @@ class Master(Options):
     stop: Time | None = None
     step: Span | None = None
     method: Annotated[str, _one_of("gauss-seidel", "jacobi", "iterative")] = "gauss-seidel"
+    order: int = Field(default=1, ge=1, le=2)
     tolerance: float | None = Field(default=None, gt=0, lt=1)
     min_step: Span | None = None
     max_step: Span | None = None
@@ -97,12 +98,13 @@ class RecordKeys(Options):
 
 
 class ConnectionKeys(Options):
-    """A connection with a linear transformation, applied after any change of unit."""
+    """A connection with a linear transformation, applied after any change of unit, or a `map` of whole numbers."""
 
     source: str = Field(alias="from")
     gain: float = 1.0
     offset: float = 0.0
     convert: bool = True
+    map: list[Annotated[list[bool | int], Field(min_length=2, max_length=2)]] = []
 
 
 class BlockKeys(Options):

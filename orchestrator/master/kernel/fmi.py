@@ -102,6 +102,25 @@ def set_inputs(m: Record, block: Record) -> bool:
 
 
 @kernel
+def _set_derivatives(block: Record) -> bool:
+    """Give an FMI 2 FMU that interpolates its inputs their slopes."""
+    if not block.set_derivatives:
+        return True
+    wanted = (block.handle, block.derivative_references, block.derivative_count, block.derivative_orders)
+    status = call(block.set_derivatives, (*wanted, block.derivative_values))
+    return not _call_failed(block, mem.SETTING, status)
+
+
+@kernel
+def get_derivative(block: Record, trend: Record) -> bool:
+    """Read an output's derivative into its trend's slope. FMI 2 ignores the last argument."""
+    one = np.int64(1)
+    wanted = (block.handle, trend.reference_address, one, trend.order_address)
+    status = call(trend.get_derivative, (*wanted, trend.slope_address, one))
+    return not _call_failed(block, mem.GETTING, status)
+
+
+@kernel
 def get_outputs(m: Record, block: Record, initialised: bool) -> bool:
     """Fill the FMU's output slots. Until it is initialised they may be NaN, and FMI 2 forbids reading locals."""
     for index in range(block.first_output, block.last_output):
@@ -147,7 +166,12 @@ def _do_step(block: Record, t: float, h: float) -> bool:
 def step(m: Record, block: Record, t: float, h: float) -> bool:
     """Set, step and get."""
     block.busy = 1
-    went_well = set_inputs(m, block) and _do_step(block, t, h) and get_outputs(m, block, True)
+    went_well = (
+        set_inputs(m, block)
+        and _set_derivatives(block)
+        and _do_step(block, t, h)
+        and get_outputs(m, block, True)
+    )
     block.busy = 0
     return went_well
 
