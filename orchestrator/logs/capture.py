@@ -1,4 +1,4 @@
-"""Reads what a terminal captured from a serial port, and such lines where a logger packed them into one cell."""
+"""Reads what a terminal captured from a serial port."""
 
 import contextlib
 import re
@@ -13,16 +13,14 @@ import pyarrow.compute as pc
 from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.logs import dates, limits, names
 from coldflow.orchestrator.logs.delimited import parse_csv
-from coldflow.orchestrator.logs.grid import CellError, Cells, Grid, as_cells, as_text, flags, is_text, shown
-from coldflow.orchestrator.logs.layout import is_value
-from coldflow.orchestrator.logs.serial_line import NUMBER, Line, parse_line
+from coldflow.orchestrator.logs.grid import CellError, Cells, Grid, as_cells, as_text, flags, shown
+from coldflow.orchestrator.logs.serial_line import NUMBER, Line, parse_line, separator_of
 from coldflow.orchestrator.logs.settings import TableFormat
 
 STAMP, MESSAGE = "timestamp", "message"
 BULK_FROM_LINES = 2000
 _HEAD_LINES = 300
 _MARKS = ",;|\t :="
-_ONE_NUMBER = re.compile(r"[-+(]?(\d*|\d{1,3}([., ']\d{3})+)([.,]\d*)?([eE][-+]?\d+)?\)?")
 
 Shape = tuple[tuple[str, ...], int]
 """A reading's names, and the number of its values."""
@@ -59,7 +57,7 @@ def starts_with_half_line(data: bytes) -> bool:
 def has_stray_lines(data: bytes) -> bool:
     """Whether a few lines among the readings are banners or half lines."""
     try:
-        readings = _Readings(_lines(data))
+        readings = Readings(_lines(data))
     except InputError:
         return False
     first = next((at for at, line in readings.parsed.items() if readings.is_whole(line)), 0)
@@ -104,7 +102,7 @@ def _bulk(lines: Any, sample: Line, text: str) -> tuple[Any, list[Cells]] | None
     return None
 
 
-class _Readings:
+class Readings:
     """The readings among some lines, as columns. `rows` has the index of each row's first line."""
 
     def __init__(self, lines: Any, one_row_a_line: bool = False) -> None:
@@ -173,25 +171,59 @@ def _lines(data: bytes) -> Any:
     )
 
 
+def _without_cut_line(data: bytes, notes: list[str]) -> bytes:
+    """A capture ends anywhere. A last line with fewer decimals than all of those above it was cut off."""
+    *above, last = data[-4000:].split(b"\n")[-11:]
+    decimals = [re.search(rb"\d\.(\d+)$", line) for line in above[1:]]
+    counts = [len(found[1]) for found in decimals if found]
+    own = re.search(rb"\d(?:\.(\d*))?$", last)
+    if own and len(counts) > 2 and len(set(counts)) == 1 and len(own[1] or b"") < counts[0] and all(decimals):
+        notes.append("the last line is cut off and was dropped")
+        return data[: -len(last)]
+    return data
+
+
+def _header(readings: Readings) -> list[str]:
+    """The names for readings that have none. A banner may have as many words, so it must also look the part."""
+    parsed, (own_names, count) = readings.parsed, readings.shape
+    if own_names:
+        return []
+    first = next(at for at in range(len(readings.lines)) if at not in parsed or readings.is_whole(parsed[at]))
+    above = [at for at, line in parsed.items() if at < first and line.text]
+    if count == 1:
+        name = parsed[above[-1]].text if above else ""
+        return [name] if name[:1].isalpha() and " " not in names.split_heading(name)[0] else []
+    mark = separator_of(parse_line(readings.lines[first].as_py()).text)
+
+    def has_clock(at: int) -> bool:
+        return any(map(names.is_clock_name, parsed[at].names))
+
+    headers = [
+        at
+        for at, line in parsed.items()
+        if line.kind == "names" and len(line.names) == count
+        # A capture may have begun after the first header, which a board repeats.
+        if (separator_of(line.text) == mark and (at < first or mark)) or (at < first and has_clock(at))
+    ]
+    if not headers:
+        return []
+    best = max(headers, key=lambda at: (has_clock(at), at < first, -abs(at - first)))
+    if len(set(parsed[best].names)) < count:
+        raise InputError(f"line {best + 1} gives two columns the same name")
+    return list(parsed[best].names)
+
+
 def read_capture(data: bytes, settings: TableFormat, notes: list[str]) -> tuple[Grid, TableFormat]:
     """The grid, and the settings with what a capture implies about its clock."""
-    readings = _Readings(_lines(data))
-    parsed, count = readings.parsed, readings.shape[1]
-    headers = [at for at, line in parsed.items() if line.kind == "names" and len(line.names) == count]
-    first = min([at for at, line in parsed.items() if readings.is_whole(line)][:1] + [len(readings.lines)])
-    first = next((at for at in range(first) if at not in parsed), first)
-    # A header comes just before the data, or again and again. A capture may have begun after the first.
-    header = [at for at in headers if at < first][-1:] or [
-        at for at in headers if count > 1 and "," in parsed[at].text
-    ][:1]
-    given = list(parsed[header[0]].names) if header and not readings.shape[0] else []
-    if len(set(given)) < len(given):
-        raise InputError(f"line {header[0] + 1} gives two columns the same name")
+    readings = Readings(_lines(_without_cut_line(data, notes)))
+    parsed, count, given = readings.parsed, readings.shape[1], _header(readings)
     columns, rows = readings.columns(given or [f"column {number + 1}" for number in range(count)])
     skipped = {
         at: line.text
         for at, line in parsed.items()
-        if line.text and not readings.is_whole(line) and not (given and list(line.names) == given)
+        if line.text
+        and not readings.is_whole(line)
+        and not (given and given in (list(line.names), [line.text]))
     }
     for at, text in list(skipped.items())[:1]:
         notes.append(
@@ -277,47 +309,3 @@ def _counter_unit(cells: Cells, stamps: Cells | None) -> str:
     counted, passed = np.diff(counts).clip(0).sum(), float(clock[-1] - clock[0])
     sizes = {"s": 1e9, "ms": 1e6, "us": 1e3}
     return next((unit for unit, size in sizes.items() if passed / 5 < counted * size < passed * 5), "")
-
-
-def _is_packed(cells: Cells) -> bool:
-    head = [cell for cell in cells[:20].to_pylist() if cell] if is_text(cells) else []
-    several = [cell for cell in head if re.search(r"[,;|\t =:]", cell) and not _ONE_NUMBER.fullmatch(cell)]
-    lines = [parse_line(cell) for cell in several]
-    packed = sum(sum(map(is_value, line.values)) > 1 for line in lines)
-    return packed > len(head) / 2 and not dates.starts_with_date(cells[:1])
-
-
-def unpacked(grid: Grid, notes: list[str]) -> Grid:
-    """With a column for each field of any column that holds serial lines: `line 1`, `line 2`, or their own names."""
-    is_packed = [_is_packed(cells) for cells in grid.columns]
-    if not any(is_packed):
-        return grid
-    found: list[tuple[str, str, Cells]] = []
-    for heading, unit, cells, packed in zip(grid.headings, grid.units, grid.columns, is_packed, strict=True):
-        if not packed:
-            found.append((heading, unit, cells))
-            continue
-        lines = pc.binary_join_element_wise(pc.replace_substring(cells, "\n", " "), "", "\n").combine_chunks()
-        readings = _Readings(lines, one_row_a_line=True)
-        name, bracketed = names.split_heading(heading or "column")
-        fields, rows = readings.columns([f"{name} {number + 1}" for number in range(readings.shape[1])])
-        places = np.full(len(cells), -1)
-        places[rows] = np.arange(len(rows))
-        for field, values in fields.items():
-            found.append(
-                (
-                    field,
-                    unit or bracketed,
-                    as_text(values).take(pa.array(places, mask=places < 0)).fill_null(""),
-                )
-            )
-        notes.append(
-            f"each cell of '{name}' holds several values, which were split into {len(fields)} columns"
-        )
-        if (lost := (places < 0) & flags(pc.not_equal(cells, ""))).any():
-            notes.append(
-                f"{lost.sum()} cell(s) of '{name}' are not whole readings, first in {grid.place(int(lost.argmax()))}"
-            )
-    limits.check_shape(len(grid.lines), len(found))
-    headings, units, columns = map(list, zip(*found, strict=True))
-    return replace(grid, headings=headings, units=units, columns=columns)

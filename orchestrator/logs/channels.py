@@ -10,7 +10,7 @@ import numpy as np
 
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.orchestrator.logs import dates, limits, names
-from coldflow.orchestrator.logs.grid import Cells, Grid, as_cells
+from coldflow.orchestrator.logs.grid import DEFAULT_INTERVAL, Cells, Grid, as_cells
 from coldflow.orchestrator.logs.settings import TableFormat
 from coldflow.orchestrator.logs.table import listed
 from coldflow.orchestrator.logs.times import NoClock
@@ -43,6 +43,17 @@ class Channel:
     def number(self, key: str) -> float | None:
         value = self.properties.get(key)
         return float(value) if isinstance(value, int | float | np.integer | np.floating) else None
+
+    @property
+    def unit(self) -> str:
+        """As written. One for its own name, such as `dome_unit`, comes first."""
+        name = self.path[-1].lower()
+        return self.text(f"{name}_unit", f"{name}_units", *_UNIT_KEYS)
+
+    @property
+    def has_default_timing(self) -> bool:
+        """LabVIEW gives plain arrays an interval of 1 s, and no date."""
+        return self.number("wf_increment") == 1 and self.began is None
 
     @property
     def began(self) -> Any:
@@ -171,7 +182,8 @@ def _clock_of(channel: Channel, clocks: list[Channel]) -> Channel | None:
 
     clock = max((each for each in clocks if len(each.data) == len(channel.data)), key=nearness, default=None)
     is_elsewhere = clock is not None and clock.path[:-1] != channel.path[:-1]
-    return None if is_elsewhere and channel.number("wf_increment") else clock
+    is_timed = channel.number("wf_increment") and not channel.has_default_timing
+    return None if is_elsewhere and is_timed else clock
 
 
 def _waveform(channel: Channel, earliest: Any) -> tuple[float, float, int] | None:
@@ -201,18 +213,23 @@ def grids_of(found: list[Channel], settings: TableFormat, notes: list[str]) -> l
     unique: list[Channel] = []
     same: dict[Channel, Channel] = {}
     groups: dict[Any, list[Channel]] = {}
+    borrowing, packed = [], []
     for channel in (each for each in channels if each not in set(clocks)):
+        if channel.properties.keys() & {"scale_factor", "add_offset"}:
+            packed.append(channel.path[-1])
         if clock := _clock_of(channel, clocks):
+            if channel.path[: len(clock.path) - 1] != clock.path[:-1]:
+                borrowing.append("/".join(channel.path))
             if clock not in same:
                 same[clock] = next((each for each in unique[-8:] if _are_alike(each, clock)), clock)
                 unique += [clock] * (same[clock] is clock)
             groups.setdefault(same[clock], []).append(channel)
-        elif (
-            timing := (0.0, 1 / settings.rate, len(channel.data))
-            if settings.rate
-            else _waveform(channel, earliest)
-        ):
+        elif settings.rate:
+            groups.setdefault((0.0, 1 / settings.rate, len(channel.data)), []).append(channel)
+        elif timing := _waveform(channel, earliest):
             groups.setdefault(timing, []).append(channel)
+            if channel.has_default_timing:
+                notes.append(DEFAULT_INTERVAL)
         else:
             skipped[lost].append("/".join(channel.path))
     if not groups and skipped[lost]:
@@ -224,6 +241,12 @@ def grids_of(found: list[Channel], settings: TableFormat, notes: list[str]) -> l
     if not groups:
         raise InputError("; ".join(["it holds no channel that can be read", *notes, *told]))
     notes += told
+    if borrowing and settings.time is None:
+        notes.append(
+            f"the times for {listed(borrowing)} are from another group. To choose them, set read.time"
+        )
+    if packed:  # HDF and netCDF apply these in opposite orders
+        notes.append(f"the scale_factor and add_offset of {listed(packed)} are not applied")
     headings = _headings([channel for members in groups.values() for channel in members])
     origin = (
         None
@@ -244,13 +267,13 @@ def _are_alike(one: Channel, other: Channel) -> bool:
 
 def _time_unit(clock: Channel) -> str:
     """A group's unit is that of its data, so a clock takes only one of time. NetCDF adds `since` and a date."""
-    return names.time_unit(clock.text(*_UNIT_KEYS).partition(" since ")[0])
+    return names.time_unit((clock.text("time_unit", "time_units") or clock.unit).partition(" since ")[0])
 
 
 def _grid(clock: Any, members: list[Channel], headings: dict[Channel, str], origin: str | None) -> Grid:
     grid = Grid(
         [headings[each] for each in members],
-        [names.unbracketed(each.text(*_UNIT_KEYS)) for each in members],
+        [names.unbracketed(each.unit) for each in members],
         [_cells(each.data) for each in members],
         range(1, len(members[0].data) + 1),
         "sample",

@@ -16,6 +16,11 @@ from coldflow.orchestrator.logs.serial_line import COLOUR
 Cells = Any
 """A pyarrow chunked array: trimmed text without nulls, or numbers that came typed."""
 
+DEFAULT_INTERVAL = (
+    "the file gives an interval of 1 s, which LabVIEW also writes where it was given none. "
+    "To state the rate, set read.rate"
+)
+
 
 @dataclass(frozen=True)
 class Grid:

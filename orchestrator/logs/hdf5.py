@@ -4,6 +4,7 @@ The HDF5 library crashes or hangs on some damaged files, so it runs in a fork.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,9 @@ from coldflow.orchestrator.logs import forked, limits
 from coldflow.orchestrator.logs.channels import DEEPEST, Channel, decoded
 from coldflow.orchestrator.logs.table import listed
 
-_PROPERTIES = ("unit", "units", "unit_string", "label", "wf_increment", "wf_start_offset", "matlab_class")
+_PROPERTIES = re.compile(
+    "(.*_)?units?|unit_string|label|wf_increment|wf_start_offset|matlab_class|scale_factor|add_offset", re.I
+)
 _MATLAB_NUMBERS = ("", "double", "single", "logical", "char", "struct")
 _LONGEST_LABEL = 200
 # Processor time after which the library is taken to hang: some tens of times what a sound file needs.
@@ -35,7 +38,7 @@ class _Stored(NamedTuple):
 
 
 def _properties(item: Any) -> dict[str, Any]:
-    return {key.lower(): item.attrs[key] for key in item.attrs if decoded(key).lower() in _PROPERTIES}
+    return {key.lower(): item.attrs[key] for key in item.attrs if _PROPERTIES.fullmatch(decoded(key))}
 
 
 class _Walk:

@@ -10,10 +10,10 @@ from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.logs import limits, long_form, names
 from coldflow.orchestrator.logs.alignment import Group, merge, shift_and_cut
 from coldflow.orchestrator.logs.dates import Integers
-from coldflow.orchestrator.logs.grid import CellError, Grid, as_cells, is_text
+from coldflow.orchestrator.logs.grid import CellError, Grid, as_cells
 from coldflow.orchestrator.logs.headings import Column, given_units, name_columns, renamed, select
 from coldflow.orchestrator.logs.numbers import NumberReader, without_unit
-from coldflow.orchestrator.logs.ordering import in_order, rises
+from coldflow.orchestrator.logs.ordering import continued_together, in_order, rises
 from coldflow.orchestrator.logs.settings import TableFormat
 from coldflow.orchestrator.logs.table import Event, Table, listed
 from coldflow.orchestrator.logs.times import Times, may_be_a_counter, read_times, time_columns
@@ -70,6 +70,11 @@ def _sources(grid: Grid, settings: TableFormat, notes: list[str]) -> Iterator[_S
         clock, times = [], Times(grid.times)
     elif settings.rate and not grid.time_columns:
         clock, times = [], Times(limits.evenly_spaced(0.0, 1 / settings.rate, len(grid.lines)))
+        if len(steps := np.diff(grid.lines)) and (longer := steps > np.median(steps)).any():
+            notes.append(
+                f"there is no reading just above {grid.place(int(longer.argmax()) + 1)}. "
+                "If a sample was lost there, read.rate makes all later times too early"
+            )
     else:
         if grid.time_columns or (grid.is_nameless and settings.time is None):
             clock = columns[: grid.time_columns or 1]
@@ -77,9 +82,11 @@ def _sources(grid: Grid, settings: TableFormat, notes: list[str]) -> Iterator[_S
             clock = time_columns(columns, settings, notes)
         times = _times(grid, clock, numbers, settings, notes)
     others = [column for column in columns if column not in clock]
-    source = _Source(grid, numbers, times, clock, others)
-    for channel, rows in long_form.split(others, settings, notes):
-        yield replace(source, columns=channel, rows=rows)
+    channels = long_form.split(others, settings, notes)
+    if settings.backward_times == "continue" and len(channels) > 1:
+        times = continued_together(times, grid, [rows for _, rows in channels], notes)
+    for channel, rows in channels:
+        yield _Source(grid, numbers, times, clock, channel, rows)
 
 
 def _times(
@@ -94,9 +101,10 @@ def _times(
         where = " and ".join(f"'{column.name}'" for column in clock)
         raise InputError(f"{grid.place(error.row)}, column {where}: {error}") from None
     if may_be_a_counter(times) or (grid.is_nameless and times.unit_is_assumed):
+        length = np.diff(times.values).clip(0).sum(dtype=np.float64) / 1e9
         notes.append(
             f"the time in '{clock[0].name}' has no unit, so it was taken to be in seconds, which makes the log "
-            f"{(int(times.values[-1]) - int(times.values[0])) / 1e9:,.9g} s long. "
+            f"{length:,.9g} s long. "
             'If it counts milliseconds, set read.time_unit = "ms"'
         )
     return times
@@ -119,7 +127,7 @@ def _clock_in_words(source: _Source, settings: TableFormat) -> dict[str, Any]:
 def _other_clock(source: _Source, settings: TableFormat) -> str:
     """Advice for a clock that is out of order."""
     for column in source.columns:
-        if names.is_clock_name(column.heading) or names.time_unit(column.unit):
+        if names.hints_at_time(column.heading) or names.time_unit(column.unit):
             try:
                 if rises(read_times([column], source.numbers, settings, []).values):
                     return (
@@ -160,11 +168,8 @@ def _read_group(
                 group.columns[column.name], found.units[column.name] = states, ""
             found.events.extend(group.events[-1:] if changes else ())
             continue
-        if is_text(cells) and source.numbers.reads_points_as_thousands(cells):
-            found.notes.append(
-                f"the file has decimal commas, so points in '{column.name}' were taken to group thousands. "
-                'To confirm that, set read.decimal = ","'
-            )
+        if warning := source.numbers.ambiguity(cells, column.name):
+            found.notes.append(warning)
         _settle_unit(column.name, given.get(column.name, unit_in_cells or column.unit or None), found)
     return group
 

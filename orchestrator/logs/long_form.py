@@ -1,5 +1,6 @@
 """Long tables, with one reading a row: `time,channel,value,unit`, or InfluxDB's annotated CSV."""
 
+import operator
 import re
 from dataclasses import replace
 from typing import Any
@@ -20,19 +21,10 @@ from coldflow.orchestrator.logs.settings import TableFormat
 from coldflow.orchestrator.logs.table import listed
 
 # The likeliest first.
-_CHANNEL = [
-    "field",
-    "channel",
-    "sensor",
-    "signal",
-    "tag",
-    "variable",
-    "parameter",
-    "metric",
-    "point",
-    "topic",
-]
+_SURE_CHANNEL = ["field", "channel", "sensor", "signal", "tag"]
+_CHANNEL = [*_SURE_CHANNEL, "variable", "parameter", "metric", "point", "topic"]
 _CHANNEL += ["measurement", "key", "name", "id"]
+_SOURCE = ["device", "board", "node", "host", "source", "module", "location", "sensor", "measurement"]
 _VALUE, _UNIT = ["value", "reading", "val"], ["unit", "units", "uom"]
 _INFLUX_OWN = ("result", "table", "_start", "_stop")
 _INFLUX_HEADER = re.compile(rb"^,?result,table,.*\b_value\b", re.M)
@@ -93,12 +85,14 @@ def _roles(columns: list[Column], settings: TableFormat) -> tuple[Column, Column
         for each in columns
         if each not in (channel, value) and is_value(as_text(each.cells[:1])[0].as_py())
     ]
-    if numeric and not _called([channel], _CHANNEL[:5]):  # a wide table may well have a name and a value
+    if numeric and not _called([channel], _SURE_CHANNEL):  # a wide table may well have a name and a value
         return None
     head = [cell for cell in as_text(channel.cells[:1000]).to_pylist() if cell]
     is_numbered = all(map(is_value, head))
     # Numbers name channels only if they recur, in a column that says what they are.
-    if is_numbered and not (_called([channel], _CHANNEL[1:3]) and 1 < len(set(head)) <= len(head) / 2):
+    if is_numbered and not (
+        _called([channel], ["channel", "sensor"]) and 1 < len(set(head)) <= len(head) / 2
+    ):
         return None
     return channel, value, _called(columns, _UNIT)
 
@@ -127,12 +121,21 @@ def split(
     """For each channel of a long table, its column and its rows. A wide table stays as it is."""
     roles = _roles(columns, settings)
     if roles is None:
+        named = _called(columns, _SURE_CHANNEL) if settings.long is None else None
+        head = as_text(named.cells[:100]).to_pylist() if named else []
+        if named and sum(map(operator.ne, head, head[1:])) > len(head) / 2 and not any(map(is_value, head)):
+            notes.append(
+                f"'{named.name}' changes from row to row, so each column may mix several channels. "
+                "If so, name the columns of the channel and the value in read.long"
+            )
         return [(columns, None)]
     channel, value, unit = roles
     others = [column for column in columns if column not in roles]
-    tags: list[Column] = []
     if value.name == "_value":
         tags, others = [column for column in others if column.name not in _INFLUX_OWN], []
+    else:  # two devices may each have a channel of one name
+        tags = [column for column in others if _called([column], _SOURCE)]
+        others = [column for column in others if column not in tags]
     names, codes = _series(channel, tags)
     limits.check_shape(1, len(names))
     units, unit_codes = distinct(unit.cells) if unit else ([""], codes)

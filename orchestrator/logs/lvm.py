@@ -17,7 +17,7 @@ from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.logs import limits, names
 from coldflow.orchestrator.logs.dates import Integers
 from coldflow.orchestrator.logs.delimited import count_lines, split_cells
-from coldflow.orchestrator.logs.grid import CellError, Cells, Grid, as_cells, flags, is_text
+from coldflow.orchestrator.logs.grid import DEFAULT_INTERVAL, CellError, Cells, Grid, as_cells, flags, is_text
 from coldflow.orchestrator.logs.layout import Layout
 from coldflow.orchestrator.logs.numbers import NumberReader
 from coldflow.orchestrator.logs.settings import TableFormat
@@ -154,6 +154,12 @@ def _joined(
     while len(headings) > 1 and not headings[-1]:
         headings.pop()
     units = [first.entry("Y_Unit_Label", at) * (name != "X_Value") for at, name in enumerate(headings)]
+    for segment in segments[1:]:
+        for at, unit in enumerate(units):
+            if unit and (other := segment.entry("Y_Unit_Label", at)) not in ("", unit):
+                raise InputError(
+                    f"'{headings[at]}' is in '{unit}' at first, but in '{other}' from line {segment.first_line} on"
+                )
     text = whole or b"".join(parts)
     width = (
         bytes(first.body[: limits.LINE_BYTES]).lstrip(b"\n").partition(b"\n")[0].count(separator.encode()) + 1
@@ -237,12 +243,13 @@ def _timed(
         written = NumberReader(grid.columns, grid.decimal).values(grid.columns[0]) if has_x else None
     except CellError as error:
         raise InputError(f"{grid.place(error.row)}, column 'X_Value': {error}") from None
-    if not has_x and re.fullmatch(
-        r"0[.,]00[0-9]{2}[1-9][1-46-9]", interval := first.entry("Delta_X", channel)
-    ):
+    interval = "" if has_x else first.entry("Delta_X", channel)
+    if re.fullmatch(r"0[.,]00[0-9]{2}[1-9][1-46-9]", interval):
         notes.append(
             f"Delta_X is rounded to {interval}, so the times may drift. To give the true rate, set read.rate"
         )
+    if re.fullmatch(r"1([.,]0*)?", interval):
+        notes.append(DEFAULT_INTERVAL)
     parts: list[np.ndarray] = []
     for segment, start, end in zip(segments, [0, *ends], ends, strict=False):
         if start == end:

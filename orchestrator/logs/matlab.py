@@ -104,23 +104,32 @@ def _checked(data: mmap.mmap, notes: list[str]) -> bytes | None:
     return b"".join(pieces) if is_compressed or objects else None
 
 
-def _members(members: dict[str, Any], path: tuple[str, ...], others: list[str]) -> Iterator[Channel]:
-    """The arrays of a workspace or a struct. A text among them, such as `unit`, describes the rest."""
-    texts = {
+def _fields(record: Any) -> dict[str, Any]:
+    return {name: np.asarray(record[name]) for name in record.dtype.names}
+
+
+def _texts(members: dict[str, Any]) -> dict[str, str]:
+    return {
         key.lower(): str(value.flat[0])
         for key, value in members.items()
         if value.dtype.kind == "U" and value.size == 1
     }
+
+
+def _members(members: dict[str, Any], path: tuple[str, ...], others: list[str]) -> Iterator[Channel]:
+    """The arrays of a workspace or a struct. A text among them, such as `unit`, describes the rest."""
+    texts = _texts(members)
+    if (units := members.get("units")) is not None and units.dtype.names and units.size == 1:
+        texts |= {f"{key}_unit": text for key, text in _texts(_fields(units.flat[0])).items()}
     for key, value in members.items():
         own = (*path, key)
         if key.lower() in texts:
             continue
         if value.dtype.names:
             for index, each in enumerate(value.flat):
-                place = own if value.size == 1 else (*path, f"{key} {index + 1}")
-                yield from _members(
-                    {name: np.asarray(each[name]) for name in value.dtype.names}, place, others
-                )
+                fields = _fields(each)
+                name = key if value.size == 1 else _texts(fields).get("name", f"{key} {index + 1}")
+                yield from _members(fields, (*path, name), others)
         elif value.dtype.kind != "O":
             yield Channel(own, value, texts)
         elif all(isinstance(cell, np.ndarray) and cell.dtype.kind == "U" for cell in value.flat):

@@ -10,26 +10,35 @@ from coldflow.components.core.units import is_unit
 _BRACKETED = re.compile(r"(.*?[^ ])( ?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _LONGEST_WITH_UNIT = 300
-_SPELLINGS = {"c": "degC", "f": "degF", "-": "1"}
+_SPELLINGS = {
+    **{"c": "degC", "oc": "degC", "f": "degF", "-": "1", "kn": "kN", "hz": "Hz"},
+    **{"kgps": "kg/s", "lbps": "lb/s", "lbmps": "lbm/s"},
+}
+_PRESSURE = "psi|m?bar|[hkm]pa"
 # What may end a name. `P_in` is no length and `flow_min` no time, so most short units are left out.
 _AMOUNT = "lbm|lbs|lb|kg|g|l|gal|m3"
 _SUFFIX = re.compile(
-    rf"[_ ]((?:{_AMOUNT}|m|ft)(?:_per_|_|/)(?:s|sec|min|h|hr)|kgps|(?:psi|m?bar|[hkm]pa)(?:[_ ]?[agd])?|(?-i:Pa|pa)"
+    rf"[-_ ]((?:{_AMOUNT}|m|ft)(?:_per_|_|/)(?:s|sec|min|h|hr)|(?:kg|lbm?)ps"
+    rf"|(?:{_PRESSURE})(?:[_ ]?(?:[agd]|abs|gauge|gage|diff))?|(?-i:Pa|pa)"
     r"|(?:deg[_ ]?|°)[cfrk]|deg|kelvin|celsius|lb[mfs]?|kgf?|kn|newtons?|pp[sh]|[gl]pm|rpm|pct|percent|%"
     r"|mm|ms|(?-i:m[VA]|kW)|volts?|hz|torr|inh2o)$",
     re.I,
 )
+# In `h_kJ_kg` and `torque_ft_lbf`, the last word is only part of the unit.
+_PART_OF_UNIT = re.compile(r"[-_ /](?:per|[kM]?J|(?i:btu)|lb[mf]?|kg|ft|N|mV|m3)$")
+_ENDS_IN_PRESSURE = re.compile(rf"[-_ /(\[]({_PRESSURE}|pa)[)\]]?$", re.I)
 _LETTER = re.compile(r"[^\W_]{2}[_ ]([CFRKNV])$")
-_TEMPERATURE = re.compile(r"temp(?:erature)?\d*[_ ]([CFRK])$", re.I)
+_TEMPERATURE = re.compile(r"temp(?:erature)?\d*(?:[_ ]|(?-i:(?<=[a-z])(?=[CFK])))([CFRK])$", re.I)
 _TIME_UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], "s"),
-    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], "ms"),
-    **dict.fromkeys(["us", "μs", "usec", "micros", "microseconds"], "us"),
-    **dict.fromkeys(["ns", "nanos", "nanoseconds"], "ns"),
-    **dict.fromkeys(["min", "mins", "minutes"], "min"),
-    **dict.fromkeys(["h", "hr", "hrs", "hours"], "h"),
+    **dict.fromkeys(["ms", "msec", "millis", "millisec", "millisecond", "milliseconds"], "ms"),
+    **dict.fromkeys(["us", "μs", "usec", "micros", "microsec", "microsecond", "microseconds"], "us"),
+    **dict.fromkeys(["ns", "nsec", "nanos", "nanosecond", "nanoseconds"], "ns"),
+    **dict.fromkeys(["min", "mins", "minute", "minutes"], "min"),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], "h"),
     **dict.fromkeys(["d", "days"], "d"),
 }
+_FINE_UNITS = ("s", "ms", "us", "ns")
 _TIME = re.compile(
     r"(elapsed|rel|relative|abs|absolute|sim|simulation|test|run|log|unix|epoch|utc|local|date|dateand|board|system)?"
     r"(time|timestamp)(utc|local|elapsed|ofday)?|elapsed|uptime|epoch|unix|utc|xvalue|zeit|uhrzeit|zeitstempel"
@@ -54,6 +63,11 @@ def split_heading(heading: str) -> tuple[str, str]:
         return heading, ""
     name, space, square, parenthesised = found.groups()
     inside = (square or parenthesised or "").strip()
+    # In `dome bar(g)`, the g is no gram.
+    if inside and (pressure := _ENDS_IN_PRESSURE.search(name)):
+        written = f"{pressure[1]}({inside})"
+        if inside.isalpha() and usual_spelling(written) != written:
+            return name, usual_spelling(written)
     is_index = re.fullmatch(r"[\d, ]+", inside) and not (space and square == "1")
     is_argument = parenthesised and not space and (re.search(r"\bder$", name) or not known_unit(inside))
     return (heading, "") if is_index or is_argument or not inside else (name, inside)
@@ -82,14 +96,13 @@ def known_unit(written: str) -> str:
 def suffix_unit(name: str) -> tuple[str, str]:
     """The name less the unit that ends it after `_` or a space, as in `dome_psia`, and that unit."""
     found = _SUFFIX.search(name, max(len(name) - 20, 1)) or _TEMPERATURE.search(name, max(len(name) - 20, 0))
-    if not found:
+    stem = name[: found.start(1)].rstrip("-_ ") if found else name
+    if not found or _PART_OF_UNIT.search(stem):
         return name, ""
     written = found[1].upper() if found.re is _TEMPERATURE else found[1]
-    written = re.sub(r"(?i)(?:_per_|_)(?=(?:s|sec|min|h|hr)$)|(?<=kg)p(?=s)", "/", written)
-    # The lower case would be right for all but the few that have a capital of their own.
-    return name[: found.start(1) - 1], {"kn": "kN", "hz": "Hz"}.get(written.lower()) or known_unit(
-        written if len(written) < 3 and written.lower() not in ("kg", "lb", "mm", "ms") else written.lower()
-    )
+    written = re.sub(r"(?i)(?:_per_|_)(?=(?:s|sec|min|h|hr)$)", "/", written)
+    keeps_case = written in ("K", "R", "mV", "mA", "kW")
+    return stem, known_unit(written if keeps_case else written.lower())
 
 
 def likely_unit(name: str) -> str:
@@ -151,7 +164,14 @@ def means_time(heading: str) -> bool:
 def is_clock_name(heading: str) -> bool:
     """Whether a name means time, or is a unit of time such as `ms` or `Seconds`."""
     name = split_heading(heading)[0]
-    return means_time(heading) or (len(name) > 1 and time_unit(name) in ("s", "ms", "us", "ns"))
+    return means_time(heading) or (len(name) > 1 and time_unit(name.removesuffix("()")) in _FINE_UNITS)
+
+
+def hints_at_time(heading: str) -> bool:
+    """Whether a name such as `board_ms` or `mission_time` may be a clock's, given a further reason."""
+    last = "".join(_words(heading)[-1:])
+    in_brackets = time_unit(split_heading(heading)[1])
+    return is_clock_name(heading) or bool(in_brackets) or last == "time" or time_unit(last) in ("ms", "us")
 
 
 def mentions_date(heading: str) -> bool:

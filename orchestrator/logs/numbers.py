@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from coldflow.orchestrator.logs.grid import Cells, flags, is_text, matching, refuse_any
+from coldflow.orchestrator.logs.grid import Cells, flags, is_text, matching, refuse_any, shown
 from coldflow.orchestrator.logs.names import known_unit
 
 MISSING = [
@@ -81,11 +81,28 @@ class NumberReader:
         )
         return "."
 
-    def reads_points_as_thousands(self, cells: Cells) -> bool:
-        """Whether 1.234 is taken for 1234 only on the strength of other columns."""
-        if self._decimal or not is_text(cells) or self._marks_in_file != {","}:
-            return False
-        return holds(cells, ".") and not _proven_marks(cells)
+    def ambiguity(self, cells: Cells, name: str) -> str:
+        """A warning, if a column that has been read may well mean something else."""
+        if self._decimal or not is_text(cells):
+            return ""
+        if self._marks_in_file == {","}:
+            if holds(cells, ".") and not _proven_marks(cells):
+                return (
+                    f"the file has decimal commas, so points in '{name}' were taken to group thousands. "
+                    'To confirm that, set read.decimal = ","'
+                )
+            return ""
+        head = cells[:_SAMPLE]
+        if not (holds(head, ",") or holds(head, " ")):
+            return ""
+        doubtful = head.filter(pc.match_substring_regex(head, r"^[-+]?\d+([, ]\d+)+$"))
+        if not len(doubtful):
+            return ""
+        value = self.values(cells)[pc.index(head, doubtful[0]).as_py()]
+        return (
+            f"{shown(doubtful[0].as_py())} in '{name}' was read as {value:.12g}. "
+            "To confirm that, set read.decimal; if such a cell holds several values, set read.packed"
+        )
 
     def plain(self, cells: Cells) -> Cells:
         """Text in which each cell is a number as Python writes it."""
@@ -105,10 +122,9 @@ class NumberReader:
 
     def _read(self, cells: Cells) -> tuple[Cells, Cells]:
         mark = self._mark(cells)
+        # A long column of words is refused at its first cell, which is quicker.
         if len(cells) > _SAMPLE and matching(cells[:1], "^[A-Za-z]{2}").any():
-            _respelt(
-                cells[:1], mark
-            )  # a column of words is refused at its first cell, and not after its last
+            _respelt(cells[:1], mark)
         if mark == "." or not holds(cells, "."):
             text = cells if mark == "." else pc.replace_substring(cells, ",", ".")
             try:
@@ -116,7 +132,12 @@ class NumberReader:
             except pa.ArrowInvalid:
                 pass
         text = _respelt(cells, mark)
-        return text, text.cast(pa.float64())
+        floats = text.cast(pa.float64())
+        # Among temperatures, OPEN is a broken thermocouple.
+        if pc.any(pc.greater(pc.abs(floats), 1)).as_py():
+            is_state = flags(pc.is_in(pc.utf8_lower(cells), pa.array(list(VALVE_STATES))))
+            refuse_any(is_state, cells, "is not a number, and the other cells are not a valve's 0 to 1")
+        return text, floats
 
 
 def _respelt(cells: Cells, mark: str) -> Cells:

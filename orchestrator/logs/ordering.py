@@ -1,5 +1,7 @@
 """Makes time strictly increasing, in the way that the settings allow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from coldflow.components.core.errors import InputError
@@ -50,6 +52,15 @@ def in_order(
     )
     keep = np.insert(~repeats, 0 if settings.repeated_times == "first" else len(repeats), True)
     return rows[keep], values[keep]
+
+
+def continued_together(times: Times, grid: Grid, channels: list[Integers | None], notes: list[str]) -> Times:
+    """In a long table that is in the order of writing, a restart moves every channel by the same time."""
+    falls = int((np.diff(times.values) < 0).sum())
+    if not falls or falls != max(int((np.diff(times.values[rows]) < 0).sum()) for rows in channels):
+        return times
+    _, values = _forwards(times, grid, np.arange(len(times.values)), "continue", notes)
+    return replace(times, values=values)
 
 
 def _forwards(

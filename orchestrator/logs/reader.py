@@ -107,6 +107,7 @@ def _channels(path: Path, kind: str, notes: list[str]) -> list["Channel"]:
 def _read_text(path: Path, settings: TableFormat, notes: list[str]) -> Table:
     from coldflow.orchestrator.logs import capture, long_form, lvm
     from coldflow.orchestrator.logs.delimited import read_delimited
+    from coldflow.orchestrator.logs.packed import unpacked
 
     is_open = settings.format is None and settings.header_row is None and settings.separator is None
     may_be_capture = settings.format == "serial" or (is_open and path.suffix.lower() in _CAPTURE_SUFFIXES)
@@ -129,7 +130,7 @@ def _read_text(path: Path, settings: TableFormat, notes: list[str]) -> Table:
     try:
         own = list(notes)
         return _table(
-            "delimited text", [capture.unpacked(read_delimited(data, settings, own), own)], settings, own
+            "delimited text", [unpacked(read_delimited(data, settings, own), settings, own)], settings, own
         )
     except InputError as refusal:
         # Banners among the rows make no table, nor does a single column.

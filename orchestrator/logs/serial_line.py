@@ -8,15 +8,18 @@ from typing import Literal, NamedTuple
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 LONGEST_LINE = 20_000
-_CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d{1,9})?"
+_CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d{1,9})?(?: ?[AP]M\b)?"
 # Arduino's monitor writes `time -> `, PlatformIO's `time > `, and Tera Term, minicom and tio `[time] `.
 STAMP = re.compile(rf"\[({_CLOCK})\] ?|({_CLOCK}) -?> ?|({_CLOCK})[ \t]+(?=[^\W\d][^:=,;\t]*[:=])")
 COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _NUMBER = re.compile(rf"{NUMBER}|[-+]?(?:nan|inf|ovf)", re.I | re.A)
 _WORD = re.compile(r"[^\W\d][\w -]{0,40}")
+# What Python prints for bytes or a list, and a flat JSON object.
+_WRAPPED = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'|\[([^\[\]]*,[^\[\]]*)\]|\{([^{}]*)\}")
+_UPTIME = re.compile(rf"\[ *({NUMBER}) *\] *(?=[^\W\d][^:=]*[:=])")
 _PAIR = re.compile(
     r"[ \t,;|>]*([^\W\d][^:=,;|\t]{0,60}?) *[:=][ \t]*"
-    rf"((?a:{NUMBER})(?: ?(?:[^\W\d]|[%°])[\w/°]*(?= *(?:[,;|\t]|$)|  *[^\W\d][^\s:=]* *[:=]))?|[^\W\d]\w*)"
+    rf"((?a:{NUMBER})(?: ?(?!x[\da-fA-F])(?:[^\W\d]|[%°])[\w/°]*(?= *(?:[,;|\t]|$)|  *[^\W\d][^\s:=]* *[:=]))?|[^\W\d]\w*)"
     r"(?=[ \t,;|]|$)"
 )
 
@@ -44,6 +47,18 @@ def _pairs(text: str) -> list[tuple[str, str]]:
     return [] if text[end:].strip(" \t,;|") else pairs
 
 
+def _unwrapped(text: str) -> str:
+    """Without the brackets and quotes of Python or JSON. A board's `[1500]` before pairs becomes a pair."""
+    if found := _WRAPPED.fullmatch(text):
+        return re.sub("[\"']", "", found[found.lastindex or 0]).replace("\\t", "\t").strip()
+    return f"uptime={found[1]} {text[found.end() :]}" if (found := _UPTIME.match(text)) else text
+
+
+def separator_of(text: str) -> str | None:
+    """The mark between a line's values. None stands for spaces."""
+    return next((mark for mark in "\t;|," if mark in text), None)
+
+
 def parse_line(line: str, fields: int | None = None) -> Line:
     """What a line holds, without its line end.
 
@@ -53,12 +68,13 @@ def parse_line(line: str, fields: int | None = None) -> Line:
     stamped = STAMP.match(line)
     stamp, text = (stamped[stamped.lastindex or 0], line[stamped.end() :].strip()) if stamped else ("", line)
     names: tuple[str, ...] = ()
-    if pairs := _pairs(text):
+    body = _unwrapped(text)
+    if pairs := _pairs(body):
         names, values = (tuple(part) for part in zip(*pairs, strict=True))
         is_reading = len(set(names)) == len(names)
     else:
-        separator = next((mark for mark in "\t;|," if mark in text), None)
-        values = tuple(cell.strip() for cell in text.rstrip("\t;|, ").split(separator))
+        separator = separator_of(body)
+        values = tuple(cell.strip() for cell in body.rstrip("\t;|, ").split(separator))
         numbers = sum(map(bool, map(_NUMBER.fullmatch, values)))
         if (
             not numbers

@@ -64,6 +64,9 @@ class TableFormat(BaseModel):
         default=None,
         description="With one reading a row: the columns of the channel, the value and any unit.",
     )
+    packed: list[str] = Field(
+        default_factory=list, description="Columns in which each cell holds several values, as in '512,1023'."
+    )
     format: Literal["delimited", "serial"] | None = Field(
         default=None, description="Whether text is a table, or a capture with banners and half lines."
     )

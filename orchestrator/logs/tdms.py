@@ -44,7 +44,7 @@ def read_tdms(path: Path, notes: list[str]) -> list[Channel]:
             Channel(
                 (group.name, channel.name),
                 channel[:],
-                {key.lower(): value for key, value in channel.properties.items()},
+                {key.lower(): value for key, value in (group.properties | channel.properties).items()},
             )
             for group in TdmsFile.read(stream).groups()
             for channel in group.channels()

@@ -1,5 +1,6 @@
 """Finds a table's time column and reads it."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -77,11 +78,12 @@ def time_columns(columns: list[Column], settings: TableFormat, notes: list[str])
     candidates = (
         named or dated or clocks or [column for column in columns if names.is_clock_name(column.heading)]
     )
-    if not candidates:
+    if not candidates and not names.hints_at_time(first.heading):
         raise NoClock(
             "no column is plainly the time. Set read.time, or read.rate if there is none. "
             + nearest("time", [column.name for column in columns])
         )
+    candidates = candidates or [first]
     if called_date and dates.starts_with_clock(as_text(candidates[0].cells[:1])):
         notes.append(f"the dates in '{called_date[0].name}' were not used, so a gap of a day would not show")
     if len(named) > 1 and named[1].name != "t":
@@ -131,6 +133,10 @@ def read_times(chosen: list[Column], numbers: NumberReader, settings: TableForma
             raise CellError(
                 0, f"{error}, a date or a time of day. If the time is elsewhere, set read.time"
             ) from None
+        if "read." not in str(error) and cells[error.row].as_py()[:1].isalpha():
+            raise CellError(
+                error.row, f'{error}. To skip what a board says between readings, set read.format = "serial"'
+            ) from None
         raise
     return _counted(text, cells, column, settings.time_unit or unit_in_cells or unit)
 
@@ -179,7 +185,10 @@ def _counted(text: Cells, cells: Cells, column: Column, unit: str) -> Times:
         return _calendar((values + 500_000) // 10**6 * 10**6 - _SPREADSHEET_DAY_OF_1970 * DAY, cells, "")
     taken = next((name for name, size in _NANOSECONDS.items() if size == scale), unit)
     if _is_unix(first * scale):
-        return replace(_calendar(values, cells, "Z"), unit=taken)
+        is_named = unit.lower() not in ("", "-") or re.search("unix|epoch|utc", column.heading, re.I)
+        return replace(
+            _calendar(values, cells, "Z"), unit=taken, unit_is_assumed=not is_named and scale == SECOND
+        )
     return Times(values, cells, unit=taken, unit_is_assumed=unit.lower() in _NO_UNIT)
 
 
@@ -189,6 +198,8 @@ def may_be_a_counter(times: Times) -> bool:
     if not times.unit_is_assumed or len(head) < 3:
         return False
     step, is_whole = np.median(np.diff(head)) / SECOND, not (head % SECOND).any()
+    if times.origin:  # microseconds pass for Unix time after a quarter of an hour
+        return bool(is_whole and step >= 100 and round(step / 10) % 6)
     is_late = max(head[0], times.values[-1] / 10) >= 1000 * SECOND
     return bool((is_whole and step >= 4) or (is_late and (is_whole or step >= 1)))
 

@@ -27,7 +27,8 @@ def read_words(cells: Cells) -> tuple[NDArray[np.float64] | None, list[tuple[int
     states, is_event = None, is_filled
     if any(text in VALVE_STATES for text in folded):
         values = np.array([STATES.get(text, np.nan) for text in folded])
-        states, is_event = values[codes], is_filled & np.isnan(values)
+        states, others = values[codes], is_filled & np.isnan(values)
+        is_event = is_filled if others.sum() > 1 else others  # among several phases, OPEN is one too
     rows = np.flatnonzero((np.diff(codes, prepend=-1) != 0) & is_event[codes])
     if len(rows) > MOST_EVENTS:
         return None, []

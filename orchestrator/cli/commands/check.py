@@ -102,7 +102,12 @@ def command(
             for name in block.names("input")
             if name not in block.values and (block, block.signals[name]) not in plan.driven
         ]
-        if free:
-            print(f"  {block.name} keeps its defaults for: {', '.join(free)}")
+        # A network has several for each part, and a sound stand leaves them all alone.
+        faults = [name for name in free if block.signals[name].description.startswith("Fault:")]
+        told = [name for name in free if name not in faults]
+        if faults:
+            told.append(f"{len(faults)} input(s) for faults")
+        if told:
+            print(f"  {block.name} keeps its defaults for: {', '.join(told)}")
     for file in saved:
         print(f"Saved the schematic as {file}")

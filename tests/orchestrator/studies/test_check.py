@@ -61,3 +61,9 @@ def test_a_study_that_only_the_base_has_need_not_suit_the_scenario(coldflow, tmp
     assert status == 0 and "warning: coldflow isolate would refuse" in printed
     assert coldflow("check", "tank.toml", "--set", "master.stop=1.5")[0] == 2
     assert "would refuse" not in coldflow("check", "two-tank-modbus")[1]
+
+
+def test_unwired_inputs_are_named_but_those_for_faults_are_only_counted(coldflow):
+    status, printed = coldflow("check", "pressure-fed-stand")
+    assert status == 0 and "lox_regulator.setpoint" in printed and "input(s) for faults" in printed
+    assert "blockage" not in printed
