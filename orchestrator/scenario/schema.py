@@ -104,7 +104,7 @@ class ConnectionKeys(Options):
     gain: float = 1.0
     offset: float = 0.0
     convert: bool = True
-    map: list[Annotated[list[bool | int], Field(min_length=2, max_length=2)]] = []
+    map: list[Annotated[list[bool | int], Field(min_length=2, max_length=2)]] = Field(default_factory=list)
 
 
 class BlockKeys(Options):
