@@ -21,7 +21,7 @@ class Fluid(NamedTuple):
     role: Literal["inert", "fuel", "oxidiser"] = "inert"
 
 
-class Port(NamedTuple):
+class DrawnPort(NamedTuple):
     """Where a link ends. `side` is `top` or `bottom` on a tank, and empty elsewhere."""
 
     node: str
@@ -29,7 +29,7 @@ class Port(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Node:
+class DrawnNode:
     """A part that holds fluid.
 
     `figures` stand under its name: each is a text with the names of variables in braces, as in "Cv {main.cv}".
@@ -44,13 +44,13 @@ class Node:
 
 
 @dataclass(frozen=True)
-class Link:
+class DrawnLink:
     """A part that carries fluid from `start` to `end`. `figures` are as a node's."""
 
     symbol: LinkSymbol
     fluid: Fluid
-    start: Port
-    end: Port
+    start: DrawnPort
+    end: DrawnPort
     figures: tuple[str, ...] = ()
 
 
@@ -58,8 +58,8 @@ class Link:
 class Drawing:
     """A plant's parts, each by a name of its own. `instruments` gives the variable that each tag reads."""
 
-    nodes: dict[str, Node]
-    links: dict[str, Link]
+    nodes: dict[str, DrawnNode]
+    links: dict[str, DrawnLink]
     instruments: dict[str, str]
 
     @property

@@ -14,7 +14,7 @@ from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.logs import dates, limits, names
 from coldflow.orchestrator.logs.delimited import parse_csv
 from coldflow.orchestrator.logs.grid import CellError, Cells, Grid, as_cells, as_text, flags, shown
-from coldflow.orchestrator.logs.serial_line import NUMBER, Line, parse_line, separator_of
+from coldflow.orchestrator.logs.serial_line import NUMBER, ParsedLine, parse_line, separator_of
 from coldflow.orchestrator.logs.settings import TableFormat
 
 STAMP, MESSAGE = "timestamp", "message"
@@ -26,11 +26,11 @@ Shape = tuple[tuple[str, ...], int]
 """A reading's names, and the number of its values."""
 
 
-def _shape(line: Line) -> Shape:
+def _shape(line: ParsedLine) -> Shape:
     return line.names, len(line.values)
 
 
-def _head(data: bytes) -> list[Line]:
+def _head(data: bytes) -> list[ParsedLine]:
     lines = data[:100_000].decode(errors="replace").split("\n")[:_HEAD_LINES]
     return [parse_line(line) for line in lines if line.strip()]
 
@@ -67,7 +67,7 @@ def has_stray_lines(data: bytes) -> bool:
     return 0 < strays < readings.shapes[readings.shape]
 
 
-def _bulk(lines: Any, sample: Line, text: str) -> tuple[Any, list[Cells]] | None:
+def _bulk(lines: Any, sample: ParsedLine, text: str) -> tuple[Any, list[Cells]] | None:
     """Which lines differ from the sample in their numbers alone, and their values. pyarrow parses those at once."""
     if not text.isascii() or '"' in text or not text.replace("\t", "").isprintable():
         return None
@@ -125,7 +125,7 @@ class Readings:
         self.shape = max(self.shapes, key=lambda shape: (self.shapes[shape], shape[1]))
         self._usual_names = set(self.shape[0])
 
-    def is_whole(self, line: Line) -> bool:
+    def is_whole(self, line: ParsedLine) -> bool:
         """Half lines have a rare shape. But a board may send several kinds of named line, or one value a line."""
         if line.kind != "reading" or _shape(line) == self.shape:
             return line.kind == "reading"

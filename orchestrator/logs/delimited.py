@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.logs import limits
 from coldflow.orchestrator.logs.grid import Cells, Grid, flags, matching, shown
-from coldflow.orchestrator.logs.layout import COMMENT, Layout, find_layout, is_value
+from coldflow.orchestrator.logs.layout import COMMENT, TextLayout, find_layout, is_value
 from coldflow.orchestrator.logs.names import tidy
 from coldflow.orchestrator.logs.numbers import holds
 from coldflow.orchestrator.logs.settings import TableFormat
@@ -46,7 +46,7 @@ def count_lines(data: bytes | memoryview) -> int:
 
 
 def split_cells(
-    data: bytes, layout: Layout, decimal: str | None, notes: list[str], line_word: str = "line"
+    data: bytes, layout: TextLayout, decimal: str | None, notes: list[str], line_word: str = "line"
 ) -> Grid:
     """The rows of data in a text whose layout is known."""
     count = len(layout.headings)
@@ -68,7 +68,7 @@ def split_cells(
     return Grid(grid.headings, grid.units, grid.columns[:count], grid.lines, line_word)
 
 
-def _unsplittable(data: bytes, layout: Layout) -> InputError:
+def _unsplittable(data: bytes, layout: TextLayout) -> InputError:
     opens = re.compile(rb"(?:^|" + re.escape(layout.separator).encode() + rb')"[^"]*$')
     for number, line in enumerate(io.BytesIO(data), 1):
         limits.check_line(number, line)
@@ -92,7 +92,7 @@ def _start_of_line(data: bytes, number: int) -> int:
     return start
 
 
-def _body(data: bytes, layout: Layout, notes: list[str]) -> memoryview:
+def _body(data: bytes, layout: TextLayout, notes: list[str]) -> memoryview:
     """The lines of data, with comments blanked so that each line keeps its number."""
     if layout.separator == " ":
         data = b"\n".join(b" ".join(line.split()) for line in data.split(b"\n"))
@@ -110,7 +110,7 @@ def _body(data: bytes, layout: Layout, notes: list[str]) -> memoryview:
     return memoryview(data if last == len(data) else data + b"\n")[start:]
 
 
-def _is_cut_off(last: bytes, above: bytes, layout: Layout) -> bool:
+def _is_cut_off(last: bytes, above: bytes, layout: TextLayout) -> bool:
     """Whether the line that has no line end is plainly unfinished."""
     separator = layout.separator.encode()
     if not last.strip() or (
@@ -146,7 +146,7 @@ def parse_csv(text: Any, separator: str, types: list[Any], on_ragged: Any = None
     )
 
 
-def _typed(body: memoryview, layout: Layout, decimal: str | None) -> list[Cells] | None:
+def _typed(body: memoryview, layout: TextLayout, decimal: str | None) -> list[Cells] | None:
     """A long table with no irregular row is parsed straight to numbers, in a third of the time. Else None."""
     first = bytes(body[: limits.LINE_BYTES]).partition(b"\n")[0].decode(errors="replace")
     cells, count = first.split(layout.separator), len(layout.headings)
@@ -171,7 +171,7 @@ def _typed(body: memoryview, layout: Layout, decimal: str | None) -> list[Cells]
     return columns + [pa.chunked_array([pa.repeat("", len(columns[0]))])] * (count - len(cells))
 
 
-def _parse(body: memoryview, layout: Layout, notes: list[str]) -> tuple[list[Cells], NDArray[np.int64]]:
+def _parse(body: memoryview, layout: TextLayout, notes: list[str]) -> tuple[list[Cells], NDArray[np.int64]]:
     separator, width = layout.separator, layout.width
     full_width = max(width, len(layout.headings))
     ragged: list[int] = []
@@ -229,7 +229,7 @@ def _merged_order(count: int, positions: list[int]) -> NDArray[np.int64]:
     return np.where(inserted, count + np.cumsum(inserted), np.cumsum(~inserted)) - 1
 
 
-def _line_numbers(table: Any, body: memoryview, layout: Layout) -> NDArray[np.int64]:
+def _line_numbers(table: Any, body: memoryview, layout: TextLayout) -> NDArray[np.int64]:
     """Each row's line. Quoted cells may span lines, but a stray quote must not swallow rows of data."""
     lines = layout.first_line + np.arange(len(table), dtype=np.int64)
     if count_lines(body) == len(table):

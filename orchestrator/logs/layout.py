@@ -31,7 +31,7 @@ _COMMENT = re.compile(COMMENT + r"[#/% ]*")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     separator: str
     headings: list[str]
     units: list[str]
@@ -71,7 +71,7 @@ def is_value(cell: str) -> bool:
     return len(cell) < 60 and bool(_VALUE.fullmatch(cell.replace("．", ".")))
 
 
-def find_layout(data: bytes, settings: TableFormat) -> Layout:
+def find_layout(data: bytes, settings: TableFormat) -> TextLayout:
     lines = _head(data, settings.header_row or 0)
     declared = re.fullmatch(r'"?sep=([,;|\t])"?[,;\t]*\s*', lines[0], re.I) if lines else None
     if declared:
@@ -144,7 +144,7 @@ def _split(lines: list[str], separator: str) -> list[_Row]:
     return rows
 
 
-def _arrange(separator: str, rows: list[_Row], data_rows: list[_Row], header_row: int | None) -> Layout:
+def _arrange(separator: str, rows: list[_Row], data_rows: list[_Row], header_row: int | None) -> TextLayout:
     # Titles may hold numbers too, so the later rows say what data looks like.
     typical = data_rows[len(data_rows) // 3 :][-60:]
     width = Counter(len(row.cells) for row in typical).most_common(1)[0][0]
@@ -158,7 +158,9 @@ def _arrange(separator: str, rows: list[_Row], data_rows: list[_Row], header_row
         headings = [f"column {number + 1}" for number in range(max(row.extent for row in data_rows))]
         first = next((row for row in data_rows if row.has_value(key)), data_rows[0])
         above = [row.line for row in rows if row.line < first.line and not row.comment and header is None]
-        return Layout(separator, headings, [""] * len(headings), first.line, width, above, is_nameless=True)
+        return TextLayout(
+            separator, headings, [""] * len(headings), first.line, width, above, is_nameless=True
+        )
     if header_row is not None and header.line != header_row:
         raise InputError(f"line {header_row} is blank, so it cannot be read.header_row")
     limits.check_shape(1, header.extent)
@@ -173,7 +175,7 @@ def _arrange(separator: str, rows: list[_Row], data_rows: list[_Row], header_row
     skipped += [row.line for row in data_rows if row.line < header.line and row.has_value(key)]
     count = len(header.cells)
     written = [*map(unbracketed, units.cells if units else []), *[""] * count][:count]
-    return Layout(separator, header.cells, written, start.line, width, sorted(skipped))
+    return TextLayout(separator, header.cells, written, start.line, width, sorted(skipped))
 
 
 def _find_header(rows: list[_Row], key: int, extent: int) -> _Row | None:

@@ -18,7 +18,7 @@ from coldflow.orchestrator.logs import limits, names
 from coldflow.orchestrator.logs.dates import Integers
 from coldflow.orchestrator.logs.delimited import count_lines, split_cells
 from coldflow.orchestrator.logs.grid import DEFAULT_INTERVAL, CellError, Cells, Grid, as_cells, flags, is_text
-from coldflow.orchestrator.logs.layout import Layout
+from coldflow.orchestrator.logs.layout import TextLayout
 from coldflow.orchestrator.logs.numbers import NumberReader
 from coldflow.orchestrator.logs.settings import TableFormat
 
@@ -167,7 +167,9 @@ def _joined(
     width = (
         min(width, max(len(headings) - (headings[-1] == "Comment"), 1)) if width <= len(headings) else width
     )
-    grid = split_cells(text, Layout(separator, headings, units, first.first_line, width, []), decimal, notes)
+    grid = split_cells(
+        text, TextLayout(separator, headings, units, first.first_line, width, []), decimal, notes
+    )
     return replace(grid, decimal=decimal, units_are_properties=True)
 
 

@@ -24,7 +24,7 @@ _PAIR = re.compile(
 )
 
 
-class Line(NamedTuple):
+class ParsedLine(NamedTuple):
     """`kind` is `reading`, `names` for what may be a header, or `text` for a banner, a message or noise.
 
     A reading's `values` are text: numbers, or words such as OPEN. `names` is empty if the line gives none.
@@ -59,7 +59,7 @@ def separator_of(text: str) -> str | None:
     return next((mark for mark in "\t;|," if mark in text), None)
 
 
-def parse_line(line: str, fields: int | None = None) -> Line:
+def parse_line(line: str, fields: int | None = None) -> ParsedLine:
     """What a line holds, without its line end.
 
     A reading with another number of values than `fields` is a half line, and so text.
@@ -81,7 +81,7 @@ def parse_line(line: str, fields: int | None = None) -> Line:
             and values
             and all(cell[:1].isalpha() and cell.isprintable() and ":" not in cell[:-1] for cell in values)
         ):
-            return Line("names", tuple(cell.rstrip(": ") for cell in values), (), stamp, text)
+            return ParsedLine("names", tuple(cell.rstrip(": ") for cell in values), (), stamp, text)
         # Between spaces, words make a sentence.
         words = sum(
             bool(separator and (not cell or _WORD.fullmatch(cell)))
@@ -90,6 +90,8 @@ def parse_line(line: str, fields: int | None = None) -> Line:
         )
         is_reading = numbers > 0 and numbers + words == len(values)
     if not is_reading or fields not in (None, len(values)):
-        return Line("text", (), (), stamp, text)
+        return ParsedLine("text", (), (), stamp, text)
     # Arduino prints `ovf` for a float beyond 32 bits of integer.
-    return Line("reading", names, tuple("nan" if value == "ovf" else value for value in values), stamp, text)
+    return ParsedLine(
+        "reading", names, tuple("nan" if value == "ovf" else value for value in values), stamp, text
+    )

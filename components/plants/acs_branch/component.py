@@ -13,7 +13,15 @@ from coldflow.components.elements.fittings import MAX_ROUNDING, ROUGHNESS
 from coldflow.components.media import gas_checks
 from coldflow.components.media.fluids import fluid_tables
 from coldflow.components.plants.acs_branch import kernels
-from coldflow.components.plants.acs_branch.elements import ROLL, Bend, Contraction, Element, Tee, Tube, Valve
+from coldflow.components.plants.acs_branch.elements import (
+    ROLL,
+    Bend,
+    BranchValve,
+    Contraction,
+    Element,
+    Tee,
+    Tube,
+)
 from coldflow.components.plants.acs_supply.component import (
     TUBE_BORE,
     diameter,
@@ -88,7 +96,7 @@ def _settings(name: str, element: Element) -> dict[int, Parameter]:
             field="setting",
         )
     else:
-        least = 1e-3 if isinstance(element, Valve) else 0.0
+        least = 1e-3 if isinstance(element, BranchValve) else 0.0
         found[kernels.K] = setting(
             f"{name}_k", "1", f"Loss coefficient of '{name}'", default=element.k, low=least, high=1e9
         )
@@ -183,7 +191,7 @@ def _ends(nozzles: int) -> list[Variable]:
 def declare(options: BranchOptions) -> Model:
     """The branch, with parameters and outputs named after its elements."""
     elements, names = options.elements, _names(options.elements)
-    valves = [i for i, element in enumerate(elements) if isinstance(element, Valve)]
+    valves = [i for i, element in enumerate(elements) if isinstance(element, BranchValve)]
     if not valves:
         raise InputError("elements: a branch needs a valve")
     legs = np.cumprod([1.0, *(2.0 if isinstance(element, Tee) else 1.0 for element in elements)])

@@ -50,7 +50,7 @@ class Tee(_Element):
     rounding: float = 0.0
 
 
-class Valve(_Element):
+class BranchValve(_Element):
     """`k` is for the open valve."""
 
     kind: Literal["valve"] = "valve"
@@ -64,13 +64,13 @@ class Fitting(_Element):
     k: float
 
 
-Element = Annotated[Tube | Bend | Contraction | Tee | Valve | Fitting, Field(discriminator="kind")]
+Element = Annotated[Tube | Bend | Contraction | Tee | BranchValve | Fitting, Field(discriminator="kind")]
 
 ROLL: tuple[Element, ...] = (
     Fitting(name="manifold", k=10.0),
     Tube(length=0.46),
     Bend(count=2),
-    Valve(k=97.0),
+    BranchValve(k=97.0),
     Contraction(),
     Tee(),
 )

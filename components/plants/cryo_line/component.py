@@ -4,7 +4,7 @@ from coldflow.components.core.declaration import Component, Model
 from coldflow.components.media.fluids import fluid_tables
 from coldflow.components.plants.cryo_line import status
 from coldflow.components.plants.cryo_line.constants import correlation_parameters
-from coldflow.components.plants.cryo_line.description import Line
+from coldflow.components.plants.cryo_line.description import TransferLine
 from coldflow.components.plants.cryo_line.grid import grid_tables
 from coldflow.components.plants.cryo_line.moving_front import solver as moving_front
 from coldflow.components.plants.cryo_line.state import hidden_fields
@@ -12,7 +12,7 @@ from coldflow.components.plants.cryo_line.two_fluid import solver as two_fluid
 from coldflow.components.plants.cryo_line.variables import line_variables
 
 
-def declare(line: Line) -> Model:
+def declare(line: TransferLine) -> Model:
     """The model of `line`. Only the chosen model's kernels are compiled."""
     kernels = moving_front if line.model == "moving-front" else two_fluid
     variables = [*line_variables(line), *correlation_parameters(line.model)]
@@ -33,5 +33,5 @@ COMPONENT = Component(
     name="cryo_line",
     description="A cryogenic transfer line with valves, bleeds and tanks: chilldown and loading.",
     declare=declare,
-    options=Line,
+    options=TransferLine,
 )

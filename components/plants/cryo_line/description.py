@@ -17,7 +17,7 @@ _Position = Annotated[float, measured_in("m"), Field(ge=0.0)]
 _Material = Literal["stainless-304", "copper"]
 
 
-class Pipe(Options):
+class LinePipe(Options):
     """A straight run. `slope` is rise over length; `heat_leak` is on the outer surface."""
 
     length: Annotated[float, measured_in("m"), Field(ge=0.01, le=1e5)]
@@ -35,7 +35,7 @@ class Pipe(Options):
         return self
 
 
-class Valve(Options):
+class LineValve(Options):
     """An in-line valve, or a bleed to ambient. `opening` is the default of its command."""
 
     name: _Name
@@ -62,7 +62,7 @@ class Loss(Options):
     k: Annotated[float, Field(ge=0.0, le=1e9)]
 
 
-class Sensor(Options):
+class LineSensor(Options):
     """An output that reads the line at one position."""
 
     name: _Name
@@ -70,14 +70,14 @@ class Sensor(Options):
     kind: Literal["temperature", "pressure", "wall", "void", "quality", "flow"]
 
 
-class Tank(Options):
+class LineTank(Options):
     """`fill` is the share of the volume that holds liquid at the start."""
 
     volume: Annotated[float, measured_in("m3"), Field(gt=0.0)]
     fill: Annotated[float, Field(ge=0.0, le=1.0)]
 
 
-class Line(Options):
+class TransferLine(Options):
     """Pipes are joined end to end, and positions are measured along them from the supply."""
 
     model: Literal["moving-front", "two-fluid"] = Field(
@@ -89,22 +89,22 @@ class Line(Options):
     supply: Literal["liquid", "gas"] = Field("liquid", description="The phase supplied: liquid or gas")
     cells: int = Field(30, ge=2, le=MAX_CELLS, description="Shared out among the pipes by length")
     profile_points: int = Field(0, ge=0, le=999, description="Each gives the outputs wall_NN and void_NN")
-    pipes: tuple[Pipe, ...] = Field(
-        (Pipe(length=30.0, bore=0.025, wall=0.0015),),
+    pipes: tuple[LinePipe, ...] = Field(
+        (LinePipe(length=30.0, bore=0.025, wall=0.0015),),
         min_length=1,
         max_length=MAX_PARTS,
         description="In order from the supply",
     )
-    valves: tuple[Valve, ...] = Field(
+    valves: tuple[LineValve, ...] = Field(
         (), max_length=MAX_PARTS, description="In-line valves and bleeds. Each gives an input of its name"
     )
     masses: tuple[Mass, ...] = Field((), max_length=MAX_PARTS, description="Metal that cools with the wall")
     losses: tuple[Loss, ...] = Field((), max_length=MAX_PARTS, description="Each gives a parameter NAME_k")
-    sensors: tuple[Sensor, ...] = Field(
+    sensors: tuple[LineSensor, ...] = Field(
         (), max_length=MAX_PARTS, description="Each gives an output of its name"
     )
-    storage: Tank | None = Field(None, description="The tank that the supply draws on")
-    vehicle: Tank | None = Field(None, description="The tank that the outlet fills")
+    storage: LineTank | None = Field(None, description="The tank that the supply draws on")
+    vehicle: LineTank | None = Field(None, description="The tank that the outlet fills")
     outlet_enthalpy: bool = Field(
         False, description="Gives the output of that name, to feed another block with `outlet_flow`"
     )
@@ -134,8 +134,8 @@ class Line(Options):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        named: list[Valve | Loss | Sensor] = [*self.valves, *self.losses, *self.sensors]
-        placed: list[Valve | Loss | Sensor | Mass] = [*named, *self.masses]
+        named: list[LineValve | Loss | LineSensor] = [*self.valves, *self.losses, *self.sensors]
+        placed: list[LineValve | Loss | LineSensor | Mass] = [*named, *self.masses]
         for part in placed:
             if part.position > self.length + SAME_PLACE:
                 what = "a mass" if isinstance(part, Mass) else f"'{part.name}'"

@@ -12,24 +12,24 @@ from numpy.typing import NDArray
 
 from coldflow.components.elements.restriction import AV_PER_CV
 from coldflow.components.media.materials import MATERIALS, energy_table
-from coldflow.components.plants.cryo_line.description import SAME_PLACE, Line
+from coldflow.components.plants.cryo_line.description import SAME_PLACE, TransferLine
 from coldflow.components.plants.cryo_line.outputs import KINDS
 
 _Array = NDArray[np.float64]
 
 
-def capacity(line: Line) -> int:
+def capacity(line: TransferLine) -> int:
     """The length of every array. Saved states rely on these three sizes."""
     return next(size for size in (128, 512, 2048) if size >= line.cells + 3)
 
 
-def profile_positions(line: Line) -> _Array:
+def profile_positions(line: TransferLine) -> _Array:
     """The middles of `profile_points` equal stretches."""
     middles = np.arange(line.profile_points, dtype=np.float64) + 0.5
     return middles * line.length / max(line.profile_points, 1)
 
 
-def _faces(line: Line) -> _Array:
+def _faces(line: TransferLine) -> _Array:
     breaks = np.array(line.breaks)
     lengths = np.diff(breaks)
     counts = np.ones(len(lengths), dtype=int)
@@ -39,7 +39,7 @@ def _faces(line: Line) -> _Array:
     return np.concatenate([[0.0], *parts])
 
 
-def _cells(line: Line, faces: _Array) -> dict[str, Any]:
+def _cells(line: TransferLine, faces: _Array) -> dict[str, Any]:
     length, centre = np.diff(faces), 0.5 * (faces[1:] + faces[:-1])
     pipes = [line.pipes[k] for k in np.searchsorted(np.cumsum([pipe.length for pipe in line.pipes]), centre)]
     bore, wall, roughness, slope, heat_leak = (
@@ -91,7 +91,7 @@ def _listed(values: list[Any], kind: type = float) -> Any:
     return np.array([*values, 0], dtype=kind)
 
 
-def grid_tables(line: Line) -> dict[str, Any]:
+def grid_tables(line: TransferLine) -> dict[str, Any]:
     """Everything about the line that the kernels need."""
     faces, size = _faces(line), capacity(line)
     cells = _cells(line, faces)

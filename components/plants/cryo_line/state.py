@@ -34,7 +34,7 @@ import numpy as np
 
 from coldflow.components.media.two_phase_properties import ROWS
 from coldflow.components.plants.cryo_line import status
-from coldflow.components.plants.cryo_line.description import Line
+from coldflow.components.plants.cryo_line.description import TransferLine
 from coldflow.components.plants.cryo_line.grid import capacity
 from coldflow.components.plants.cryo_line.stepping import BACKUP_ROWS
 from coldflow.components.plants.cryo_line.two_fluid.momentum import ROW_LENGTH
@@ -59,7 +59,7 @@ _PHASES = """mass h u v v_h v_p t t_h viscosity h_sat t_sat ha_wall=to_wall ha_i
 _LISTS = ("command", "stuck", "valve_clog", "valve_scale", "travel", "loss_k", "reading")
 
 
-def hidden_fields(line: Line, declared: set[str | None]) -> tuple[dict[str, Any], dict[str, str]]:
+def hidden_fields(line: TransferLine, declared: set[str | None]) -> tuple[dict[str, Any], dict[str, str]]:
     """The state and the former names of `line`, whose variables make the arrays that are `declared`."""
     size, valves = capacity(line), len(line.valves) + 1
     readings = len(line.sensors) + 2 * line.profile_points + line.outlet_enthalpy + 1

@@ -5,7 +5,7 @@ from functools import partial
 from coldflow.components.core.constants import ATMOSPHERE
 from coldflow.components.core.declaration import Input, Output, Parameter, Variable
 from coldflow.components.media.two_phase_properties import HIGHEST_TEMPERATURE
-from coldflow.components.plants.cryo_line.description import Line
+from coldflow.components.plants.cryo_line.description import TransferLine
 from coldflow.components.plants.cryo_line.grid import profile_positions
 
 # Liquid a little below its boiling point at one atmosphere.
@@ -37,7 +37,7 @@ def _temperature(kind: type[Input | Parameter], name: str, description: str, def
     return kind(name, "K", description, default=default, low=4.0, high=HIGHEST_TEMPERATURE)
 
 
-def _settings(line: Line) -> list[Variable]:
+def _settings(line: TransferLine) -> list[Variable]:
     valve_scale = partial(_scale, low=0.1, high=10.0, field="valve_scale", tags=("valve",))
     loss_k = partial(Parameter, low=0.0, field="loss_k", tags=("loss",))
     longest = _LONGEST_STEPS[line.model]
@@ -60,7 +60,7 @@ def _settings(line: Line) -> list[Variable]:
     ]
 
 
-def _boundaries(line: Line) -> list[Variable]:
+def _boundaries(line: TransferLine) -> list[Variable]:
     supplied = _SUPPLY_TEMPERATURES[line.fluid] if line.supply == "liquid" else 295.0
     return [
         _pressure(Input, "supply_pressure", "Pressure at the supply", 3e5),
@@ -81,7 +81,7 @@ def _valve(name: str, opening: float) -> list[Variable]:
     ]
 
 
-def _faults(line: Line) -> list[Variable]:
+def _faults(line: TransferLine) -> list[Variable]:
     # A sum of lengths may round to just under the total that a user writes.
     end = line.length * (1.0 + 1e-12 * (len(line.pipes) - 1))
     position = partial(_input, default=0.5 * line.length, high=end)
@@ -101,7 +101,7 @@ def _reading(name: str, kind: str, position: float) -> Output:
     return Output(name, unit, description, field="reading", nominal=nominal, display_unit=shown)
 
 
-def _outputs(line: Line) -> list[Variable]:
+def _outputs(line: TransferLine) -> list[Variable]:
     digits = max(2, len(str(line.profile_points)))
     return [
         *(_reading(sensor.name, sensor.kind, sensor.position) for sensor in line.sensors),
@@ -127,7 +127,7 @@ def _outputs(line: Line) -> list[Variable]:
     ]
 
 
-def line_variables(line: Line) -> list[Variable]:
+def line_variables(line: TransferLine) -> list[Variable]:
     """Settings, boundary states, valves, faults and outputs."""
     valves = [variable for valve in line.valves for variable in _valve(valve.name, valve.opening)]
     return [*_settings(line), *_boundaries(line), *valves, *_faults(line), *_outputs(line)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coldflow.components.core.drawing import Drawing, Fluid, Link, Node, Port
+from coldflow.components.core.drawing import Drawing, DrawnLink, DrawnNode, DrawnPort, Fluid
 from coldflow.components.media.two_phase_properties import TEMPERATURE, VOLUME
 from coldflow.components.plants.fluid_network import parts
 from coldflow.components.plants.fluid_network.records import FUEL
@@ -60,7 +60,9 @@ def _level(tank: parts.Tank, own: Mapping[str, parts.Liquid]) -> float:
     return float(tank.liquid_mass * volume / tank.volume)
 
 
-def _spread(held: dict[Port, Fluid], sources: Iterable[Port], joints: Iterable[tuple[Port, Port]]) -> None:
+def _spread(
+    held: dict[DrawnPort, Fluid], sources: Iterable[DrawnPort], joints: Iterable[tuple[DrawnPort, DrawnPort]]
+) -> None:
     """Give each port that has no fluid yet that of the nearest source."""
     onward = defaultdict(list)
     for start, end in joints:
@@ -82,24 +84,25 @@ def draw(
     liquids: set[str],
 ) -> Drawing:
     """`own` are the user's fluids, and `liquids` names the nodes that start with liquid in them."""
-    held: dict[Port, Fluid] = {}
+    held: dict[DrawnPort, Fluid] = {}
     for name, node in nodes.items():
         if isinstance(node, parts.Tank):
-            held[Port(name, "top")] = _fluid(node.gas or node.fluid, False, own)
-            held[Port(name, "bottom")] = _fluid(node.fluid, True, own)
+            held[DrawnPort(name, "top")] = _fluid(node.gas or node.fluid, False, own)
+            held[DrawnPort(name, "bottom")] = _fluid(node.fluid, True, own)
         elif isinstance(node, parts.Chamber):
-            held[Port(name)] = _fluid(SURROUNDINGS, False, own)
+            held[DrawnPort(name)] = _fluid(SURROUNDINGS, False, own)
         elif node.fluid and (name in liquids or not isinstance(node, parts.Junction)):
-            held[Port(name)] = _fluid(node.fluid, name in liquids, own)
+            held[DrawnPort(name)] = _fluid(node.fluid, name in liquids, own)
     joints = {
-        name: (Port(*link.start.split(".")), Port(*link.end.split("."))) for name, link in links.items()
+        name: (DrawnPort(*link.start.split(".")), DrawnPort(*link.end.split(".")))
+        for name, link in links.items()
     }
     # Liquids go first: a dome that is purged, or starts dry, is still part of its propellant's line.
     _spread(held, [port for port in held if held[port].is_liquid], joints.values())
     _spread(held, list(held), joints.values())
     for name, node in nodes.items():
         if isinstance(node, parts.Junction) and node.fluid:
-            held.setdefault(Port(name), _fluid(node.fluid, False, own))
+            held.setdefault(DrawnPort(name), _fluid(node.fluid, False, own))
     _spread(held, list(held), [*joints.values(), *((end, start) for start, end in joints.values())])
 
     drawing = Drawing({}, {}, {tag: sensor.reads for tag, sensor in sensors.items()})
@@ -107,12 +110,12 @@ def draw(
         symbol: Any = "volume" if isinstance(node, parts.Junction) and node.volume else node.kind
         figures = _figures(name, symbol)
         if isinstance(node, parts.Tank):
-            liquid, gas = held[Port(name, "bottom")], held[Port(name, "top")]
-            drawing.nodes[name] = Node(symbol, liquid, figures, min(_level(node, own), 1.0), gas)
+            liquid, gas = held[DrawnPort(name, "bottom")], held[DrawnPort(name, "top")]
+            drawing.nodes[name] = DrawnNode(symbol, liquid, figures, min(_level(node, own), 1.0), gas)
         else:
-            drawing.nodes[name] = Node(symbol, held[Port(name)], figures)
+            drawing.nodes[name] = DrawnNode(symbol, held[DrawnPort(name)], figures)
     for name, link in links.items():
         symbol = "venturi" if isinstance(link, parts.Nozzle) and link.recovery else link.kind
         start, end = joints[name]
-        drawing.links[name] = Link(symbol, held[start], start, end, _figures(name, symbol))
+        drawing.links[name] = DrawnLink(symbol, held[start], start, end, _figures(name, symbol))
     return drawing

@@ -52,7 +52,7 @@ def _control(control: Control) -> dict[str, Any]:
     }
 
 
-class Layout:
+class RigLayout:
     """`pins` are the served signals, then those that the page draws. `page` gives their places in it."""
 
     def __init__(self, plan: Plan, panel: Panel, served: list[Pin]) -> None:

@@ -14,7 +14,7 @@ from coldflow.orchestrator.live.block import GOOD, STALE
 from coldflow.orchestrator.live.link import Link
 from coldflow.orchestrator.live.replay import CsvLog
 from coldflow.orchestrator.live.serving.board import Board, Quality, Snapshot
-from coldflow.orchestrator.live.serving.layout import Layout
+from coldflow.orchestrator.live.serving.layout import RigLayout
 from coldflow.orchestrator.live.serving.panel import Panel, switched
 from coldflow.orchestrator.live.simulation import PacedSimulation
 from coldflow.orchestrator.master.plan import Plan
@@ -45,7 +45,7 @@ class ServedSimulation(PacedSimulation):
     def __init__(self, panel: Panel, flavour: str | None) -> None:
         plan = Plan(panel.scenario, flavour)
         served = _served(plan, panel)
-        self.layout = Layout(plan, panel, served)
+        self.layout = RigLayout(plan, panel, served)
         self.board = Board(self.layout.pins, len(served), panel.controls)
         plan.needed.update(self.layout.pins)
         for block in plan.blocks.values():  # a checkpoint would hold nothing of the operator

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from coldflow.components.core.drawing import Fluid, Link, Port
+from coldflow.components.core.drawing import DrawnLink, DrawnPort, Fluid
 from coldflow.orchestrator.results.schematic import pieces
 from coldflow.orchestrator.results.schematic.shapes import DOWN, GRID, UP, Pen, Shape, along, flank
 
@@ -79,7 +79,7 @@ class Cells:
         self.nets: list[Net] = []
         self.tanks: list[Cell] = []
         self.by_part: dict[str, Cell] = {}
-        self._joined: dict[Port, list[str]] = defaultdict(list)
+        self._joined: dict[DrawnPort, list[str]] = defaultdict(list)
         for name, link in self._drawing.links.items():
             self._joined[link.start].append(name)
             self._joined[link.end].append(name)
@@ -88,7 +88,7 @@ class Cells:
             for name, link in self._drawing.links.items()
             if self._is_stub(link) and name not in apart and link.end.node not in apart
         }
-        self._shared: dict[Port, Net] = {}
+        self._shared: dict[DrawnPort, Net] = {}
         self._inlets: dict[Cell, list[Net]] = defaultdict(list)
         self._backward = self._backward_links()
         for name in self._drawing.nodes:
@@ -98,10 +98,10 @@ class Cells:
         for tag in made.loose_tags:
             self._add(tag, made.instrument(tag))
 
-    def _kind(self, port: Port) -> str:
+    def _kind(self, port: DrawnPort) -> str:
         return self._drawing.nodes[port.node].symbol
 
-    def _is_stub(self, link: Link) -> bool:
+    def _is_stub(self, link: DrawnLink) -> bool:
         """Whether it is a vent or a drain, beside the main line."""
         if self._kind(link.end) != "boundary" or self._kind(link.start) in ("boundary", "chamber"):
             return False
@@ -111,11 +111,11 @@ class Cells:
 
     def _backward_links(self) -> dict[str, bool]:
         """Whether each link closes a loop, and so must point against the flow."""
-        onward: dict[Port, list[Port]] = defaultdict(list)
+        onward: dict[DrawnPort, list[DrawnPort]] = defaultdict(list)
         for name in self._drawing.nodes:
-            onward[Port(name, "top")].append(Port(name, "bottom"))
+            onward[DrawnPort(name, "top")].append(DrawnPort(name, "bottom"))
 
-        def leads(start: Port, end: Port) -> bool:
+        def leads(start: DrawnPort, end: DrawnPort) -> bool:
             seen, waiting = {start}, [start]
             while waiting:
                 found = set(onward[waiting.pop()]) - seen
@@ -143,7 +143,7 @@ class Cells:
         self.nets.append(net := Net(part, fluid, list(terminals)))
         return net
 
-    def _add_header(self, port: Port, net: Net) -> Cell:
+    def _add_header(self, port: DrawnPort, net: Net) -> Cell:
         stubs = [name for name in self._joined[port] if name in self._stubs]
         others = (name for name in self._joined[port] if name not in stubs)
         goes_on = any((self._drawing.links[name].start == port) != self._backward[name] for name in others)
@@ -156,18 +156,18 @@ class Cells:
     def _add_node(self, name: str) -> None:
         node = self._drawing.nodes[name]
         if node.symbol == "chamber":
-            inlets = len(self._joined[Port(name)])
+            inlets = len(self._joined[DrawnPort(name)])
             self._add(name, self._pieces.chamber(name, inlets, self.heading), inlets > 1)
         elif node.symbol == "tank":
             tank = self._add(name, self._pieces.tank(name), self.heading != DOWN)
             self.tanks.append(tank)
-            self._add_tank_port(tank, Port(name, "top"), UP, node.gas or node.fluid)
-            self._add_tank_port(tank, Port(name, "bottom"), DOWN, node.fluid)
+            self._add_tank_port(tank, DrawnPort(name, "top"), UP, node.gas or node.fluid)
+            self._add_tank_port(tank, DrawnPort(name, "bottom"), DOWN, node.fluid)
         elif node.symbol != "boundary":
-            self._shared[Port(name)] = self._add_net(name, node.fluid)
-            self._add_header(Port(name), self._shared[Port(name)])
+            self._shared[DrawnPort(name)] = self._add_net(name, node.fluid)
+            self._add_header(DrawnPort(name), self._shared[DrawnPort(name)])
 
-    def _add_tank_port(self, tank: Cell, port: Port, heading: complex, fluid: Fluid) -> None:
+    def _add_tank_port(self, tank: Cell, port: DrawnPort, heading: complex, fluid: Fluid) -> None:
         if not (joined := self._joined[port]):
             return
         terminal = Terminal(tank, heading * pieces.TANK_REACH, heading, self._pieces.pens[fluid])
@@ -177,7 +177,7 @@ class Cells:
             tank.followers.append(header)
             self.edges.append(Edge(header, tank, _TANK) if heading == UP else Edge(tank, header, _TANK))
 
-    def _net_for(self, port: Port, fluid: Fluid, outward: complex) -> Net:
+    def _net_for(self, port: DrawnPort, fluid: Fluid, outward: complex) -> Net:
         """The net that a link joins, when its line leaves it toward `outward`."""
         if port in self._shared:
             return self._shared[port]
@@ -208,7 +208,7 @@ class Cells:
                 Edge(cell, net.hub, weight) if outward == self.heading else Edge(net.hub, cell, weight)
             )
 
-    def _weight(self, link: Link, port: Port, net: Net) -> int:
+    def _weight(self, link: DrawnLink, port: DrawnPort, net: Net) -> int:
         """Chains run straight, even past a purge that joins them. That outweighs a branch, so it ends close by."""
         if self._kind(port) == "boundary":
             return _CHAIN

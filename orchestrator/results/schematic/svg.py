@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from coldflow.components.core.drawing import Drawing, Fluid, Link, Node
+from coldflow.components.core.drawing import Drawing, DrawnLink, DrawnNode, Fluid
 from coldflow.orchestrator.results.schematic import shapes
 from coldflow.orchestrator.results.schematic.cells import Cells
 from coldflow.orchestrator.results.schematic.pieces import Pieces
@@ -53,7 +53,7 @@ class NotDrawn(Exception):
     """Says why a plant is not drawn."""
 
 
-class Layout(NamedTuple):
+class SheetLayout(NamedTuple):
     """Everything in its place. `origins` has the point by which each part is pinned."""
 
     shapes: list[Shape]
@@ -79,7 +79,7 @@ def _pens(drawing: Drawing) -> dict[Fluid, Pen]:
 
 def _labels(drawing: Drawing, marks: Sequence[Mark], fill_in: Callable[[str], str]) -> dict[str, Label]:
     labels: dict[str, list[tuple[str, Style]]] = {tag: [] for tag in drawing.instruments}
-    parts: dict[str, Node | Link] = {**drawing.nodes, **drawing.links}
+    parts: dict[str, DrawnNode | DrawnLink] = {**drawing.nodes, **drawing.links}
     for name, part in parts.items():
         labels[name] = [(name, shapes.NOTE if part.symbol == "junction" else shapes.NAME)]
         labels[name] += [(figure, shapes.NOTE) for figure in map(fill_in, part.figures) if figure]
@@ -98,7 +98,7 @@ def lay_out(
     keys: SchematicKeys,
     marks: Sequence[Mark] = (),
     fill_in: Callable[[str], str] = lambda _: "",
-) -> Layout:
+) -> SheetLayout:
     """`fill_in` turns a part's figure into text, or into nothing. Raises `NotDrawn`."""
     if (count := len(drawing.parts)) > MOST_PARTS:
         raise NotDrawn(f"it has {count} parts, and a schematic holds at most {MOST_PARTS}")
@@ -112,7 +112,7 @@ def lay_out(
             place(graph, keys.abreast, pins, slack)
             placed = [shape for cell in graph.cells for shape in moved(cell.shapes, cell.at)]
             routes = router.route(placed, graph.nets)
-            return Layout(placed, routes, {name: cell.at for name, cell in graph.by_part.items()}, pens)
+            return SheetLayout(placed, routes, {name: cell.at for name, cell in graph.by_part.items()}, pens)
         if router.patience <= 0:
             break
     raise NotDrawn("its lines are too tangled" + ", or its pinned parts too close" * bool(keys.pin))
@@ -165,7 +165,7 @@ def _halo(drawn: Iterable[Shape], mark: Mark) -> str:
     return "".join(f'<rect class="mark" {_rectangle(shape.box.grown(4))} {style}/>' for shape in bodies)
 
 
-def write_svg(name: str, drawing: Drawing, layout: Layout, marks: Sequence[Mark] = ()) -> str:
+def write_svg(name: str, drawing: Drawing, layout: SheetLayout, marks: Sequence[Mark] = ()) -> str:
     """One `svg` element, for a page or a file. Each part is a group whose id is `NAME.PART`."""
     points = [point for route in layout.routes for point in route.corners]
     box = Box.around([*bounds(layout.shapes).corners, *points])

@@ -17,7 +17,7 @@ from coldflow.orchestrator.live.registers import _TYPES, Register
 from coldflow.orchestrator.live.serving.access import Access
 from coldflow.orchestrator.live.serving.addresses import Addresses
 from coldflow.orchestrator.live.serving.board import Board, Snapshot
-from coldflow.orchestrator.live.serving.layout import Layout
+from coldflow.orchestrator.live.serving.layout import RigLayout
 from coldflow.orchestrator.live.serving.modbus_server import _Store
 from coldflow.orchestrator.live.serving.panel import add_panel
 from coldflow.orchestrator.live.serving.web import _guard, _Page
@@ -98,7 +98,7 @@ class Rig:
         panel = add_panel(load(keys), None)
         plan = Plan(panel.scenario)
         pins = plan.wiring.pins("a.*", "output")
-        layout = Layout(plan, panel, pins)
+        layout = RigLayout(plan, panel, pins)
         board = Board(layout.pins, len(pins), panel.controls)
         board.snapshot = Snapshot(1, 0.0, [1.0] * len(layout.pins), frozenset())
         run = SimpleNamespace(

@@ -89,7 +89,7 @@ def test_a_measured_temperature_drives_the_pressure():
     assert tank["pressure"] == approx(34.474e6 - 20 * isochore, rel=1e-5)
 
 
-def test_doubtful_states_warn_and_impossible_ones_fail():
+def test_states_near_condensation_warn_and_impossible_ones_fail():
     assert not start("gas_tank").warnings
     assert "critical" in start("gas_tank", initial_temperature=155.0, initial_pressure=5e6).warnings[0]
     assert "condensation" in start("gas_tank", initial_temperature=120.0, initial_pressure=1e6).warnings[0]

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from coldflow.components.core.declaration import Parameter
 from coldflow.components.plants.cryo_line.component import declare
-from coldflow.components.plants.cryo_line.description import Line
+from coldflow.components.plants.cryo_line.description import TransferLine
 from coldflow.components.plants.cryo_line.grid import grid_tables
 from coldflow.fmus.compiler.layout import lay_out
 from validation.chilldown_cases import LOADING, MODELS
@@ -36,7 +36,7 @@ VALVE = {"name": "V", "position": 10.0, "cv": 5.0}
 )
 def test_bad_lines_are_refused(options, message):
     with pytest.raises(ValidationError, match=message):
-        Line(**options)
+        TransferLine(**options)
 
 
 def test_cells_end_at_joints_and_valves_and_hold_all_the_metal():
@@ -45,7 +45,7 @@ def test_cells_end_at_joints_and_valves_and_hold_all_the_metal():
         {"length": 12.0, "bore": 0.04, "wall": 0.002},
     ]
     tables = grid_tables(
-        Line(pipes=pipes, valves=[VALVE], masses=[{"position": 10.0, "mass": 15.0}], cells=17)
+        TransferLine(pipes=pipes, valves=[VALVE], masses=[{"position": 10.0, "mass": 15.0}], cells=17)
     )
     faces = tables["face_position"][:18]
     assert all(np.isclose(faces, position).any() for position in (0.0, 7.3, 10.0, 19.3))
@@ -58,7 +58,7 @@ def test_cells_end_at_joints_and_valves_and_hold_all_the_metal():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_constants_are_tagged_and_bounded_and_few_are_fitted(model):
-    variables = declare(Line(**LOADING | {"model": model})).variables
+    variables = declare(TransferLine(**LOADING | {"model": model})).variables
     tagged = {v.name: v for v in variables if isinstance(v, Parameter) and v.tags}
     assert all(math.isfinite(v.high - v.low) for v in tagged.values())
     assert {"BV1_scale", "upper_fittings_k", "film_c5", "crisis_k"} <= tagged.keys()
@@ -67,4 +67,7 @@ def test_constants_are_tagged_and_bounded_and_few_are_fitted(model):
 
 def test_lines_of_any_shape_share_compiled_code():
     other = {"fluid": "Oxygen", "cells": 200, "valves": [VALVE]}
-    assert lay_out(declare(Line(**other))).kernel_key == lay_out(declare(Line(**LOADING))).kernel_key
+    assert (
+        lay_out(declare(TransferLine(**other))).kernel_key
+        == lay_out(declare(TransferLine(**LOADING))).kernel_key
+    )
