@@ -2,7 +2,7 @@
 
 from collections import Counter
 from itertools import accumulate, pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -15,6 +15,7 @@ SAME_PLACE = 1e-3
 _Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 _Position = Annotated[float, measured_in("m"), Field(ge=0.0)]
 _Material = Literal["stainless-304", "copper"]
+WALL_MATERIALS: tuple[str, ...] = get_args(_Material)
 
 
 class LinePipe(Options):

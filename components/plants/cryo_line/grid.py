@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from coldflow.components.elements.restriction import AV_PER_CV
 from coldflow.components.media.materials import MATERIALS, energy_table
-from coldflow.components.plants.cryo_line.description import SAME_PLACE, TransferLine
+from coldflow.components.plants.cryo_line.description import SAME_PLACE, WALL_MATERIALS, TransferLine
 from coldflow.components.plants.cryo_line.outputs import KINDS
 
 _Array = NDArray[np.float64]
@@ -46,11 +46,13 @@ def _cells(line: TransferLine, faces: _Array) -> dict[str, Any]:
         np.array([getattr(pipe, name) for pipe in pipes])
         for name in ("bore", "wall", "roughness", "slope", "heat_leak")
     )
-    densities = np.array([[m.density * (p.material == name) for name, m in MATERIALS.items()] for p in pipes])
+    densities = np.array(
+        [[MATERIALS[name].density * (p.material == name) for name in WALL_MATERIALS] for p in pipes]
+    )
     metal = densities * (np.pi * wall * (bore + wall) * length)[:, None]
     for mass in line.masses:
         cell = min(int(np.searchsorted(faces, mass.position + SAME_PLACE)), line.cells) - 1
-        metal[cell, list(MATERIALS).index(mass.material)] += mass.mass
+        metal[cell, WALL_MATERIALS.index(mass.material)] += mass.mass
     area = 0.25 * np.pi * bore**2
     return {
         "length": length,
@@ -112,7 +114,8 @@ def grid_tables(line: TransferLine) -> dict[str, Any]:
         "cells": line.cells,
         "face_position": _padded(faces, size, 0),
         "valve_at": valve_at,
-        "wall_energies": energy_table(),
+        # Only the line's own materials, since a saved state fits only the same tables.
+        "wall_energies": energy_table()[:, [list(MATERIALS).index(name) for name in WALL_MATERIALS]],
         "valve_count": len(line.valves),
         "valve_av": _listed([AV_PER_CV * valve.cv for valve in line.valves]),
         "valve_position": _listed([valve.position for valve in line.valves]),
