@@ -17,16 +17,16 @@ from coldflow.fmus.compiler.image import Image
 from coldflow.fmus.compiler.layout import lay_out
 
 
+def _library_sources(fmus: Path, components: Path) -> list[Path]:
+    """Python's bytecode is left out: it comes and goes with use, and differs from one install to the next."""
+    found = [*fmus.glob("*/*"), *components.glob("core/*.py"), *components.glob("numerics/**/*.py")]
+    return sorted(path for path in found if path.suffix in (".py", ".c", ".html"))
+
+
 @functools.cache
 def _packaging() -> str:
     """A hash of what goes into any FMU besides its component: this package, and the library's own kernels."""
-    shared = Path(catalogue.__file__).parents[1]
-    found = [
-        *Path(__file__).parents[1].glob("*/*"),
-        *shared.glob("core/*.py"),
-        *shared.glob("numerics/**/*.py"),
-    ]
-    files = sorted(path for path in found if path.is_file())
+    files = _library_sources(Path(__file__).parents[1], Path(catalogue.__file__).parents[1])
     libraries = (metadata.version(name) for name in ("CoolProp", "pythonfmu"))
     return digest(*(path.read_bytes() for path in files), *libraries, machine_code.toolchain())
 
