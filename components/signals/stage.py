@@ -1,6 +1,6 @@
 """The component behind the FMUs that an export generates. It is not in the catalogue."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,26 +53,16 @@ def unused_name(name: str, taken: Container[str]) -> str:
     return name
 
 
-def _room(size: int, least: int) -> int:
-    """Each size is a compile of its own, so sizes come in few steps."""
-    return max(least, 1 << (size - 1).bit_length())
-
-
-def _padded(parts: Sequence[Any], dtype: type, least: int) -> NDArray[Any]:
-    joined = np.concatenate([np.zeros(0, dtype), *parts])
-    return np.pad(joined, (0, _room(len(joined), least) - len(joined)))
-
-
 def _declare(options: StageOptions) -> Model:
     contents = options.contents
     if not isinstance(contents, Contents):
         raise InputError("only `coldflow export` can make this component")
-    operations = np.zeros(_room(len(contents.operations), 128), program.OPERATION)
+    operations = np.zeros(len(contents.operations), program.OPERATION)
     for index, fields in enumerate(contents.operations):
         for name, value in fields.items():
             operations[name][index] = value
     words = operations.view(np.int64)
-    depth, samples = _room(int(operations["late"].max()) + 1, 8), _room(contents.samples, 1024)
+    depth = int(operations["late"].max(initial=0)) + 1
     seed = Parameter(
         unused_name("seed", {output.name for output in contents.outputs}),
         "1",
@@ -91,16 +81,16 @@ def _declare(options: StageOptions) -> Model:
             "words": (np.int64, words.shape),
             "began": np.int64,
             "steps": np.int64,
-            "past": (float, (depth, max(len(contents.inputs), 1))),
-            "times": (np.int64, (samples,)),
-            "samples": (float, (samples,)),
+            "past": (float, (depth, len(contents.inputs))),
+            "times": (np.int64, (contents.samples,)),
+            "samples": (float, (contents.samples,)),
         },
         tables={
             "words": words,
             "count": len(contents.operations),
             "shown": np.array(contents.shown, np.int64),
-            "times": _padded(contents.times, np.int64, 1024),
-            "values": _padded(contents.values, np.float64, 1024),
+            "times": np.concatenate([np.zeros(0, np.int64), *contents.times]),
+            "values": np.concatenate([np.zeros(0), *contents.values]),
             "origin": contents.origin,
             "step": contents.step[0],
             "step_parts": contents.step[1],
