@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 MODULES = $(filter-out %.__init__,$(subst /,.,$(basename $(wildcard $(1)/*.py))))
 
-.PHONY: demo test lint bench measurements validate docs
+.PHONY: demo test coverage lint bench measurements validate docs
 
 demo: .venv/installed
 	$(BIN)/python build_fmus.py lox_manifold observer_bank sprt leak_locator
@@ -11,6 +11,10 @@ demo: .venv/installed
 
 test: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -rfE
+
+# It sees neither the processes that tests start nor compiled code, so a kernel counts only where it runs as Python.
+coverage: .venv/installed-with-extras
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -rfE --cov --cov-report term --cov-report html $(TESTS)
 
 # mypy sees the four folders as one package through these links.
 lint: .venv/installed-with-extras
