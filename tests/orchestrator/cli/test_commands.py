@@ -12,7 +12,7 @@ from fmpy import read_model_description
 
 from coldflow.orchestrator import load, open_result, run
 from coldflow.orchestrator.scenario.files import bundled
-from tests.orchestrator.test_bad_input import CASE
+from tests.orchestrator.cli.test_bad_input import CASE
 from tests.support import ROOT, foreign
 from tests.support.scenes import LAG, plain, scene, simulate, spawn, write
 
