@@ -13,6 +13,7 @@ test: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -rfE
 
 # It sees neither the processes that tests start nor compiled code, so a kernel counts only where it runs as Python.
+# `make coverage TESTS=tests/fmus` measures some of the tests alone.
 coverage: .venv/installed-with-extras
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -rfE --cov --cov-report term --cov-report html $(TESTS)
 

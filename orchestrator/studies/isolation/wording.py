@@ -29,12 +29,12 @@ def _answer(summary: dict[str, Any]) -> str:
     if not summary["candidates"]:
         library = summary["library"]
         if summary["offered"]:
-            alone, groups, unseen = (
+            alone, groups, undetected = (
                 library["separability"][key] for key in ("separable", "groups", "undetected")
             )
             return (
                 f"The sensors tell {len(alone)} of the {len(library['matrix']['faults'])} faults from all others. "
-                f"{sum(map(len, groups))} fall into {len(groups)} group(s), and {len(unseen)} are not detected"
+                f"{sum(map(len, groups))} fall into {len(groups)} group(s), and {len(undetected)} are not detected"
             )
         alone = sum(len(group) == 1 for group in library["groups"])
         return f"The margin tests alone isolate {alone} of the {len(library['matrix']['faults'])} candidates"
