@@ -29,7 +29,7 @@ from coldflow.orchestrator.ssp import host_step
 from coldflow.orchestrator.ssp.alignment import Alignment, connector_type
 from coldflow.orchestrator.ssp.carried import carried_keys
 from coldflow.orchestrator.ssp.stages import Stage, gate_of
-from coldflow.orchestrator.ssp.structure import DEFAULT_SSD, FmuInstance, Structure, Wire, system_description
+from coldflow.orchestrator.ssp.structure import DEFAULT_SSD, Part, Structure, Wire, system_description
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +68,7 @@ class _Exporter:
         self.alignment = Alignment(plan)
         self.step, notes = host_step.choose_step(plan)
         self.warnings = [*plan.warnings, *notes, *host_step.losses(plan, self.step), *self.alignment.warnings]
-        self.parts: dict[str, FmuInstance] = {}
+        self.parts: dict[str, Part] = {}
         self.wires: list[Wire] = []
         for block in plan.blocks.values():
             if block.driver:
@@ -113,7 +113,7 @@ class _Exporter:
                 == "3"
             ):
                 self.warnings.append(f"'{block.name}' is FMI 3.0, which a host of SSP 1.0 need not run")
-        part = self.parts[block.name] = FmuInstance(block.name, file, step=block.step)
+        part = self.parts[block.name] = Part(block.name, file, step=block.step)
         for name in block.names("input", "output"):
             part.connectors[name] = block.signals[name].role, connector_type(block.signals[name])
         part.values = {name: (connector_type(block.signals[name]), value) for name, value in values.items()}
@@ -148,9 +148,9 @@ class _Exporter:
             self._connect((name, pin.signal.name), _end(pin))
         return pins
 
-    def _add_generated(self, stage: Stage, block: Block, shown: list[Pin]) -> FmuInstance:
+    def _add_generated(self, stage: Stage, block: Block, shown: list[Pin]) -> Part:
         with self.scenario.at("blocks", block.name):
-            part = self.parts[stage.name] = FmuInstance(stage.name, self._build(stage.recipe()))
+            part = self.parts[stage.name] = Part(stage.name, self._build(stage.recipe()))
         part.connectors = {pin.signal.name: ("output", connector_type(pin.signal)) for pin in shown}
         return part
 

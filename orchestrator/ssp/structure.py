@@ -29,7 +29,7 @@ NAMESPACES = {
 
 
 @dataclass
-class FmuInstance:
+class Part:
     """One FMU instance. `connectors` gives each name a kind and a type, and `values` a type and a value."""
 
     name: str
@@ -54,7 +54,7 @@ class Structure:
     """`carried` holds the scenario's keys for which SSP has no place."""
 
     name: str
-    parts: list[FmuInstance]
+    parts: list[Part]
     wires: list[Wire]
     start: float
     stop: float
@@ -99,7 +99,7 @@ def _annotation(parent: Any, kind: str) -> Any:
     return _add(parent, "ssd:Annotations/ssc:Annotation", type=kind)
 
 
-def _add_part(elements: Any, part: FmuInstance, source: str) -> None:
+def _add_part(elements: Any, part: Part, source: str) -> None:
     component = _add(
         elements, "ssd:Component", name=part.name, type="application/x-fmu-sharedlibrary", source=source
     )
