@@ -111,12 +111,23 @@ def require_output(pattern: str, plan: Plan) -> None:
         raise InputError(f"the scenario has no output '{pattern}'. {nearest(pattern, known)}")
 
 
+def _column_for_part(table: Table, pin: Pin) -> str | None:
+    """For a network's `tank.pressure`: a column `tank_pressure`, or a column `tank` in a unit of pressure."""
+    part, _, quantity = pin.signal.name.rpartition(".")
+    if not part or quantity not in ("pressure", "temperature", "flow"):
+        return None
+    column = table.find(part)
+    fits = column and (unit := table.units.get(column)) and units.can_show(pin.signal.unit, unit)
+    return table.find(f"{part} {quantity}") or (column if fits else None)
+
+
 def columns_by_signal(table: Table, pins: Mapping[str, Pin], renamed: Mapping[str, str]) -> dict[str, str]:
     """A column under a signal's full name beats one under its own; that goes to outputs only."""
     found = {name: column for name in pins if (column := table.find(name))}
     taken = set(found.values())
     for name, pin in pins.items():
-        column = table.find(pin.signal.name) if pin.signal.role == "output" else None
+        is_output = pin.signal.role == "output"
+        column = (table.find(pin.signal.name) or _column_for_part(table, pin)) if is_output else None
         if column and column not in taken:
             found.setdefault(name, column)
     for given, signal in renamed.items():
@@ -271,7 +282,7 @@ def _match(
         used = {*found.values(), *commands, *known}
         if strange := [column for column in table.columns if column not in used]:
             notes.append(
-                f"no signal is called {some(strange)}, so these columns are not used unless `columns` maps them"
+                f"no signal is called {some(strange)}, so that is left out. To compare a column, add --column NAME=SIGNAL"
             )
     notes += _timing_notes(table, plan, traces)
     return traces, notes + assumed_units(table, ((each.column, each.unit) for each in traces))

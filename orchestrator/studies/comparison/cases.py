@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from coldflow.components.core import units
 from coldflow.components.core.errors import InputError, nearest
 from coldflow.components.signals.ticks import PER_SECOND
 from coldflow.orchestrator.inference.commands import (
@@ -21,6 +22,7 @@ from coldflow.orchestrator.inference.commands import (
 )
 from coldflow.orchestrator.inference.matching import (
     LogFile,
+    all_pins,
     lookup,
     match_log,
     open_log,
@@ -32,7 +34,7 @@ from coldflow.orchestrator.inference.trial_runs import lean_overrides, noise_swi
 from coldflow.orchestrator.logs import TableFormat
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin
-from coldflow.orchestrator.results.display import describe_display
+from coldflow.orchestrator.results.display import Display, describe_display
 from coldflow.orchestrator.running import run
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.calibration_keys import Experiment
@@ -254,10 +256,22 @@ class CaseMaker:
         return LogCase(name, log, plan, conditions | changes | quiet, scale, experiment.fit, file, commands)
 
 
-def display_of(cases: Sequence[LogCase], others: Iterable[str] = ()) -> dict[str, Any]:
-    """The summary's `display`: a logged signal is shown as its first log has it."""
+def display_of(cases: Sequence[LogCase], others: Sequence[str] = ()) -> dict[str, Any]:
+    """The summary's `display`: a logged signal is shown as its first log has it, and `others` as the logs agree."""
     logged = {trace.signal: trace for case in reversed(cases) for trace in case.log.traces}
     shown = describe_display((case.plan for case in cases), [*others, *logged])
+    if cases and not cases[0].plan.scenario.spec.report_units:
+        pins = {pin.name: pin for case in cases for pin in all_pins(case.plan)}
+        for name in pins.keys() & set(others):
+            signal = pins[name].signal
+            alike = {
+                each.display.unit for each in logged.values() if each.written and each.unit == signal.unit
+            }
+            if len(alike) == 1 and alike != {signal.unit}:
+                unit = alike.pop()
+                shown[name] = asdict(
+                    Display.converting(signal, units.of_differences(unit) if signal.relative else unit)
+                )
     return shown | {
         name: asdict(each.display)
         for name, each in logged.items()

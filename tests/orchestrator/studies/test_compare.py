@@ -149,3 +149,34 @@ def test_a_scenario_with_a_redline_is_compared_and_fitted(log):
     scenario = load(tank(), RIGHT | {"redlines.full": {"signal": "tank.y", "max": 1.0}})
     assert errors(compare(scenario, log))["rms"] == pytest.approx(NOISE, rel=0.15)
     assert calibrate(scenario, log).values == pytest.approx(TRUE, rel=0.02)
+
+
+def test_a_column_with_a_part_s_name_measures_it_and_its_unit_serves_the_parameters(tmp_path):
+    def boundary(pressure):
+        return {"kind": "boundary", "fluid": "Water", "pressure": pressure, "temperature": 290}
+
+    orifice = {"kind": "orifice", "cda": "2 mm2"}
+    options = {
+        "nodes": {"supply": boundary("30 psig"), "drain": boundary("0 psig")},
+        "links": {
+            "a": orifice | {"from": "supply", "to": "tee"},
+            "b": orifice | {"from": "tee", "to": "drain"},
+        },
+    }
+    stand = {
+        "master": {"step": 0.1, "stop": 1},
+        "blocks": {"stand": {"component": "fluid_network", "options": options}},
+    }
+    log = tmp_path / "log.csv"
+    pd.DataFrame({"time": [0, 0.5, 1], "Tee [psig]": 20, "tee_temperature": 290, "a [V]": 1}).to_csv(
+        log, index=False
+    )
+    noise = {"tee.pressure": "0.1 psi", "tee.temperature": 1}
+    result = compare(load(stand), log, noise=noise)
+    assert list(result.summary["logs"]["log"]["signals"]) == ["stand.tee.pressure", "stand.tee.temperature"]
+    # Two equal orifices halve the pressure.
+    assert errors(result, "stand.tee.pressure")["mean"] == pytest.approx(-5 * 6894.757, rel=1e-3)
+    fit = calibrate(
+        load(stand), log, noise=noise, parameters={"supply.pressure": ["10 psig", "60 psig"]}, workers=1
+    )
+    assert fit.summary["display"]["stand.supply.pressure"]["unit"] == "psig"
