@@ -258,16 +258,13 @@ def _stamps(lines: Any, rows: Any) -> Cells:
 
 def _with_clock(grid: Grid, lines: Any, settings: TableFormat, notes: list[str]) -> tuple[Grid, TableFormat]:
     """The board's clock comes first, since a terminal stamps lines in bursts, as they reach the computer."""
-    headings = [*(settings.names or []), *grid.headings[len(settings.names or []) :]]
+    headings = [*(settings.names or []), *grid.headings[len(settings.names or []) :]][: len(grid.columns)]
     rows = np.asarray(grid.lines) - 1
     has_stamps = bool(_stamps(lines, rows[-1:])[0].as_py())
-    own = [at for at, heading in enumerate(headings[: len(grid.columns)]) if names.is_clock_name(heading)]
     if isinstance(settings.time, str):
-        own = [
-            at
-            for at, heading in enumerate(headings[: len(grid.columns)])
-            if names.match(settings.time, [heading])
-        ]
+        own = [at for at, heading in enumerate(headings) if names.match(settings.time, [heading])]
+    else:
+        own = [at for at, heading in enumerate(headings) if names.is_clock_name(heading)]
     if settings.rate or not (own or has_stamps):
         return grid, settings
     if own:

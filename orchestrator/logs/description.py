@@ -50,10 +50,8 @@ class Description:
             self.table: Table = read_table(path, TableFormat.model_validate(given))
         except NoClock:
             rows = {key: value for key, value in given.items() if key not in ("trigger", "offset", "window")}
-            self.table, self.has_clock = (
-                read_table(path, TableFormat.model_validate(rows | {"rate": 1})),
-                False,
-            )
+            self.table = read_table(path, TableFormat.model_validate(rows | {"rate": 1}))
+            self.has_clock = False
 
     def overview(self) -> Iterator[tuple[str, str]]:
         table = self.table
@@ -83,14 +81,8 @@ class Description:
             span = [f"{end(values[known]):.7g}" if known.any() else "" for end in (np.min, np.max)]
             timing = [_rate(table.time[known]), _gaps(table.time[known])] if table.has_several_clocks else []
             rows.append([name, unit, *span, f"{known.sum():,}", *timing])
-        return [
-            "name",
-            "unit",
-            "lowest",
-            "highest",
-            "samples",
-            *["rate", "gaps"] * table.has_several_clocks,
-        ], rows
+        header = ["name", "unit", "lowest", "highest", "samples"]
+        return [*header, "rate", "gaps"] if table.has_several_clocks else header, rows
 
     def events(self) -> list[list[str]]:
         """Each one's time, column and word."""

@@ -70,7 +70,8 @@ def _sources(grid: Grid, settings: TableFormat, notes: list[str]) -> Iterator[_S
         clock, times = [], Times(grid.times)
     elif settings.rate and not grid.time_columns:
         clock, times = [], Times(limits.evenly_spaced(0.0, 1 / settings.rate, len(grid.lines)))
-        if len(steps := np.diff(grid.lines)) and (longer := steps > np.median(steps)).any():
+        steps = np.diff([] if isinstance(grid.lines, range) else grid.lines)
+        if len(steps) and (longer := steps > np.median(steps)).any():
             notes.append(
                 f"there is no reading just above {grid.place(int(longer.argmax()) + 1)}. "
                 "If a sample was lost there, read.rate makes all later times too early"
@@ -100,6 +101,8 @@ def _times(
     except CellError as error:
         where = " and ".join(f"'{column.name}'" for column in clock)
         raise InputError(f"{grid.place(error.row)}, column {where}: {error}") from None
+    if times.unit and (warning := numbers.ambiguity(clock[-1].cells, clock[-1].name)):
+        notes.append(warning)
     if may_be_a_counter(times) or (grid.is_nameless and times.unit_is_assumed):
         length = np.diff(times.values).clip(0).sum(dtype=np.float64) / 1e9
         notes.append(

@@ -4,6 +4,7 @@ A file header is followed by segments. Each has a header whose entries stand in 
 a line of names that starts with `X_Value`, and the data. Later segments may have no header.
 """
 
+import bisect
 import itertools
 import re
 from collections.abc import Iterator
@@ -80,9 +81,8 @@ def _header_start(data: bytes, lowest: int, end: int) -> int:
 
 def _segments(data: bytes, separator: str) -> Iterator[_Segment]:
     starts, at = [], 0
-    while (
-        at := data.find(b"X", at + 1)
-    ) > 0:  # data holds no X, and one byte is much the quickest to search for
+    # Data holds no X, and one byte is much the quickest to search for.
+    while (at := data.find(b"X", at + 1)) > 0:
         start = at - (data[at - 1 : at] == b'"')
         if data[start - 1 : start] == b"\n" and _NAMES.match(data, start):
             starts.append(start)
@@ -236,11 +236,7 @@ def _timed(
     unit = names.time_unit(first.entry("X_Unit_Label", channel)) or "s"
     if has_x and len(segments) == 1:
         return replace(grid, units=[unit, *grid.units[1:]], time_columns=1)
-    ends = (
-        [*np.searchsorted(grid.lines, [each.first_line for each in segments[1:]]), len(grid.lines)]
-        if segments[1:]
-        else [len(grid.lines)]
-    )
+    ends = [*(bisect.bisect_left(grid.lines, each.first_line) for each in segments[1:]), len(grid.lines)]
     try:
         written = NumberReader(grid.columns, grid.decimal).values(grid.columns[0]) if has_x else None
     except CellError as error:

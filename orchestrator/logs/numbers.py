@@ -93,6 +93,13 @@ class NumberReader:
                 )
             return ""
         head = cells[:_SAMPLE]
+        # Whatever writes 998 with no decimals would write one and a half as 1.5.
+        is_grouped = matching(head, r"^-?[1-9]\d{0,2}\.\d\d0$")
+        if is_grouped.any() and matching(head, r"^-?\d{3}$").any() and not _proven_marks(head):
+            return (
+                f"the point in {shown(head[int(is_grouped.argmax())].as_py())} of '{name}' was taken for a decimal "
+                'mark. If it groups thousands, set read.decimal = ","'
+            )
         if not (holds(head, ",") or holds(head, " ")):
             return ""
         doubtful = head.filter(pc.match_substring_regex(head, r"^[-+]?\d+([, ]\d+)+$"))

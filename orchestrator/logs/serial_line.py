@@ -15,7 +15,7 @@ COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _NUMBER = re.compile(rf"{NUMBER}|[-+]?(?:nan|inf|ovf)", re.I | re.A)
 _WORD = re.compile(r"[^\W\d][\w -]{0,40}")
 # What Python prints for bytes or a list, and a flat JSON object.
-_WRAPPED = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'|\[([^\[\]]*,[^\[\]]*)\]|\{([^{}]*)\}")
+_WRAPPED = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'|\[([^\[\],]*,[^\[\]]*)\]|\{([^{}]*)\}")
 _UPTIME = re.compile(rf"\[ *({NUMBER}) *\] *(?=[^\W\d][^:=]*[:=])")
 _PAIR = re.compile(
     r"[ \t,;|>]*([^\W\d][^:=,;|\t]{0,60}?) *[:=][ \t]*"

@@ -160,3 +160,11 @@ def test_units_and_names_beside_the_arrays(read, content):
 
 def test_a_scale_that_is_not_applied_is_told_of(read):
     assert told(read(hdf5({"time": TIME, "p": P}, {"p": {"scale_factor": 0.1}})), "not applied")
+
+
+def test_a_point_that_may_group_thousands_is_told_of(read):
+    table = read("time_ms;p\n980;412.5\n1.000;411.5\n1.020;410.5\n", backward_times="sort")
+    assert told(table, "'1.000' of 'time_ms' was taken for a decimal mark")
+    assert told(read("time_ms;p\n1.500;412,5\n1.520;411,5\n"), "were taken to group thousands")
+    plain = read("time;p\n1.500;412.5\n1.520;411.5\n")
+    assert plain.time[0] == 1_500_000_000 and not plain.notes
