@@ -109,6 +109,8 @@ class Run:
     def _step(self, recorder: signals.Recorder, progress: Progress | None, received: list[str]) -> None:
         simulation, timing = self.simulation, self.plan.timing
         due = self._next_checkpoint()
+        if received and self.plan.is_live:  # it came as the blocks started, and no command may follow it
+            raise Interrupted(f"stopped by {received[0]}", simulation.time)
         while True:
             try:
                 over = simulation.advance(due)

@@ -2,6 +2,7 @@
 
 - A command is a number, and is kept within its limits.
 - While any device is stale, all get their safe values, since any command may rest on its readings.
+- They stay in force until the run has caught up with the clock, so that no outdated command follows them.
 - A redline's trip, or a stale block with `on_stale = "latch"`, keeps them safe for the rest of the run.
 
 `worker.py` has the rules that hold in a device's process, and `rules.py` those checked before a run.
@@ -17,6 +18,9 @@ from coldflow.components.signals.ticks import nanoseconds
 from coldflow.orchestrator.live.link import Link
 from coldflow.orchestrator.live.messages import Report
 from coldflow.orchestrator.master.redlines import Redline
+
+# A run that is late by no more than this share of a block's timeout has caught up.
+_ON_TIME = 0.25
 
 
 class LinkFailed(Exception):
@@ -88,11 +92,13 @@ class Interlock:
                     self.latch(f"the redline {line.name} has tripped")
                     self.crossings[line] = link.peaks[index] = value
 
-    def _check(self, link: Link, state: LinkState) -> None:
+    def _check(self, link: Link, state: LinkState, lateness: float) -> None:
         name, on_stale = link.block.name, link.block.keys.on_stale
         if link.mailbox.gone:
             raise LinkFailed(name, "its process has died")
         stale, complaint = link.staleness(), link.complaint()
+        if state.stale and not stale and lateness > _ON_TIME * link.block.keys.timeout:
+            stale = "the run has yet to catch up with the clock"
         if stale and not state.stale:
             state.outages += 1
             if on_stale != "hold":
@@ -109,10 +115,10 @@ class Interlock:
             self._warn(name, f"{link.block.label} answers again{still}")
         state.stale, state.complaint = stale, complaint
 
-    def check(self) -> None:
-        """See how each link stands, and raise `LinkFailed` for one that ends the run."""
+    def check(self, lateness: float) -> None:
+        """See how each link stands, and raise `LinkFailed` for one that ends the run. `lateness` is in seconds."""
         for link, state in self.states.items():
-            self._check(link, state)
+            self._check(link, state, lateness)
 
     def keep_alive(self) -> None:
         """Show each device's process that the run goes on, and whether it is to be safe."""

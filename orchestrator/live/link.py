@@ -47,9 +47,9 @@ class Link(LiveDriver):
         self.peaks: dict[int, float] = {}
         self.safe_values_sent: bool | None = None
         self.max_age = 0.0
-        self._folders = [*sys.path, *(str(source.path.parent) for source in scenario.sources), os.getcwd()]
-        self._process = self._start_process()
+        self._process = self._start_process(scenario)
         self.mailbox = self._process.mailboxes[block.name]
+        self._look()
         try:
             self._process.wait(block.name, _STARTING_SECONDS + block.keys.timeout, or_ready=True)
             if self.report.mistake:
@@ -60,12 +60,13 @@ class Link(LiveDriver):
             self.close(0)
             raise
 
-    def _start_process(self) -> DeviceProcess:
+    def _start_process(self, scenario: Scenario) -> DeviceProcess:
         block = self.block
         process, block.process = block.process, None
         if process is None:
             setups = {each.name: each.setup for each in (block, *block.neighbours)}
-            process = DeviceProcess(setups, self._folders, self._order)
+            folders = [*sys.path, *(str(source.path.parent) for source in scenario.sources), os.getcwd()]
+            process = DeviceProcess(setups, folders, self._order)
             for neighbour in block.neighbours:
                 neighbour.process = process
         return process
@@ -75,60 +76,57 @@ class Link(LiveDriver):
         """The last word from the process."""
         return self.mailbox.latest
 
-    def _is_overdue(self, report: Report) -> bool:
-        setup = self._setup
-        return bool(setup.reads) and time.monotonic() - report.read_at > setup.poll + _OVERDUE * setup.timeout
+    def _look(self) -> None:
+        """The interlock and the simulation both go by this one report and time, so they cannot disagree."""
+        setup, report, now = self._setup, self.report, time.monotonic()
+        self._seen, self._seen_at = report, now
+        self._overdue = bool(setup.reads) and now - report.read_at > setup.poll + _OVERDUE * setup.timeout
+        self._stale = {index for index, good_at in enumerate(report.good_at) if now - good_at > setup.timeout}
+        # A scan counter that stands still shows that the device's other values do too.
+        self._has_stopped = any(setup.reads[index].changing for index in self._stale)
+        if self._has_stopped:
+            self._stale = set(range(len(setup.reads)))
 
     def complaint(self) -> str:
         """What is amiss, if anything. It need not have lasted long enough to matter."""
-        report, points = self.report, self._setup.reads
+        report, points = self._seen, self._setup.reads
         bad = [f"'{points[index].name}' is bad: {why}" for index, why in list(report.bad.items())[:3]]
-        overdue = "its readings are overdue" if report.ready and self._is_overdue(report) else ""
+        overdue = "its readings are overdue" if report.ready and self._overdue else ""
         return report.problem or "; ".join(bad) or overdue
 
     def open(self, start: float, values: Sequence[tuple[Signal, Any]]) -> None:
         """Fail unless every signal has come."""
-        if not self.report.ready:
+        self._look()
+        if not self._seen.ready:
             why = self.complaint() or f"its process {'has died' if self.mailbox.gone else 'is silent'}"
             raise BlockError(f"{self.block.label} cannot be used: {why}")
-        self.outputs, self.held = self._sample(self.report, {})
+        self._sample({})
 
-    def _stale_readings(self, report: Report) -> set[int]:
-        limit = time.monotonic() - self._setup.timeout
-        return {index for index, good_at in enumerate(report.good_at) if good_at < limit}
-
-    def _sample(self, report: Report, peaks: dict[int, float]) -> tuple[list[float], list[bool]]:
-        points, stale, wall = (
-            self._setup.reads,
-            self.went_stale | self._stale_readings(report),
-            time.monotonic(),
-        )
-        # A scan counter that stands still shows that the device's other values do too.
-        all_held = self._is_overdue(report) or any(points[index].changing for index in stale)
+    def _sample(self, peaks: dict[int, float]) -> None:
+        report, stale, places = self._seen, self.went_stale | self._stale, range(len(self._setup.reads))
         missing = report.bad.keys() - report.out_of_range
-        held = [all_held or index in missing for index in range(len(points))]
+        self.held = [self._overdue or self._has_stopped or index in missing for index in places]
         qualities = [
-            STALE if index in stale else BAD if held[index] or index in report.bad else GOOD
-            for index in range(len(points))
+            STALE if index in stale else BAD if self.held[index] or index in report.bad else GOOD
+            for index in places
         ]
         values = [peaks.get(index, value) for index, value in enumerate(report.values)]
-        ages = [round(wall - good_at, 6) for good_at in report.good_at]
+        ages = [round(self._seen_at - good_at, 6) for good_at in report.good_at]
         self.max_age = max([self.max_age, *ages])
-        return [*values, *ages, *qualities, float(not any(qualities) and not report.problem)], held
+        self.outputs = [*values, *ages, *qualities, float(not any(qualities) and not report.problem)]
 
     def take(self, now: int) -> None:
-        """The latest values, with their ages and qualities."""
-        report = self.report
-        peaks = {index: self.peaks.pop(index) for index in list(self.peaks)}
-        self.outputs, self.held = self._sample(report, peaks)
+        """The values as `staleness` last saw them, with their ages and qualities."""
+        self._sample({index: self.peaks.pop(index) for index in list(self.peaks)})
         self.went_stale = set()
 
     def staleness(self) -> str:
         """Why the link is past its timeout, if it is. The process is then told that this is known."""
-        report, order, timeout = self.report, self._order, self._setup.timeout
-        limit, stale = time.monotonic() - timeout, self._stale_readings(report)
-        self.went_stale |= {index for index in stale if self.qualities[index] != STALE}
-        silence = self._reading_fault(report, stale) or self._writing_fault(report, limit)
+        self._look()
+        report, order, timeout = self._seen, self._order, self._setup.timeout
+        limit = self._seen_at - timeout
+        self.went_stale |= {index for index in self._stale if self.qualities[index] != STALE}
+        silence = self._reading_fault(report) or self._writing_fault(report, limit)
         # A run that was suspended wakes to old reports, for which the device is not to blame.
         if silence and order.older_than(limit):
             silence = f"the run stood still for over {timeout:g} s"
@@ -137,12 +135,12 @@ class Link(LiveDriver):
             return silence or report.watchdog_cause
         return silence
 
-    def _reading_fault(self, report: Report, stale: set[int]) -> str:
-        if not stale:
+    def _reading_fault(self, report: Report) -> str:
+        if not self._stale:
             return ""
-        setup, index = self._setup, min(stale, key=report.good_at.__getitem__)
+        setup, index = self._setup, min(self._stale, key=report.good_at.__getitem__)
         point = setup.reads[index]
-        unchanged = point.changing and not self._is_overdue(report)
+        unchanged = point.changing and not self._overdue
         why = report.bad.get(index) or ("it does not change" if unchanged else "no answer")
         return f"'{point.name}' has had no good value from {self.block.label} for {setup.timeout:g} s: {why}"
 
@@ -176,9 +174,15 @@ class Link(LiveDriver):
         self._latched = True
         self._post()
 
+    @property
+    def _owes_safe_values(self) -> bool:
+        return self._order.begun and bool(self._setup.writes)
+
     def stop(self) -> None:
         """Ask for the safe values and an end, without waiting."""
         self._post(stop=True)
+        if self._owes_safe_values and self.mailbox.gone and not self.report.ended:
+            self._process.successor()
 
     def _last_report(self, process: DeviceProcess, extra_seconds: float) -> Report:
         name = self.block.name
@@ -195,14 +199,14 @@ class Link(LiveDriver):
             neighbour.process = None
         if not self._order.begun and not (self.report.ready or self.report.ended):
             return self._process.kill()
-        if not (self._order.begun and self._setup.writes):
+        if not self._owes_safe_values:
             if self.block.neighbours or self._process.wait(name, self._setup.timeout + _ENDING_SECONDS):
                 return self._process.finish(0.0)
             return self._process.kill()
         report = self._last_report(self._process, 0.0)
         if not report.ended:
             # Its process has died, or hangs in the driver. Another may still reach the device.
-            second = DeviceProcess({name: self._setup}, self._folders, self._order)
+            second = self._process.successor()
             report = self._last_report(second, _LOADING_SECONDS)
             self.mailbox.records += second.mailboxes[name].records
         self.safe_values_sent = report.ended and report.is_safe

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from coldflow.orchestrator.live.device import Mistake, Point, ProtocolClient, Reading
-from coldflow.orchestrator.live.modbus_line import line_for
+from coldflow.orchestrator.live.modbus_line import AnswerPending, line_for
 from coldflow.orchestrator.live.registers import (
     MOST_READ,
     MOST_WRITTEN,
@@ -130,6 +130,8 @@ class ModbusDevice(ProtocolClient):
             self._get(table, address, end)
         except _ExceptionResponse as refusal:
             return refusal if refusal.is_permanent else None
+        except AnswerPending:
+            pass
         return None
 
     def connect(self) -> None:
@@ -156,7 +158,7 @@ class ModbusDevice(ProtocolClient):
         for batch in self._read_batches:
             try:
                 words = self._get(batch.table, batch.address, batch.end)
-            except _ExceptionResponse as refusal:
+            except (_ExceptionResponse, AnswerPending) as refusal:
                 for index in batch.members:
                     values[index] = str(refusal)
                 continue
@@ -231,7 +233,7 @@ class ModbusDevice(ProtocolClient):
         for batch in list(self._write_batches):
             try:
                 refused |= self._write_batch(batch, values)
-            except TimeoutError:
+            except OSError:
                 self._write_batches.remove(batch)
                 self._write_batches.append(batch)
                 raise

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -11,6 +12,10 @@ from pymodbus.exceptions import ConnectionException, ModbusIOException
 
 # Noise loses frames on a serial line, so a request is repeated within the timeout.
 _SERIAL_TRIES = 3
+
+
+class AnswerPending(Exception):
+    """A read was not sent, since a late answer to another could be taken for its own."""
 
 
 class Line:
@@ -51,6 +56,8 @@ class SerialLine(Line):
         super().__init__(client)
         self._queue = ThreadPoolExecutor(1)
         self._users: set[int] = set()
+        # For each unit and function, the address of a read that was repeated, and until when it may be answered.
+        self._pending: dict[tuple[int, str], tuple[int, float]] = {}
 
     def open(self) -> None:
         """Each unit has a thread of its own."""
@@ -58,7 +65,14 @@ class SerialLine(Line):
         self._users.add(threading.get_ident())
 
     def ask(self, method: str, timeout: float, **arguments: Any) -> Any:
-        """Other units have their turn between the tries."""
+        """Other units have their turn between the tries.
+
+        A slow unit may answer every try, and the answer to a read does not say which address it is for.
+        """
+        kind, address, began = (arguments["device_id"], method), arguments["address"], time.monotonic()
+        repeated, until = self._pending.get(kind, (address, began))
+        if repeated != address and began < until:
+            raise AnswerPending("the unit may still answer an earlier request")
         tries_left = _SERIAL_TRIES
         while True:
             try:
@@ -67,6 +81,10 @@ class SerialLine(Line):
                 tries_left -= 1
                 if not tries_left:
                     raise
+            finally:
+                if tries_left < _SERIAL_TRIES and method.startswith("read"):
+                    now = time.monotonic()
+                    self._pending[kind] = address, now + (now - began)
 
     def close(self) -> None:
         """The port stays open while another unit uses it."""

@@ -103,8 +103,10 @@ async def _type_and_shape(session: Session, node: Any, declared: Declaration) ->
     if kind == ANY_TYPE or shape is None or 0 in shape:
         (result,) = await session.read([node])
         if (value := content(result)) is not None:
-            kind = result.Value.VariantType.name if kind == ANY_TYPE else kind
+            session.types_seen[node] = result.Value.VariantType.name
             shape = (result.Value.Dimensions or [len(value)]) if isinstance(value, list) else []
+    if kind == ANY_TYPE:
+        kind = session.types_seen.get(node, kind)
     return kind, [0] * declared.rank if shape is None and declared.rank > 0 else shape
 
 

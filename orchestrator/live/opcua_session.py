@@ -40,6 +40,8 @@ class Session:
     def __init__(self, options: Mapping[str, Any]) -> None:
         self._options = options
         self.client: Any = None
+        # The type of the last good value of a written node, for a server that does not declare it.
+        self.types_seen: dict[Any, str] = {}
         self._exists = False
         self._renewal_due = 0.0
         self._most_read = self._most_written = 1

@@ -33,6 +33,8 @@ class DeviceProcess:
     """Has a worker for each block in `setups`, which starts with `order` and finds its driver in `folders`."""
 
     def __init__(self, setups: Mapping[str, Setup], folders: Sequence[str], order: Order) -> None:
+        self._setups, self._folders = setups, folders
+        self._successor: DeviceProcess | None = None
         self._timeout = max(setup.timeout for setup in setups.values())
         # In a session of its own, the process is spared by what ends or stops the terminal's job.
         self._process = subprocess.Popen(
@@ -49,6 +51,13 @@ class DeviceProcess:
             self._process.stdout, self._process.stdin, dict.fromkeys(setups, Report([], []))
         )
         self.mailboxes = self._pipes.mailboxes
+
+    def successor(self) -> "DeviceProcess":
+        """The one new process for the same devices, which only sends their safe values."""
+        if self._successor is None:
+            last_order = Order(given_at=time.monotonic(), stop=True)
+            self._successor = DeviceProcess(self._setups, self._folders, last_order)
+        return self._successor
 
     def wait(self, name: str, seconds: float, or_ready: bool = False) -> bool:
         """Wait for a block's last report, or the process's death. False if the time ran out."""

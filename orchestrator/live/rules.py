@@ -11,10 +11,11 @@ from coldflow.components.core.errors import nearest
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.live.block import LiveBlock
 from coldflow.orchestrator.live.endpoints import SERIAL_KEYS
-from coldflow.orchestrator.live.keys import ModbusKeys
+from coldflow.orchestrator.live.keys import ModbusKeys, OpcuaKeys
 from coldflow.orchestrator.live.registers import overlap
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin, is_input
+from coldflow.orchestrator.scenario.schema import REDLINES
 
 
 def live_blocks(plan: Plan) -> list[LiveBlock]:
@@ -22,8 +23,8 @@ def live_blocks(plan: Plan) -> list[LiveBlock]:
     return [block for block in plan.blocks.values() if isinstance(block, LiveBlock)]
 
 
-def hardware_reached(plan: Plan, pins: Iterable[Pin]) -> list[LiveBlock]:
-    """The blocks whose written signals a fault on `pins` can change, by any chain of blocks and faults."""
+def _downstream(plan: Plan, pins: Iterable[Pin]) -> tuple[set[Pin], set[Block]]:
+    """The pins that `pins` can change by any chain of blocks and faults, and the blocks that read those."""
     edges = [(link.source, link.target) for link in plan.wiring.connections.values()]
     edges += [(cause, channel.pin) for channel in plan.channels for cause in channel.reads]
     touched, blocks = set(pins), set[Block]()
@@ -31,12 +32,28 @@ def hardware_reached(plan: Plan, pins: Iterable[Pin]) -> list[LiveBlock]:
         blocks |= {pin.block for pin in touched if is_input(pin.signal)}
         more = {to for source, to in edges if source in touched or source.block in blocks} - touched
         if not more:
-            # A trip sends every block's safe values.
-            trips = any(line.pin in touched or line.pin.block in blocks for line in plan.redlines)
-            return [
-                each for each in live_blocks(plan) if each.commands_hardware and (trips or each in blocks)
-            ]
+            return touched, blocks
         touched |= more
+
+
+def hardware_reached(plan: Plan, pins: Iterable[Pin]) -> list[LiveBlock]:
+    """The blocks whose written signals a fault on `pins` can change. By tripping a redline it changes all."""
+    touched, blocks = _downstream(plan, pins)
+    trips = any(line.pin in touched or line.pin.block in blocks for line in plan.redlines)
+    return [each for each in live_blocks(plan) if each.commands_hardware and (trips or each in blocks)]
+
+
+def _warn_of_abort_sequences(plan: Plan) -> None:
+    """One that works in a rehearsal would do nothing on the stand."""
+    if not plan.redlines:
+        return
+    own = plan.blocks[REDLINES]
+    _, blocks = _downstream(plan, (Pin(own, signal) for signal in own.signals.values()))
+    for block in live_blocks(plan):
+        if block.commands_hardware and block in blocks:
+            block.warnings.append(
+                "a redline's signal leads to its inputs, but after a trip the device gets only its safe values"
+            )
 
 
 def _refuse_rollback(plan: Plan) -> None:
@@ -88,6 +105,18 @@ def _refuse_conflict(plan: Plan, first: LiveBlock, second: LiveBlock) -> None:
             raise plan.scenario.error(("blocks", second.name, *own.path), cause)
 
 
+def _refuse_shared_nodes(plan: Plan) -> None:
+    """Within one block they are found on the server, which knows every spelling of a node."""
+    writers: dict[Any, LiveBlock] = {}
+    for block in live_blocks(plan):
+        if isinstance(block.keys, OpcuaKeys) and not block.keys.replay:
+            for point in block.setup.writes:
+                first = writers.setdefault((block.setup.options["url"], point.channel), block)
+                if first is not block:
+                    cause = f"'{first.name}' writes the node {point.channel.node} too"
+                    raise plan.scenario.error(("blocks", block.name, *point.path), cause)
+
+
 def _join_lines(plan: Plan) -> None:
     lines: dict[Any, list[LiveBlock]] = defaultdict(list)
     for block in live_blocks(plan):
@@ -107,4 +136,6 @@ def check(plan: Plan) -> None:
     """Refuse what is unsafe or cannot work, and tell the blocks on one serial line of each other."""
     _refuse_rollback(plan)
     _refuse_faults_on_hardware(plan)
+    _refuse_shared_nodes(plan)
     _join_lines(plan)
+    _warn_of_abort_sequences(plan)

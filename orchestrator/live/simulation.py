@@ -155,8 +155,10 @@ class PacedSimulation(master.Simulation):
         return over
 
     def _check_links(self) -> None:
+        if not (self._links and self.pacer):
+            return
         try:
-            self.interlock.check()
+            self.interlock.check(time.perf_counter() - self.pacer.deadline(self.now))
         except LinkFailed as failure:
             if self.plan.redlines and any(link.went_stale for link in self._links):
                 ended = Failure(str(failure), self.time, failure.block)
@@ -224,20 +226,27 @@ class PacedSimulation(master.Simulation):
             log.close()
         self._write_replay()
 
+    def _stop_links(self) -> None:
+        for link in self._links:
+            link.stop()
+
+    def abandon(self, cause: str) -> Failure:
+        """No device's safe values wait for another's."""
+        self._stop_links()
+        return super().abandon(cause)
+
     def close(self) -> None:
         """The safe values go out first, to all devices at once."""
         if self._closed:
             return
         self._closed = True
-        for link in self._links:
-            link.stop()
+        self._stop_links()
         if self._froze_heap:
             gc.unfreeze()
         super().close()
         if self._links:
-            for line, value in list(
-                self.interlock.crossings.items()
-            ):  # the run may have had no instant since
+            # The run may have had no instant since a poll tripped one.
+            for line, value in list(self.interlock.crossings.items()):
                 self.trip(line, value)
         try:
             self._finish_logs()

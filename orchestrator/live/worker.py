@@ -2,6 +2,7 @@
 
 - Only an order's values, which the run has limited, or the safe values are written. Nothing that was read is.
 - The safe values go out when the run asks for them, ends, dies or stands still. That needs no reading.
+- A user's driver that hangs, or cannot connect, does not keep them back: a second instance sends them.
 - Once it has chosen them by itself, the worker obeys no order until the run has heard of that.
 - A number that was read is reported as it is, even outside its range.
 """
@@ -9,6 +10,7 @@
 import contextlib
 import dataclasses
 import math
+import threading
 import time
 from collections.abc import Sequence
 
@@ -44,7 +46,7 @@ class Worker:
         self._confirmed: tuple[list[float | None], bool] | None = None
         self._beat = self._parse_failures = 0
         self._beat_due = self._read_due = self._write_due = 0.0
-        self._answered_at = time.monotonic()
+        self._answered_at = self._turn_began = time.monotonic()
         self._busy_until: float | None = None
         self._pause = min(_RETRY_SECONDS, setup.timeout / _WRITES_A_TIMEOUT)
 
@@ -53,10 +55,12 @@ class Worker:
         return self._mailbox.latest.stop or self._mailbox.gone
 
     def _connect(self) -> None:
+        """Each turn at the device begins here."""
         if not self._connected:
             self._device.connect()
-            self._connected, self._sent, self._busy_until = True, None, None
+            self._sent = self._busy_until = None
             self.report.connections += 1
+        self._turn_began, self._connected = time.monotonic(), True
 
     def _trip_watchdog(self, cause: str) -> None:
         self.report.watchdog_trips += 1
@@ -76,7 +80,7 @@ class Worker:
         if overtake:
             with contextlib.suppress(Exception):
                 send = device.write_without_reply if isinstance(device, ProtocolClient) else device.write
-                send(self._raw(self._safe_values()))
+                send(self._raw(self._values(None)))
         self._connected = False
         with contextlib.suppress(Exception):
             device.close()
@@ -117,20 +121,28 @@ class Worker:
         else:
             self._parse_failures = 0
 
-    def _safe_values(self) -> list[float]:
+    def _values(self, order: Order | None) -> Sequence[float]:
+        """An order's values, or with None the safe ones. Nothing else is ever written."""
+        if order and order.values is not None:
+            return order.values
         return [point.safe for point in self._setup.commanded]
 
     def _raw(self, values: Sequence[float]) -> list[float]:
         raw = [point.raw(value) for point, value in zip(self._setup.commanded, values, strict=True)]
         return [*raw, float(self._beat)] if self._setup.heartbeat else raw
 
-    def _write(self, device: Device, order: Order | None) -> Refused | None:
-        """Write an order's values, or with None the safe ones. This is the only way to a device's outputs."""
-        report, safe = self.report, order is None
-        values = order.values if order and order.values is not None else self._safe_values()
-        self._sent, report.is_safe, refusal = (self._raw(values), safe), False, None
+    def _record(self, order: Order | None, refusal: Refused | None) -> None:
+        values, safe = self._values(order), order is None
+        confirmed = [None if refusal and refusal.concerns(at) else value for at, value in enumerate(values)]
+        if (confirmed, safe) != self._confirmed:
+            self._confirmed = confirmed, safe
+            self._mailbox.post_record(Write(time.monotonic(), confirmed, order.counts if order else (), safe))
+
+    def _write(self, order: Order | None) -> Refused | None:
+        report, raw, safe = self.report, self._raw(self._values(order)), order is None
+        self._sent, report.is_safe, refusal = (raw, safe), False, None
         try:
-            device.write(self._raw(values))
+            self._device.write(list(raw))
         except Refused as error:
             refusal = error
         now = self._answered_at = time.monotonic()
@@ -139,10 +151,7 @@ class Worker:
         else:
             report.problem, self._write_due = "", now + self._setup.timeout / _WRITES_A_TIMEOUT
             report.written_at, report.is_safe = now, safe
-        confirmed = [None if refusal and refusal.concerns(at) else value for at, value in enumerate(values)]
-        if (confirmed, safe) != self._confirmed:
-            self._confirmed = confirmed, safe
-            self._mailbox.post_record(Write(now, confirmed, order.counts if order else (), safe))
+        self._record(order, refusal)
         return refusal
 
     def _write_if_due(self, order: Order | None) -> None:
@@ -150,9 +159,8 @@ class Worker:
         if order and period and now >= self._beat_due:
             self._beat = (self._beat + 1) % (int(self._setup.writes[-1].high) + 1)
             self._beat_due = now + period
-        values = order.values if order and order.values is not None else self._safe_values()
-        if (self._raw(values), order is None) != self._sent or now >= self._write_due:
-            self._write(self._device, order)
+        if (self._raw(self._values(order)), order is None) != self._sent or now >= self._write_due:
+            self._write(order)
 
     def _must_be_safe(self, order: Order) -> bool:
         if not (self._setup.writes and order.begun):
@@ -162,18 +170,34 @@ class Worker:
             self._trip_watchdog(f"the run stood still for over {self._setup.timeout:g} s")
         return order.safe or self._stopping or order.watchdog_trips < self.report.watchdog_trips
 
-    def _write_safe_values_alone(self) -> None:
-        """A user's driver may fail to connect because of an input, so one that has none is tried."""
-        if isinstance(self._device, ProtocolClient) or not self._setup.reads or self.report.is_safe:
-            return
-        problem = self.report.problem
+    def _make_safe_by_second_instance(self) -> bool:
+        """Whether a new instance of a user's driver, with no inputs, has sent the safe values."""
         with (
             contextlib.suppress(Exception),
             contextlib.closing(load_driver(dataclasses.replace(self._setup, reads=[]))) as device,
         ):
             device.connect()
-            self._write(device, None)
-        self.report.problem = problem
+            device.write(self._raw(self._values(None)))
+            self._record(None, None)
+            return True
+        return False
+
+    def _make_safe_without_inputs(self) -> None:
+        """A user's driver may fail to connect because of an input."""
+        if self._setup.reads and not isinstance(self._device, ProtocolClient) and not self.report.is_safe:
+            self.report.is_safe = self._make_safe_by_second_instance()
+
+    def _make_safe_when_hung(self) -> None:
+        """In a thread of its own, since a user's `read` or `write` may never return."""
+        timeout, hung_turn, is_safe = self._setup.timeout, None, False
+        while not self.report.ended:
+            time.sleep(self._pause)
+            began = self._turn_began
+            if self._connected and self._mailbox.latest.begun and time.monotonic() - began > timeout:
+                if began != hung_turn:
+                    hung_turn, is_safe = began, False
+                    self._trip_watchdog(f"its driver did not return for {timeout:g} s")
+                is_safe = is_safe or self._make_safe_by_second_instance()
 
     def _cycle(self) -> None:
         self._connect()
@@ -228,10 +252,10 @@ class Worker:
             last_try = time.monotonic() > report.retrying_until
             try:
                 self._connect()
-                refusal = self._write(self._device, None)
+                refusal = self._write(None)
             except Exception as error:
                 self._disconnect(error)
-                self._write_safe_values_alone()
+                self._make_safe_without_inputs()
             else:
                 if at_start and refusal and refusal.mistake:
                     raise refusal.mistake
@@ -250,6 +274,8 @@ class Worker:
         return True
 
     def _poll_until_stopped(self) -> None:
+        if self._setup.writes and not isinstance(self._device, ProtocolClient):
+            threading.Thread(target=self._make_safe_when_hung, daemon=True).start()
         while not self._stopping:
             try:
                 self._cycle()
@@ -257,7 +283,7 @@ class Worker:
             except Exception as error:
                 self._disconnect(error)
                 if self._must_be_safe(self._mailbox.latest):
-                    self._write_safe_values_alone()
+                    self._make_safe_without_inputs()
                 time.sleep(self._pause)
 
     def run(self) -> None:

@@ -22,10 +22,12 @@ def _replay(scenario: "Scenario", number: int, out: Path | None, **options: Any)
     from coldflow.orchestrator.running import RunInterrupted, run
     from coldflow.orchestrator.studies.campaign.checking import refuse_idle_overrides
     from coldflow.orchestrator.studies.campaign.draws import Design
+    from coldflow.orchestrator.studies.workers.jobs import refuse_devices
 
     design = Design(scenario)
     refuse_idle_overrides(design)
     alone = design.scenario_of(number)
+    refuse_devices(alone)
     try:
         result = run(alone, out or new_folder(f"{scenario.name}-run-{number}"), **options)
     except (RunFailed, RunInterrupted) as failure:

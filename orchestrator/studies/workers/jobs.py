@@ -8,7 +8,6 @@ from coldflow.components.core.errors import InputError
 from coldflow.orchestrator.master.failures import Failure
 from coldflow.orchestrator.results.result import RunFailed
 from coldflow.orchestrator.scenario.scenario import Scenario
-from coldflow.orchestrator.scenario.schema import LIVE_SOURCES
 from coldflow.orchestrator.studies.workers.packing import PackedScenario
 
 T = TypeVar("T")
@@ -38,13 +37,18 @@ PackedJob = tuple[PackedScenario, Job[Any]] | Outcome[Any]
 """A job with the scenario that it needs, or the failure to pack one."""
 
 
+def refuse_devices(scenario: Scenario) -> None:
+    """The values that a study draws or tries must never reach hardware."""
+    for name, block in scenario.spec.blocks.items():
+        if block.is_live and not block.live.get("replay"):
+            raise scenario.error(("blocks", name), "a study cannot run on a device; give it a replay")
+
+
 def evaluate(scenario: Scenario, job: Job[T]) -> Outcome[T]:
     """Do a job in this process."""
     try:
         varied = scenario.with_overrides(job.overrides)
-        for name, block in varied.spec.blocks.items():
-            if block.source in LIVE_SOURCES and not block.live.get("replay"):
-                raise varied.error(("blocks", name), "a study cannot run on a device; give it a replay")
+        refuse_devices(varied)
         return Outcome(job.task(varied))
     except (InputError, RunFailed, Failure) as error:
         return Outcome(failure=str(error))

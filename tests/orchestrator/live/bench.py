@@ -21,6 +21,7 @@ class Bench(Device):
         if (self.folder / "fatal").exists():
             os._exit(1)
         while (self.folder / "frozen").exists():
+            (self.folder / "hanging").touch()
             time.sleep(0.01)
         return [json.loads((self.folder / point.channel).read_text()) for point in self.reads]
 

@@ -53,6 +53,7 @@ def in_lockstep(scenario, protocol, monkeypatch):
             served.advance(now + 1)
             served.take_rows()
         soon(lambda: link.report.values[-1] == now / PER_SECOND)
+        link.staleness()
         take(link, now)
 
     monkeypatch.setattr(Link, "take", take_in_turn)

@@ -125,3 +125,17 @@ def test_a_fault_that_would_trip_a_redline_needs_leave_too():
     }
     with pytest.raises(InputError, match="would reach the hardware"):
         plan(plant, **others)
+
+
+@pytest.mark.parametrize(("source", "warns"), [("redlines.high", True), ("redlines.any", True), (1, False)])
+def test_an_abort_sequence_that_hardware_would_never_get_has_a_warning(source, warns):
+    plant = MODBUS | {"write": {"purge": {"coil": 0, "safe": False}}, "inputs": {"purge": source}}
+    warnings = plan(plant, **{"redlines.high": {"signal": "plant.level", "max": 5}}).warnings
+    assert any("gets only its safe values" in text for text in warnings) == warns
+
+
+def test_two_blocks_cannot_write_one_node():
+    plant = OPCUA | {"write": {"valve": {"node": "ns=2;s=Valve"} | LIMITS}}
+    with pytest.raises(InputError, match=r"other\.write\.valve: 'plant' writes the node ns=2;s=Valve too"):
+        plan(plant, **{"blocks.other": plant})
+    assert plan(plant, **{"blocks.other": plant | {"read_only": True}})

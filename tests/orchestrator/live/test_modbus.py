@@ -2,6 +2,7 @@
 
 import contextlib
 import struct
+import time
 
 import pandas as pd
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from coldflow.orchestrator import InputError, RunFailed, load, run
 from coldflow.orchestrator.master.plan import Plan
 from tests.orchestrator.live.devices import SerialBus
-from tests.orchestrator.live.support import changes, client_of, follow, never
+from tests.orchestrator.live.support import changes, client_of, follow, never, until
 
 VALVE = {"holding": 9, "min": 0, "max": 9, "safe": 1}
 
@@ -257,3 +258,49 @@ def test_blocks_that_cannot_share_a_line_are_refused_by_check(change, message):
         scenario["blocks"]["unit2"] |= change
         with pytest.raises(InputError, match=message):
             Plan(load(scenario))
+
+
+def test_a_request_at_which_the_device_hangs_up_keeps_back_no_other(device, monkeypatch):
+    answer = device.answer
+
+    def hang_up_at_9(request):
+        if request[1:3] == b"\0\x09":
+            raise ConnectionResetError
+        return answer(request)
+
+    monkeypatch.setattr(device, "answer", hang_up_at_9)
+    with client_of(device.scenario(write={"valve": VALVE, "vent": VALVE | {"holding": 20}})) as client:
+        for _ in range(2):
+            with pytest.raises(ConnectionError):
+                client.write([1, 1])
+            client.close()
+            client.connect()
+    assert device.history(20) == [1]
+
+
+def test_a_late_answer_on_a_serial_line_is_not_taken_for_another_reading(monkeypatch):
+    """The first request is repeated, and the unit answers both."""
+    with contextlib.closing(SerialBus(1)) as bus:
+        unit = bus.units[1]
+        unit.words[0], unit.words[5], answer = 20, 90, unit.answer
+        read = {"level": {"holding": 0}, "pressure": {"holding": 5}}
+        block = {"modbus": bus.url, "parity": "none", "timeout": 1.5, "read": read}
+        with client_of({"master": {"stop": 1, "step": 0.02}, "blocks": {"plc": block}}) as client:
+            delays = iter([0.6, 0.2])
+            monkeypatch.setattr(unit, "answer", lambda asked: (time.sleep(next(delays, 0)), answer(asked))[1])
+            level, pressure = client.read()
+            assert level == 20 and pressure != 20
+            until(lambda: client.read() == [20, 90])
+
+
+def test_one_new_process_makes_every_unit_of_a_line_safe(device_processes):
+    with contextlib.closing(SerialBus(1, 2)) as bus:
+
+        def script():
+            yield lambda: [unit.words[9] for unit in bus.units.values()] == [5, 6]
+            device_processes[0].kill()
+            yield never
+
+        links = follow(units_on(bus), script()).summary["realtime"]["links"]
+    assert [unit.words[9] for unit in bus.units.values()] == [1, 1] and len(device_processes) == 2
+    assert all(link["safe_values_sent"] for link in links.values())

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from coldflow.orchestrator import InputError, load, run
-from coldflow.orchestrator.live.device import Mistake
+from coldflow.orchestrator.live.device import Mistake, Refused
 from tests.orchestrator.live.devices import Relay
 from tests.orchestrator.live.support import Rig, client_of, follow, never
 
@@ -189,6 +189,29 @@ def test_a_subtype_resolves_to_its_base_and_an_output_is_not_read(plc):
     assert plc.server.get_node("ns=2;s=Control").read_data_value().Value == ua.Variant(
         7, ua.VariantType.UInt16
     )
+
+
+def test_an_output_of_no_declared_type_is_written_though_its_value_has_gone_bad(plc):
+    valve = plc.add("Untyped", 0, "Int16", datatype=plc.ua.NodeId(plc.ua.ObjectIds.Number))
+    with client_of(scenario(plc.url, write={"valve": point("Untyped", **LIMITS)})) as client:
+        plc.set_status(valve, "BadNoCommunication")
+        client.close()
+        client.connect()
+        client.write([1])
+    assert plc.history("Untyped") == [1]
+
+
+def test_a_structure_that_is_gone_keeps_back_no_other_output(plc, nodes):
+    drive, valve = nodes["Drive"], plc.add("Beside", 0.0)
+    fan = plc.add("Fan", drive.read_value(), datatype=drive.read_data_type())
+    write = {name: point("Fan", field=name, min=0, max=1, safe=0) for name in ("Speed", "On")}
+    with client_of(scenario(plc.url, write=write | {"valve": point("Beside", **LIMITS)})) as client:
+        fan.delete()
+        client.close()
+        client.connect()
+        with pytest.raises(Refused, match="'Speed' is refused"):
+            client.write([0, 0, 1])
+    assert valve.read_value() == 1
 
 
 @pytest.mark.parametrize("lost", ["Gauge", "Vent"])

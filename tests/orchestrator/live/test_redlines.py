@@ -89,3 +89,15 @@ def test_a_stale_signal_trips(tmp_path, caplog, on_stale):
     assert changes(desk.written()) == [0.75, 0.25] and result.signals["redlines.high"].iloc[-1]
     assert "plant.level was stale" in caplog.text
     assert_replays(tmp_path / "out")
+
+
+def test_a_plc_that_answers_but_has_stopped_trips_the_redlines_on_its_other_values(device, caplog):
+    scenario = stand(device, {}, timeout=1, on_stale="hold")
+    scenario["blocks"]["plc"]["read"]["scans"] = {"holding": 1, "changing": True}
+
+    def script():
+        yield lambda: "'scans' has had no good value" in caplog.text
+        yield after(0.1)
+
+    (redline,) = follow(scenario, script()).summary["redlines"]
+    assert redline["cause"] == "stale" and device.words[9] == 1

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import subprocess
@@ -7,7 +8,10 @@ import pytest
 
 from coldflow.orchestrator import InputError, RunFailed, load, open_result, run
 from coldflow.orchestrator.live.link import Link
+from coldflow.orchestrator.live.simulation import PacedSimulation
+from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.studies.workers.jobs import Job, evaluate
+from tests.orchestrator.live.devices import in_background
 from tests.orchestrator.live.support import Desk, after, changes, coldflow, follow, never, save, until
 
 
@@ -199,8 +203,11 @@ def test_a_driver_is_found_by_its_entry_point_and_can_refuse_a_channel(desk, tmp
     assert desk.written() == []
 
 
-def test_a_study_never_reaches_a_device(desk):
+def test_a_study_never_reaches_a_device(desk, tmp_path):
     assert "a study cannot run on a device" in evaluate(load(desk.scenario(0.1)), Job({}, bool)).failure
+    file = save(desk.scenario(0.1) | {"campaign": {"runs": 2}}, tmp_path / "s.toml")
+    one_run = coldflow("campaign", file, "--replay", 1, "--out", tmp_path / "out", stderr=subprocess.PIPE)
+    assert "a study cannot run on a device" in one_run.communicate()[1]
     assert desk.written() == []
 
 
@@ -229,7 +236,7 @@ def test_a_driver_that_misses_an_input_still_sends_the_safe_value(desk):
 
 
 def test_an_exception_in_a_driver_is_given_with_its_type_and_line(desk):
-    with pytest.raises(RunFailed, match=r"KeyError: 'gian' \(bench\.py, line 35\)"):
+    with pytest.raises(RunFailed, match=r"KeyError: 'gian' \(bench\.py, line 36\)"):
         run(load(desk.scenario(driver="tests.orchestrator.live.bench:Misspelt", timeout=0.5)))
 
 
@@ -257,3 +264,102 @@ def test_a_terminal_that_is_closed_ends_the_run_safely_with_its_results(desk):
     summary = open_result(desk.folder / "out").summary
     assert "stopped by SIGHUP" in summary["failure"]["cause"]
     assert summary["realtime"]["links"]["plant"]["safe_values_sent"] and desk.written()[-1] == 0.25
+
+
+def test_a_driver_that_hangs_in_a_run_that_goes_on_still_sends_the_safe_value(desk):
+    def script():
+        yield desk.shows(0.75)
+        (desk.folder / "frozen").touch()
+        yield desk.shows(0.25)
+        (desk.folder / "frozen").unlink()
+        yield desk.shows(0.75)
+
+    assert (
+        "SIGTERM" in follow(desk.scenario(timeout=1, on_stale="hold"), script()).summary["failure"]["cause"]
+    )
+
+
+def test_a_driver_that_hangs_behind_a_killed_run_still_sends_the_safe_value(desk):
+    file = save(desk.scenario(timeout=1, on_stale="hold"), desk.folder / "s.toml")
+    process = coldflow("run", file, "--out", desk.folder / "out", "--no-report")
+    try:
+        until(desk.shows(0.75))
+        (desk.folder / "frozen").touch()
+        until((desk.folder / "hanging").exists)
+    finally:
+        process.kill()
+        process.wait()
+    until(desk.shows(0.25))
+    (desk.folder / "frozen").unlink()
+
+
+@pytest.mark.parametrize("crashed", ["its driver", "an FMU"])
+def test_no_safe_value_waits_for_another_device_after_a_crash(desk, tmp_path, crashed):
+    """The slow device is the first to be waited for, and no timeout comes to the rescue."""
+    slow, scenario = Desk(tmp_path / "slow"), desk.scenario(timeout=3600)
+    scenario["blocks"]["slow"] = slow.block(timeout=3600)
+    if crashed == "an FMU":
+        scenario["blocks"] = dict(reversed(scenario["blocks"].items()))
+    with contextlib.closing(PacedSimulation(Plan(load(scenario)))) as simulation:
+        simulation.start()
+        until(lambda: not simulation.advance() and desk.shows(0.75)() and slow.shows(0.75)())
+        (slow.folder / "frozen").touch()
+        until((slow.folder / "hanging").exists)
+        if crashed == "an FMU":
+            ending = in_background(simulation.abandon, "it crashed")
+        else:
+            (desk.folder / "fatal").touch()
+            until(lambda: any(link.mailbox.gone for link in simulation.drivers))
+            ending = in_background(simulation.close)
+        try:
+            until(desk.shows(0.25))
+        finally:
+            (slow.folder / "frozen").unlink()
+            ending.join()
+    assert slow.written()[-1] == 0.25
+
+
+def test_ctrl_c_while_the_blocks_start_lets_no_command_out(desk, monkeypatch):
+    start = PacedSimulation.start
+    monkeypatch.setattr(
+        PacedSimulation, "start", lambda own: (start(own), signal.raise_signal(signal.SIGINT))
+    )
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        run(load(desk.scenario()))
+    assert stopped.value.result.summary["steps"] == 0 and 0.75 not in desk.written()
+
+
+def test_a_run_that_stood_still_does_not_send_the_commands_that_it_missed(desk, monkeypatch):
+    """The command is the time itself."""
+    write = {"valve": {"channel": "ao0", "min": -1, "max": 600, "safe": -1}}
+    scenario = desk.scenario(timeout=1, on_stale="hold", write=write, inputs={"valve": "clock.seconds"})
+    scenario["blocks"]["clock"] = {"table": {"time": [0, 600], "seconds": [0, 600]}}
+    command, given = Link.command, []
+
+    def noting(link, values, safe):
+        given.extend(values if values and not safe else ())
+        command(link, values, safe)
+
+    def script():
+        yield desk.written
+        until(desk.shows(-1))
+        yield lambda: desk.written()[-1] >= 0
+
+    monkeypatch.setattr(Link, "command", noting)
+    rows = follow(scenario, script()).signals
+    assert np.diff(given).max() > 0.7 and np.allclose(np.diff(rows["time"]), 0.02)
+
+
+def test_a_row_is_stale_only_if_the_interlock_has_seen_that(desk):
+    """Or a command would rest on it, and a latch could miss it."""
+    with contextlib.closing(PacedSimulation(Plan(load(desk.scenario(timeout=0.5))))) as simulation:
+        simulation.start()
+        (link,) = simulation.drivers
+        until(lambda: not link.staleness())
+        desk.set("ai0", "the wire is broken")
+        until(lambda: link.report.read_at > link.report.good_at[0] + 0.5)
+        link.take(0)
+        assert link.qualities != [2]
+        assert link.staleness()
+        link.take(1)
+        assert link.qualities == [2]
