@@ -149,4 +149,7 @@ class Interlock:
         ]
         if self.latched_by:
             said.append(f"the safe values are latched, since {self.latched_by}")
+        for link in self.states if self.is_safe else ():
+            if link.block.setup.writes and not link.report.is_safe:
+                said.append(f"{link.block.name}: THE SAFE VALUES ARE NOT CONFIRMED")
         return said

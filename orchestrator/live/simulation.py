@@ -80,6 +80,8 @@ class PacedSimulation(master.Simulation):
             if isinstance(driver, LiveDriver)
         ]
         self._links = [driver for driver in self.drivers if isinstance(driver, Link)]
+        for text in plan.warnings if self._links else ():  # at the end would be too late for an operator
+            _logger.warning("warning: %s", text)
         self.interlock = Interlock(self._links, plan.redlines, self._warn)
         speed = plan.master.realtime or (1.0 if self._links else None)
         self.pacer = Pacer(speed) if speed else None

@@ -1,8 +1,11 @@
 """A redline on a device's signal makes every device safe."""
 
+import contextlib
+
 import pytest
 
 from coldflow.orchestrator import load, open_result, run
+from coldflow.orchestrator.running import prepare
 from tests.orchestrator.live.support import Desk, after, changes, follow, never, until
 
 VALVE = {"holding": 9, "min": 0, "max": 9, "safe": 1}
@@ -60,14 +63,15 @@ def test_a_peak_between_two_steps_trips_at_once_and_is_logged(device, tmp_path):
     assert_replays(tmp_path / "out")
 
 
-def test_a_redline_that_is_not_yet_armed_lets_the_commands_pass(device):
+def test_a_redline_that_is_not_yet_armed_lets_the_commands_pass(device, caplog):
     def script():
+        assert "the redline 'burst' is never armed" in caplog.text
         yield lambda: device.words[9] == 7
         device.words[0] = 50
         yield after(0.2)
         assert device.words[9] == 7
 
-    assert not follow(stand(device, {"after": 500}), script()).signals["redlines.burst"].any()
+    assert not follow(stand(device, {"after": 700}), script()).signals["redlines.burst"].any()
 
 
 @pytest.mark.parametrize("on_stale", ["hold", "stop"])
@@ -101,3 +105,22 @@ def test_a_plc_that_answers_but_has_stopped_trips_the_redlines_on_its_other_valu
 
     (redline,) = follow(scenario, script()).summary["redlines"]
     assert redline["cause"] == "stale" and device.words[9] == 1
+
+
+def test_the_operator_is_told_while_a_device_has_not_taken_its_safe_values(device):
+    with contextlib.closing(prepare(load(stand(device, {})))) as simulation:
+
+        def is_told():
+            simulation.advance()
+            simulation.take_rows()
+            return "plc: THE SAFE VALUES ARE NOT CONFIRMED" in simulation.interlock.problems()
+
+        simulation.start()
+        until(lambda: not is_told() and device.words[9] == 7)
+        device.functions -= {6, 16}
+        device.words[0] = 90
+        until(is_told)
+        assert device.words[9] == 7
+        device.functions |= {6}
+        until(lambda: not is_told())
+        assert device.words[9] == 1
