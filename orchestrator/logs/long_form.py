@@ -121,11 +121,11 @@ def split(
     """For each channel of a long table, its column and its rows. A wide table stays as it is."""
     roles = _roles(columns, settings)
     if roles is None:
-        named = _called(columns, _SURE_CHANNEL) if settings.long is None else None
-        head = as_text(named.cells[:100]).to_pylist() if named else []
-        if named and sum(map(operator.ne, head, head[1:])) > len(head) / 2 and not any(map(is_value, head)):
+        label = _called(columns, _SURE_CHANNEL) if settings.long is None else None
+        head = as_text(label.cells[:100]).to_pylist() if label else []
+        if label and sum(map(operator.ne, head, head[1:])) > len(head) / 2 and not any(map(is_value, head)):
             notes.append(
-                f"'{named.name}' changes from row to row, so each column may mix several channels. "
+                f"'{label.name}' changes from row to row, so each column may mix several channels. "
                 "If so, name the columns of the channel and the value in read.long"
             )
         return [(columns, None)]
