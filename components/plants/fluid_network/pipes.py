@@ -24,6 +24,8 @@ from coldflow.components.plants.fluid_network.restrictions import LAMINAR_DROP, 
 
 _LEAST_TURBULENT_REYNOLDS = 600.0
 _NEAR_VACUUM = 0.04
+# The way past the inertia opens at once, but closes over this time, so that it cannot flutter.
+_BYPASS_TIME, _SLOWEST_SOUND = 0.002, 50.0
 
 
 @kernel
@@ -141,15 +143,18 @@ def inertia_drop(s: Record, link: Record) -> float:
 
 @kernel
 def _bypass(s: Record, link: Record) -> float:
-    """The conductance beside the half's inertia: A/c, for its gas or for an end that would stop its liquid dead."""
+    """The conductance beside the half's inertia: A/c, for its gas or for an end that would stop its liquid dead.
+
+    That is a stiff junction with no other way out, into which all pipes flow, or out of which they all do.
+    """
     pipe = s.pipes[link.part]
     middle, end = s.nodes[pipe.node], s.nodes[link.start if link.end == pipe.node else link.end]
-    conductance = pipe.area * math.sqrt(middle.compressibility) / middle.v
+    conductance = pipe.area / max(middle.v / math.sqrt(middle.compressibility), _SLOWEST_SOUND)
     share = middle.quality
-    if end.kind == JUNCTION and end.pipes == 1:
+    if end.kind == JUNCTION and end.pipes_in in (0, end.pipes):
         softness = 4.0 * end.mass * end.compressibility / (middle.mass * middle.compressibility)
         share = max(share, 1.0 - softness - end.conductance / conductance)
-    return float(share * conductance)
+    return float(max(share * conductance, link.inertia_conductance * _BYPASS_TIME / (_BYPASS_TIME + s.dt)))
 
 
 @kernel
@@ -160,5 +165,5 @@ def accept_half(s: Record, link: Record) -> None:
     if abs(column) + abs(drop) < NEGLIGIBLE:
         column = drop = 0.0
     link.column_change, link.inertia_conductance = column - link.column_flow, _bypass(s, link)
-    link.column_flow = link.flow - link.inertia_conductance * drop
+    link.column_flow = column
     link.earlier_inertia_drop, link.last_inertia_drop = link.last_inertia_drop, drop

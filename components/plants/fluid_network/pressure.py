@@ -249,13 +249,14 @@ def find_corrections(s: Record, tables: Record) -> float:
 
 
 @kernel
-def is_filled(s: Record) -> bool:
-    """Whether every node's contents fill it, to within what a small change of its own pressure would mend."""
+def is_filled(s: Record, slack: float) -> bool:
+    """Whether each junction's contents fill it, but for the share `slack` and what a little pressure would mend."""
     for index in range(len(s.nodes)):
         node = s.nodes[index]
         if node.kind == JUNCTION and not node.has_given_pressure:
             residual = node.mass * node.v + lagged_volume(s, node) - node.volume
-            if abs(residual) > 10.0 * s.tolerance * node.pressure * node.mass * node.compressibility:
+            mended = 10.0 * s.tolerance * node.pressure * node.mass * node.compressibility
+            if abs(residual) > mended + slack * node.volume:
                 return False
     return True
 

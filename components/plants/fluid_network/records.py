@@ -59,7 +59,7 @@ CONTENT = _record(
 NODE = _record(
     # `row` is the node whose pressure it shares, and `other` is a tank's other node. Elsewhere both are itself.
     # `part` indexes the tanks, the chambers or the pipes.
-    whole="kind row other part fluid pipes has_given_contents has_given_pressure exchanges_heat",
+    whole="kind row other part fluid pipes pipes_in has_given_contents has_given_pressure exchanges_heat",
     real=(
         "pressure head head_per_mass volume mass given_state "
         # Of the mixture, for each kilogram. `compressibility` is -dv/dp at constant entropy.
@@ -181,7 +181,7 @@ COMBUSTION = _record(
 SENSOR = _record(whole="source reads_input output", real="last_value", keys="lag")
 
 SCALARS = _record(
-    whole="live_links is_settling pipes_with_waves worst calm_substeps cramped_substeps substeps iterations",
+    whole="live_links is_settling warning pipes_with_waves worst calm_substeps cramped_substeps substeps iterations",
     real=(
         "tolerance acceleration ambient_temperature "
         # The sub-step: its length, the last one's, and the longest that its error allows; then β, γ and β's share.
@@ -189,7 +189,7 @@ SCALARS = _record(
         "grid_step grid_phase "
         # What has crossed the network's edge: in this sub-step, in the last, and since the start.
         "heat_gained pump_work mass_step energy_step mass_supplied energy_supplied "
-        "failed_pressure failed_temperature"
+        "failed_pressure failed_temperature slow_length slow_speed"
     ),
 )
 """The network's own fields. `live_links` counts the links that are solved: it takes in a leak once that opens."""

@@ -229,6 +229,6 @@ def initialise(s: Record, tables: Record, t: float) -> int:
     _forget(s)
     start_walls(s)
     choose_grid_step(s, tables)
-    found = advance_waves(s, tables, True)
+    advance_waves(s, tables, True)
     write_outputs(s, tables, 0.0)
-    return found if found != OK else warning
+    return warning if warning != OK else int(s.warning)

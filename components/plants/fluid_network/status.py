@@ -10,9 +10,9 @@ from coldflow.components.core.compiled import Record, kernel
     NO_CONVERGENCE,
     TOO_MANY_STEPS,
     OVERFILLED,
-    GRID_TOO_FINE,
+    CAUSE_COUNT,
 ) = range(8)
-STARTS_BOILING = -1
+STARTS_BOILING, GRID_TOO_FINE = -1, -2
 
 _CAUSES = {
     PRESSURE_TOO_HIGH: (
@@ -34,7 +34,15 @@ _CAUSES = {
         "Give that node more volume, or take shorter steps"
     ),
     OVERFILLED: "{node} cannot hold its liquid_mass at the start",
-    GRID_TOO_FINE: "the waves of {node} need more points than its grid was built with. Build it with this length",
+}
+_WARNINGS = {
+    STARTS_BOILING: (
+        "a tank's liquid was given above its boiling point, and starts at that point, {failed_temperature} K"
+    ),
+    GRID_TOO_FINE: (
+        "a pipe of {slow_length} m, with waves of {slow_speed} m/s, needs more points than its grid was built "
+        "with, so it goes without waves. Give it that length and wave_speed in the description"
+    ),
 }
 
 
@@ -42,16 +50,13 @@ _CAUSES = {
 def failure(s: Record, cause: int, node: int) -> int:
     """The status for `cause` at `node`, whose state the message shows."""
     s.failed_pressure, s.failed_temperature = s.nodes[node].pressure, s.nodes[node].temperature
-    return 1 + cause + (GRID_TOO_FINE + 1) * node
+    return 1 + cause + CAUSE_COUNT * node
 
 
 def messages(node_names: list[str]) -> dict[int, str]:
     """The words for each status."""
-    boiling = (
-        "a tank's liquid was given above its boiling point, and starts at that point, {failed_temperature} K"
-    )
-    return {STARTS_BOILING: boiling} | {
-        1 + cause + len(_CAUSES) * index: text.format(node=name)
+    return _WARNINGS | {
+        1 + cause + CAUSE_COUNT * index: text.format(node=name)
         for index, name in enumerate(node_names)
         for cause, text in _CAUSES.items()
     }

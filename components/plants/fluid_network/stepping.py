@@ -107,10 +107,10 @@ def _advance(s: Record, tables: Record, h: float) -> int:
         accept_substep(s)
         s.grid_phase += s.dt
         found = check_states(s, tables)
-        if found == OK and tables.wants_waves:
-            found = advance_waves(s, tables, meets_grid and count == 1)
         if found != OK:
             return found
+        if tables.wants_waves:
+            advance_waves(s, tables, meets_grid and count == 1)
         _lengthen(s)
         if count == 1 and span == left:
             return OK
@@ -125,4 +125,4 @@ def step(s: Record, tables: Record, t: float, h: float) -> int:
     found = _advance(s, tables, h) if h > 0.0 else OK
     if found == OK and h > 0.0:
         write_outputs(s, tables, h)
-    return found
+    return found if found != OK else int(s.warning)

@@ -98,7 +98,7 @@ def _iterate(s: Record, tables: Record) -> bool:
             s.contraction = clamp(size / (first + 1e-30), 1e-3, 1.0)
         elif iteration > _STRICT_ITERATIONS:
             allowed = min(2.0 * allowed, _LOOSEST)
-        if size <= allowed and is_possible:
+        if size <= allowed and is_possible and is_filled(s, 0.3 * allowed * s.tolerance):
             return True
         if size == math.inf:
             break
@@ -106,7 +106,7 @@ def _iterate(s: Record, tables: Record) -> bool:
         is_possible = transport(s, tables)
         s.iterations += 1
         is_small = size <= 1.0 or (size * s.contraction <= 0.5 and size <= _LINEAR_SIZE)
-        if iteration == 0 and is_small and is_possible and not s.is_settling and is_filled(s):
+        if iteration == 0 and is_small and is_possible and not s.is_settling and is_filled(s, 0.0):
             s.contraction = min(1.05 * s.contraction, 1.0)
             return True
     return False
@@ -278,10 +278,12 @@ def _count_supplies(s: Record) -> None:
 @kernel
 def _accept_links(s: Record) -> None:
     for node in s.nodes:
-        node.conductance = 0.0
+        node.conductance, node.pipes_in = 0.0, 0
     for index in range(s.live_links):
         link = s.links[index]
-        if link.kind != HALF_PIPE:
+        if link.kind == HALF_PIPE:
+            s.nodes[link.end if link.flow > 0.0 else link.start].pipes_in += 1
+        else:
             s.nodes[link.start].conductance += link.start_slope
             s.nodes[link.end].conductance += link.end_slope
         if link.kind == PUMP:

@@ -10,7 +10,7 @@ A pipe has waves only while liquid fills it. Before and after, it follows `pipes
 
 import math
 
-from coldflow.components.core.compiled import OK, Record, kernel
+from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.media.equilibrium import SMOOTH, liquid_sound_speed
 from coldflow.components.numerics.interpolation import clamp, lerp
 from coldflow.components.plants.fluid_network.contents import main_species, node_vapour_pressure
@@ -24,13 +24,15 @@ from coldflow.components.plants.fluid_network.pipes import (
 from coldflow.components.plants.fluid_network.ports import port_pressure, port_volume, stream
 from coldflow.components.plants.fluid_network.records import AMBIENT, NONE
 from coldflow.components.plants.fluid_network.restrictions import LAMINAR_DROP
-from coldflow.components.plants.fluid_network.status import GRID_TOO_FINE, failure
+from coldflow.components.plants.fluid_network.status import GRID_TOO_FINE
 
 # Waves start once less than the first share of the pipe is gas, and stop once more than the second is.
 _FULL, _NOT_FULL = 1e-6, 0.02
 _MOST_CAVITY = 0.2
 # A cavity's pressure lies a little above the vapour pressure, so that the nodes beside it stay liquid.
-_CAVITY_MARGIN, _CAVITY_IMPEDANCE = 1.02, 1e-4
+_CAVITY_MARGIN = 1.02
+# Shares of the pipe's impedance and of its dynamic pressure, which bound the flow from a cavity to a lower pressure.
+_CAVITY_IMPEDANCE, _CAVITY_LOSS = 1e-4, 0.05
 _ASSUMED_SPEED = 1500.0
 
 
@@ -74,9 +76,10 @@ def wave_end_law(s: Record, tables: Record, link: Record) -> None:
     p, impedance = port_pressure(s.nodes[outside]), pipe.impedance
     loss = 0.5 * local_loss(s, pipe, link) * s.nodes[pipe.node].v / pipe.area**2
     leaving = quadratic_flow(_arriving(s, link) - p - impedance * link.cavity / s.dt, loss, impedance)
-    from_cavity = quadratic_flow(pipe.vapour_pressure - p, loss, _CAVITY_IMPEDANCE * impedance)
+    cavity_loss = loss + 0.5 * _CAVITY_LOSS * s.nodes[pipe.node].v / pipe.area**2
+    from_cavity = quadratic_flow(pipe.vapour_pressure - p, cavity_loss, _CAVITY_IMPEDANCE * impedance)
     if from_cavity > leaving:
-        leaving, impedance = from_cavity, _CAVITY_IMPEDANCE * impedance
+        leaving, loss, impedance = from_cavity, cavity_loss, _CAVITY_IMPEDANCE * impedance
     link.law_flow = leaving if is_outlet else -leaving
     link.start_slope = link.end_slope = 1.0 / (2.0 * loss * abs(leaving) + impedance)
     link.least_flow = pipe.area * math.sqrt(LAMINAR_DROP * p / port_volume(s, pipe.node))
@@ -160,13 +163,14 @@ def _send(s: Record, pipe: Record) -> tuple[float, float]:
 
 
 @kernel
-def _start_waves(s: Record, tables: Record, pipe: Record) -> int:
+def _start_waves(s: Record, tables: Record, pipe: Record) -> None:
     """Lay the grid over the lumped pipe's pressures and flow."""
     node, inlet, outlet = s.nodes[pipe.node], s.links[pipe.inlet], s.links[pipe.outlet]
     speed = _speed(s, tables, pipe)
     steps = max(s.given[pipe.key.length] / (speed * s.grid_step), 2.0)
     if steps + 2.0 > pipe.most_points:
-        return failure(s, GRID_TOO_FINE, pipe.node)
+        s.warning, s.slow_length, s.slow_speed = GRID_TOO_FINE, s.given[pipe.key.length], speed
+        return
     pipe.reaches = int(steps + 1e-9)
     pipe.extra_delay, pipe.impedance = max(steps - pipe.reaches, 0.0), speed / pipe.area
     pipe.vapour_pressure = _CAVITY_MARGIN * node_vapour_pressure(s, tables, pipe.node)
@@ -190,7 +194,6 @@ def _start_waves(s: Record, tables: Record, pipe: Record) -> int:
         s.grid_phase = 0.0
     pipe.has_waves, node.has_given_pressure, s.pipes_with_waves = 1, 1, s.pipes_with_waves + 1
     _send(s, pipe)
-    return OK
 
 
 @kernel
@@ -205,7 +208,7 @@ def _stop_waves(s: Record, pipe: Record) -> None:
 
 
 @kernel
-def advance_waves(s: Record, tables: Record, is_grid_instant: bool) -> int:
+def advance_waves(s: Record, tables: Record, is_grid_instant: bool) -> None:
     """Take each pipe's grid one instant on if it is time, and start or stop its waves as it fills or empties."""
     if is_grid_instant:
         s.grid_phase = 0.0
@@ -224,10 +227,7 @@ def advance_waves(s: Record, tables: Record, is_grid_instant: bool) -> int:
             ):
                 _stop_waves(s, pipe)
         elif not pipe.has_waves and (is_grid_instant or s.pipes_with_waves == 0) and _is_ready(s, pipe):
-            status = _start_waves(s, tables, pipe)
-            if status != OK:
-                return status
-    return OK
+            _start_waves(s, tables, pipe)
 
 
 @kernel
