@@ -71,7 +71,7 @@ def prescribed(plan: Plan) -> tuple[list[Pin], list[Pin]]:
 def unit_of(pin: Pin, plan: Plan) -> str:
     """A table's column that has no unit is in that of the inputs that it feeds unchanged."""
     links = [link for link in plan.wiring.connections.values() if link.source == pin]
-    fed = {link.target.signal.unit if (link.scale, link.offset) == (1.0, 0.0) else "" for link in links}
+    fed = {link.target.signal.unit if link.is_identity else "" for link in links}
     return pin.signal.unit or (fed.pop() if len(fed) == 1 and pin.signal.is_float else "")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from coldflow.components.signals.ticks import NEVER, nanoseconds, period_fraction
 from coldflow.orchestrator.blocks.block import Block, TimeSeries
 from coldflow.orchestrator.master import memory
+from coldflow.orchestrator.master.extrapolation import Extrapolation
 from coldflow.orchestrator.master.injection import InjectedFault, Operand
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.redlines import Redline
@@ -31,6 +32,7 @@ class Assembly:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.slots = plan, Slots(plan)
+        self.extrapolation = Extrapolation(plan)
         self.blocks = [*plan.order.base_rate, *plan.order.own_step]
         self.channels: list[InjectedFault] = []
         self.redlines: list[Redline] = []
@@ -56,6 +58,7 @@ class Assembly:
             self._add_block(block)
         self._add_groups()
         self._add_observers()
+        self.extrapolation.add_rows(self._rows, self.blocks, self.channels, self.slots)
         self._add_clock()
         self._add_redlines()
         self.tables = self._finish()
@@ -113,7 +116,8 @@ class Assembly:
         for name, column in block.columns.items():
             if (pin := Pin(block, block.signals[name])) in self.plan.needed:
                 nominal = 0.0 if block.step else self._couplings.get(pin, 0.0)
-                self._add_lookup(block, column, self.slots[pin], nominal=nominal)
+                on_ramps = pin in self.extrapolation.second_order
+                self._add_lookup(block, column, self.slots[pin], nominal=nominal, second_order=on_ramps)
 
     def _wire_source(self, source: Pin, reader: Block) -> int:
         """A reader at another rate than the clock's would miss a log's `fresh`, so each gets its own."""
@@ -156,6 +160,7 @@ class Assembly:
                 first_onset=NEVER,
                 ahead=channel.pin in self._seen or channel.pin in self.plan.order.same_step,
                 nominal=self._couplings.get(channel.pin, 0.0),
+                second_order=channel.pin in self.extrapolation.second_order,
                 **channel.settings,
             )
             self._samples += self.plan.history[channel]
@@ -180,10 +185,13 @@ class Assembly:
         }
         pins = [Pin(block, signal) for run in slots.inputs[block] for signal in run]
         links = [link for pin in pins if (link := self.plan.wiring.connections.get(pin))]
-        first_fresh = len(rows["lookups"])
+        first_fresh, row["first_mapping"] = len(rows["lookups"]), len(rows["mappings"])
         for link in sorted(links, key=lambda link: link.target not in order.same_step):
             source, target = self._wire_source(link.source, block), clean.get(link.target, slots[link.target])
+            for old, new in link.mapping:
+                self._append("mappings", wire=len(rows["wires"]), old=old, new=new)
             self._append("wires", source=source, target=target, scale=link.scale, offset=link.offset)
+        row["last_mapping"] = len(rows["mappings"])
         if len(rows["lookups"]) > first_fresh:
             row |= {"first_fresh": first_fresh, "last_fresh": len(rows["lookups"])}
         for pin, slot in clean.items():
@@ -196,9 +204,8 @@ class Assembly:
         for side, runs in (("input", slots.inputs[block]), ("output", slots.outputs[block])):
             row[f"first_{side}"] = len(rows["ports"])
             for run in runs:
-                self._append(
-                    "ports", slot=slots[Pin(block, run[0])], size=len(run), local=run[0].role == "local"
-                )
+                first = Pin(block, run[0])
+                self._append("ports", slot=slots[first], size=len(run), local=slots.is_read_late(first))
             row[f"last_{side}"] = len(rows["ports"])
         row["period"], row["period_parts"] = self.plan.timing.periods.get(block, (0, 1))
         saves = self.plan.rollback and block not in self.plan.timing.periods
@@ -211,7 +218,8 @@ class Assembly:
             place = {"slot": self.slots[pin], "block": self._index[pin.block]}
             self._append("unknowns", nominal=nominal, discrete=not pin.signal.is_float, **place)
         span = {"first_unknown": first_unknown, "last_unknown": len(self._rows["unknowns"])}
-        self._append("groups", first_block=first, last_block=last, **span)
+        calls = sum(1 + self.extrapolation.half_steps(block) for block in self.blocks[first:last])
+        self._append("groups", first_block=first, last_block=last, fmu_steps=calls, **span)
 
     def _add_groups(self) -> None:
         order = self.plan.order
@@ -219,9 +227,8 @@ class Assembly:
         self._add_group(
             0, len(self.blocks), list(dict.fromkeys(link.source for link in order.initial_feedback))
         )
-        for (
-            link
-        ) in order.initial_feedback:  # until its source has been asked, an input keeps its own start value
+        # Until its source has been asked, an input keeps its own start value.
+        for link in order.initial_feedback:
             if link.source.signal.start is None and link.scale:
                 own = self.slots.values[self.slots[link.target]]
                 self.slots.values[self.slots[link.source]] = (own - link.offset) / link.scale
@@ -316,6 +323,7 @@ class Assembly:
             adaptive=bool(master.tolerance),
             rollback=plan.rollback,
             iterative=any(unknowns for _, unknowns in plan.order.groups),
+            second_order=bool(self.extrapolation.ramps),
             has_same_step=bool(plan.order.same_step),
             max_iterations=master.max_iterations,
             base_rate=len(plan.order.base_rate),

@@ -32,6 +32,8 @@ LARGEST_EXACT_INTEGER = 2**53 - 1
 HOLD, LINEAR, FRESH = range(3)
 # How a trend is known: not at all, from an FMU's output, or from a linear table.
 CONSTANT, OUTPUT, TABLE = range(3)
+# A bit for each kind of fault that gives steps or old samples. While one acts, its input is held.
+HOLDING_FAULTS = sum(1 << kind for kind in (faults.DELAY, faults.DROPOUT, faults.QUANTISE, faults.DEADBAND))
 SECANTS = 16
 
 
@@ -75,7 +77,7 @@ TABLES: dict[str, np.dtype[Any]] = {
     # `difference` is its mean slope over the step before. `get_derivative` is zero if its FMU gives none.
     "trends": _table(
         "slot kind lookup discrete at block get_derivative reference_address order_address slope_address",
-        "value difference slope low high",
+        "value difference slope earlier_slope low high",
     ),
     # At second order, each input that goes from `start` to `end` over the step.
     "ramps": _table(
@@ -105,7 +107,7 @@ TABLES: dict[str, np.dtype[Any]] = {
     "ticks": _table("period period_parts"),
     "couplings": _table("slot second_order trend", "nominal"),
     "feedback": _table("slot doublings stage_began last_stage growing", "last peak change"),
-    # The first group is the whole system at initialisation; the rest split up the base_rate.
+    # The first group is the whole system at initialisation; the rest split up the base-rate blocks.
     "groups": _table("first_block last_block first_unknown last_unknown fmu_steps"),
     "unknowns": _table(
         "slot block discrete",
@@ -140,7 +142,7 @@ CHANGING: dict[str, tuple[str, ...] | None] = {
     "values": None,
     "pending": None,
     "blocks": ("began", "end"),
-    "trends": ("at", "value", "difference"),
+    "trends": ("at", "value", "difference", "slope", "earlier_slope"),
     "lookups": ("row", "read_at", "ticked"),
     "faults": ("first_onset", "idle_since", *faults.STATE),
     "sample_times": None,

@@ -6,7 +6,7 @@ from typing import Any
 
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.master import graph
-from coldflow.orchestrator.master.wiring import Connection, Pin, Wiring
+from coldflow.orchestrator.master.wiring import Connection, Pin, Wiring, is_fixed
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,7 @@ def find_order(wiring: Wiring, periods: Mapping[Block, Any]) -> StepOrder:
     links = [link for link in wiring.connections.values() if link.source.block.driver]
     # A sampled block takes all its inputs at one instant, so nothing reaches it within a step.
     continuous = [link for link in links if link.target.block.sample_period is None]
+    continuous = [link for link in continuous if not is_fixed(link.target.signal)]
     within = [link for link in continuous if periods.get(link.source.block) == periods.get(link.target.block)]
     groups = graph.components(nodes, _edges(within))
     stepping = [block for group in groups for block in group]

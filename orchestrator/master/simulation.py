@@ -31,7 +31,7 @@ from coldflow.orchestrator.master.redlines import Redline, Trip
 from coldflow.orchestrator.master.slots import SignalView, start_value, whole_arrays
 from coldflow.orchestrator.master.statistics import Statistics
 from coldflow.orchestrator.master.threads import StepThreads
-from coldflow.orchestrator.master.wiring import Pin
+from coldflow.orchestrator.master.wiring import Pin, is_fixed
 
 GOOD, HELD, STALE = range(3)
 """The quality of a device's signal: a new reading, the last good one, or one that is past its timeout."""
@@ -153,6 +153,11 @@ class Simulation:
         for index in self._tables["initialisation_order"]:
             with self.calling(index) as driver:
                 driver.begin()
+                self.warnings += self._assembly.extrapolation.attach(
+                    self._tables, index, blocks[index], driver
+                )
+            runs = self._assembly.slots.inputs[blocks[index]]
+            self._tables["blocks"]["first_input"][index] += sum(is_fixed(run[0]) for run in runs)
         self._check(self._tables.command(memory.READ_OUTPUTS))
 
     def advance(self, pause: int = NEVER) -> bool:

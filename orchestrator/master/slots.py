@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block, Signal
+from coldflow.orchestrator.master.declared import is_calculated
 from coldflow.orchestrator.master.plan import Plan
-from coldflow.orchestrator.master.wiring import Pin, is_input
+from coldflow.orchestrator.master.wiring import Pin, is_fixed, is_input
 
 
 class Texts:
@@ -60,7 +61,10 @@ def start_value(block: Block, signal: Signal) -> Any:
 
 
 class Slots:
-    """`inputs` and `outputs` list what is passed at each step: runs of one type, in adjacent slots."""
+    """`inputs` and `outputs` list what is passed at each step: runs of one type, in adjacent slots.
+
+    A block's `inputs` start with the fixed parameters that are wired, which are set in initialisation only.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.values: list[float] = []
@@ -70,22 +74,32 @@ class Slots:
         self._slots: dict[Pin, int] = {}
         inputs: dict[Block, list[Signal]] = defaultdict(list)
         outputs: dict[Block, list[Signal]] = defaultdict(list)
-        for block, signal in plan.driven:
-            if is_input(signal):
-                inputs[block].append(signal)
-        for block, signal in plan.needed:
-            if not is_input(signal):
-                outputs[block].append(signal)
+        links = plan.wiring.connections
+        self._wired = {link.source for link in links.values()}
+        for pin in plan.driven:
+            if is_input(pin.signal) or pin in links:
+                inputs[pin.block].append(pin.signal)
+        for pin in plan.needed:
+            if not (is_input(pin.signal) or pin in links):
+                outputs[pin.block].append(pin.signal)
         for block in (*plan.order.base_rate, *plan.order.own_step):
             self.inputs[block] = self._runs(block, inputs[block])
             self.outputs[block] = self._runs(block, outputs[block])
 
     def _runs(self, block: Block, chosen: Iterable[Signal]) -> list[list[Signal]]:
-        signals = sorted(whole_arrays(block, chosen), key=lambda signal: signal.type)
+        signals = sorted(whole_arrays(block, chosen), key=lambda signal: (not is_fixed(signal), signal.type))
         for signal in signals:
             self[Pin(block, signal)]  # takes the next slot
-        kinds = itertools.groupby(signals, lambda signal: (signal.type, signal.role == "local"))
+        kinds = itertools.groupby(
+            signals, lambda signal: (signal.type, is_fixed(signal), self.is_read_late(Pin(block, signal)))
+        )
         return [list(run) for _, run in kinds]
+
+    def is_read_late(self, pin: Pin) -> bool:
+        """FMI 2 lets no local be read in initialisation, but a calculated parameter. A constant has a start value."""
+        if pin.signal.role != "local":
+            return False
+        return not (pin in self._wired and pin.signal.start is None and is_calculated(*pin))
 
     def new(self, value: float = 0.0) -> int:
         """A slot that belongs to no signal."""

@@ -11,6 +11,7 @@ from coldflow.orchestrator.blocks import values
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, Block, Signal
 from coldflow.orchestrator.blocks.inputs import input_table, split_signal
 from coldflow.orchestrator.logs.table import assumed_unit, assumed_unit_warning
+from coldflow.orchestrator.master.declared import is_calculated
 from coldflow.orchestrator.scenario import patterns
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.scenario.schema import ConnectionKeys
@@ -32,17 +33,41 @@ class Pin(NamedTuple):
 
 @dataclass(frozen=True)
 class Connection:
-    """The target gets the source's value times `scale`, plus `offset`."""
+    """The target gets the source's value times `scale`, plus `offset`, unless `mapping` pairs it with another."""
 
     source: Pin
     target: Pin
     scale: float = 1.0
     offset: float = 0.0
+    mapping: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def is_identity(self) -> bool:
+        """Whether the number arrives as it left."""
+        return (self.scale, self.offset, self.mapping) == (1.0, 0.0, ())
 
 
 def is_input(signal: Signal) -> bool:
     """Whether a signal can be given a new value between steps."""
     return signal.role == "input" or signal.tunable
+
+
+def is_fixed(signal: Signal) -> bool:
+    """Whether a signal is a parameter that keeps the value it has when initialisation ends."""
+    return signal.role == "parameter" and not signal.tunable
+
+
+def _mapping(link: ConnectionKeys, source: Signal, target: Signal) -> tuple[tuple[int, int], ...]:
+    pairs = tuple((int(old), int(new)) for old, new in link.map)
+    if pairs and any(each.is_float or each.type in TEXT_TYPES for each in (source, target)):
+        raise InputError("a map joins Booleans, integers or enumerations")
+    if pairs and (link.gain, link.offset) != (1.0, 0.0):
+        raise InputError("give a map, or a gain and an offset, not both")
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("the map has two entries for one value")
+    for _, new in pairs:
+        values.convert([target], new)
+    return pairs
 
 
 def _meaning(signal: Signal) -> tuple[str, float, float]:
@@ -146,7 +171,7 @@ class Wiring:
                     with self.scenario.validating(ConnectionKeys, *path):
                         source = ConnectionKeys.model_validate(source)
                 for name, parts in self._targets(block, key):
-                    signals = block.require(name, "an input", is_input)
+                    signals = self._inputs(block, name, source)
                     earlier = {wired_by.setdefault(signal.name, key) for signal in signals} - {key}
                     first = min(earlier, default=key)
                     if first != key and patterns.is_pattern(key) and not patterns.is_pattern(first):
@@ -154,6 +179,26 @@ class Wiring:
                     if first != key:
                         raise InputError(f"the input '{name}' already has a source, from '{first}'")
                     self._wire(block, signals, source, parts)
+
+    def _locals(self, source: Any) -> list[Pin]:
+        """The local variables or calculated parameters that a connection names in full, if it names any."""
+        text = source.source if isinstance(source, ConnectionKeys) else source
+        if (
+            not isinstance(text, str)
+            or patterns.is_pattern(text)
+            or text.partition(".")[0] not in self.blocks
+        ):
+            return []
+        block, name = split_signal(text, self.blocks)
+        return [Pin(block, signal) for signal in block.elements(name) if signal.role == "local"]
+
+    def _inputs(self, block: Block, name: str, source: Any) -> list[Signal]:
+        """A calculated parameter is known in initialisation, so it can also feed a fixed parameter."""
+        found = block.elements(name)
+        fixed = found and is_fixed(found[0]) and not found[0].structural
+        if fixed and any(is_calculated(*pin) for pin in self._locals(source)):
+            return found
+        return block.require(name, "an input", is_input)
 
     def _targets(self, block: Block, key: str) -> list[tuple[str, tuple[str, ...]]]:
         if not patterns.is_pattern(key):
@@ -175,7 +220,7 @@ class Wiring:
         ):
             block.values |= values.convert(signals, source)
             return
-        sources = self.pins(patterns.fill(source, parts), "output")
+        sources = self._locals(source) or self.pins(patterns.fill(source, parts), "output")
         if len(sources) != len(signals):
             raise InputError(f"'{source}' gives {len(sources)} value(s), but the input takes {len(signals)}")
         for pin, signal in zip(sources, signals, strict=True):
@@ -194,5 +239,9 @@ class Wiring:
                     "is not made twice. Remove them, or set convert = false"
                 )
             self.connections[target] = Connection(
-                pin, target, scale * link.gain, offset * link.gain + link.offset
+                pin,
+                target,
+                scale * link.gain,
+                offset * link.gain + link.offset,
+                _mapping(link, pin.signal, signal),
             )

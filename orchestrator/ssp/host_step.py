@@ -50,6 +50,8 @@ def losses(plan: Plan, step: tuple[int, int]) -> list[str]:
             f"an SSP runs under Jacobi, so {len(plan.order.same_step)} input(s), such as "
             f"{min(pin.name for pin in plan.order.same_step)}, come a step later than under gauss-seidel"
         )
+    if plan.master.order == 2:
+        found.append("an SSP cannot carry order = 2; its inputs are held over each step")
     if plan.redlines:
         found.append(
             "other hosts ignore redlines, and in the package they do not see the faults on their signals"

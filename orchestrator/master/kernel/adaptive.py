@@ -7,7 +7,12 @@ An input is held over a step h while its source y moves, so on average it is wro
 A step is accepted if the error is at most 1. The error is of first order in h, so the next step is
 0.8 h / error, within limits on shrinking and growth. This is the elementary controller with a safety
 factor, as in SciPy's Runge-Kutta solvers (`scipy.integrate.RK45`).
+
+An input that follows a ramp is wrong only by what the source's slope s does not explain. So y(t) + s h takes the
+place of y(t), the error is of second order, and the next step is 0.8 h / sqrt(error).
 """
+
+import math
 
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.signals import faults, lookup
@@ -28,6 +33,12 @@ def _allowed_change(m: Record, nominal: float, value: float) -> float:
 
 
 @kernel
+def _rate_on_a_ramp(m: Record, rate: float) -> float:
+    """A ramp has the right mean, so it errs by about the square of the signal's relative change."""
+    return rate * math.sqrt(m.settings[0].tolerance)
+
+
+@kernel
 def _known_rate(m: Record) -> float:
     """Tolerances per second of the fastest table or fault. Their future is known, so needs no trial."""
     fastest = 0.0
@@ -36,12 +47,18 @@ def _known_rate(m: Record) -> float:
         if column.nominal and column.kind == mem.LINEAR:
             times = m.lookup_times[column.first_time : column.first_time + column.size]
             slope = lookup.slope_at(times, m.lookup_values[column.first_value :], column.row)
-            fastest = max(fastest, abs(slope) / _allowed_change(m, column.nominal, m.values[column.slot]))
+            rate = abs(slope) / _allowed_change(m, column.nominal, m.values[column.slot])
+            fastest = max(fastest, _rate_on_a_ramp(m, rate) if column.second_order else rate)
     for index in range(len(m.faults)):
         fault = m.faults[index]
         if fault.nominal:
             rate = faults.own_rate(fault, m.values[fault.source], exchange.fault_value(m, fault))
-            fastest = max(fastest, rate / _allowed_change(m, fault.nominal, m.values[fault.source]))
+            rate /= _allowed_change(m, fault.nominal, m.values[fault.source])
+            if fault.second_order:
+                # A chord of A sin(w t) is off by up to A (w h)^2 / 8.
+                w = 2.0 * math.pi * PER_SECOND / fault.period if fault.kind == faults.OSCILLATION else 0.0
+                rate = max(_rate_on_a_ramp(m, rate), math.sqrt(0.25 * rate * w))
+            fastest = max(fastest, rate)
     return fastest
 
 
@@ -73,13 +90,19 @@ def choose_point(m: Record, limit: int) -> int:
 
 
 @kernel
-def _error(m: Record) -> float:
-    worst = 0.0
+def _error(m: Record, h: float) -> float:
+    """The step over the one that would just meet the tolerance."""
+    worst, worst_squared = 0.0, 0.0
     for index in range(len(m.couplings)):
         signal = m.couplings[index]
         old, new = m.before[signal.slot], m.values[signal.slot]
-        worst = max(worst, abs(new - old) / _allowed_change(m, signal.nominal, min(abs(old), abs(new))))
-    return worst
+        allowed = _allowed_change(m, signal.nominal, min(abs(old), abs(new)))
+        if signal.second_order:
+            missed = abs(new - old - m.trends[signal.trend].slope * h)
+            worst_squared = max(worst_squared, missed / allowed)
+        else:
+            worst = max(worst, abs(new - old) / allowed)
+    return max(worst, math.sqrt(worst_squared))
 
 
 @kernel
@@ -120,7 +143,7 @@ def step_within_tolerance(m: Record) -> int:
         status = methods.step_base_rate(m)
         if status != mem.DONE and not (may_retry and _only_discarded(m)):
             return status
-        error = _error(m) if status == mem.DONE else 4.0 * _SAFETY
+        error = _error(m, h / PER_SECOND) if status == mem.DONE else 4.0 * _SAFETY
         wanted = h * max(_MOST_SHRINKING, _SAFETY / max(error, 1e-9))
         if error <= 1.0 or not may_retry:
             clock.over_tolerance += error > 1.0

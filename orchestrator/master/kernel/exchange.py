@@ -45,11 +45,15 @@ def _read_fresh(m: Record, block: Record, now: int) -> None:
 
 
 @kernel
-def copy_wires(m: Record, first: int, last: int) -> None:
-    """Copy along a range of wires."""
-    for index in range(first, last):
+def copy_wires(m: Record, block: Record, last: int) -> None:
+    """Copy along a block's wires, up to the wire `last`."""
+    for index in range(block.first_wire, last):
         wire = m.wires[np.uint64(index)]
         m.values[np.uint64(wire.target)] = m.values[np.uint64(wire.source)] * wire.scale + wire.offset
+    for index in range(block.first_mapping, block.last_mapping):
+        entry = m.mappings[index]
+        if entry.wire < last and m.values[m.wires[entry.wire].source] == entry.old:
+            m.values[m.wires[entry.wire].target] = entry.new
 
 
 @kernel
@@ -107,7 +111,7 @@ def fill_inputs(m: Record, block: Record, now: int) -> bool:
     """Fill a block's input slots for the instant `now`."""
     if block.last_fresh:
         _read_fresh(m, block, now)
-    copy_wires(m, block.first_wire, block.last_wire)
+    copy_wires(m, block, block.last_wire)
     for index in range(block.first_input_fault, block.last_input_fault):
         if not update_fault(m, index, now):
             return False

@@ -13,6 +13,7 @@ from coldflow.orchestrator.master.kernel import (
     fmi,
     initialisation,
     methods,
+    ramps,
     recording,
     redlines,
 )
@@ -64,6 +65,8 @@ def _choose_point(m: Record, own_end: int) -> None:
 @kernel
 def _step_base_rate(m: Record) -> int:
     settings, clock = m.settings[0], m.clock[0]
+    if settings.second_order and not ramps.update_trends(m):
+        return mem.CALL_FAILED
     for index in range(settings.base_rate if settings.rollback or settings.iterative else 0):
         if m.blocks[index].saves and not fmi.save(m.blocks[index]):
             return mem.CALL_FAILED

@@ -3,6 +3,7 @@
 The three methods are one sweep over different tables. Under Jacobi every input is from the step's
 start. Under Gauss-Seidel a block takes new values from blocks that have already stepped.
 Under `iterative` the blocks of a loop also have unknowns, and are swept until these converge.
+At second order the same values are the far ends of the inputs' ramps.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.signals.ticks import step_seconds
 from coldflow.orchestrator.master import memory as mem
-from coldflow.orchestrator.master.kernel import anderson, exchange, fmi
+from coldflow.orchestrator.master.kernel import anderson, exchange, fmi, ramps
 from coldflow.orchestrator.master.kernel.foreign import call, claim
 
 
@@ -18,19 +19,25 @@ from coldflow.orchestrator.master.kernel.foreign import call, claim
 def take_same_step_inputs(m: Record, block: Record, until: int) -> None:
     """Take in what other blocks have produced since the step began."""
     if block.last_same_step > block.first_wire:
-        exchange.copy_wires(m, block.first_wire, block.last_same_step)
+        exchange.copy_wires(m, block, block.last_same_step)
         exchange.apply_faults(m, block.first_input_fault, block.last_input_fault, until)
 
 
 @kernel
 def _sweep(m: Record, first: int, last: int) -> bool:
-    settings, clock, has_same_step = m.settings[0], m.clock[0], m.settings[0].has_same_step
+    settings, clock = m.settings[0], m.clock[0]
+    has_same_step, second_order = settings.has_same_step, settings.second_order
     t, h = step_seconds(clock.began, clock.point, settings.start, settings.step, settings.step_parts)
     for index in range(first, last):
         block = m.blocks[np.uint64(index)]
         if has_same_step:
             take_same_step_inputs(m, block, clock.point)
-        if not fmi.step(m, block, t, h):
+        if second_order and block.last_ramp > block.first_ramp:
+            if has_same_step:
+                ramps.find_ends(m, block.first_ramp, block.last_ramp, True)
+            if not ramps.step(m, block, t, h):
+                return False
+        elif not fmi.step(m, block, t, h):
             return False
         if has_same_step:
             exchange.apply_faults(m, block.first_output_fault, block.last_output_fault, clock.point)
@@ -53,7 +60,7 @@ def _solve(m: Record, group: Record) -> int:
     sweeps, secants = 0, 0
     while True:
         sweeps += 1
-        m.clock[0].fmu_steps += group.last_block - group.first_block
+        m.clock[0].fmu_steps += group.fmu_steps
         if not _sweep(m, group.first_block, group.last_block):
             return mem.CALL_FAILED
         if anderson.has_converged(m, unknowns):
@@ -85,7 +92,7 @@ def _sweep_in_threads(m: Record) -> int:
     m.clock[0].next_block = 0
     if call(settings.callback, (np.int64(mem.STEP_IN_THREADS), np.int64(0))):
         return mem.CALL_FAILED
-    m.clock[0].fmu_steps += settings.base_rate
+    m.clock[0].fmu_steps += m.groups[1].fmu_steps
     for index in range(settings.base_rate):
         if m.blocks[index].problem:
             return mem.CALL_FAILED
@@ -95,6 +102,8 @@ def _sweep_in_threads(m: Record) -> int:
 @kernel
 def step_base_rate(m: Record) -> int:
     """Step from `clock.began` to `clock.point`."""
+    if m.settings[0].second_order:
+        ramps.find_ends(m, 0, len(m.ramps), False)
     if m.settings[0].threaded:
         return _sweep_in_threads(m)
     for index in range(1, len(m.groups)):

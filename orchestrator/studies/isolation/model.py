@@ -105,7 +105,7 @@ class NominalModel:
         self.readers = {
             link.target.name: link.source.name
             for link in whole.wiring.connections.values()
-            if link.target.block.name not in needed and (link.scale, link.offset) == (1.0, 0.0)
+            if link.target.block.name not in needed and link.is_identity
         }
         """For each input of a block that was left out, such as a monitor, the signal that it reads."""
 

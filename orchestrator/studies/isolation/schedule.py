@@ -62,7 +62,11 @@ class Schedule:
 def _planned(pin: Pin, plan: Plan, ticks: NDArray[np.int64]) -> Array:
     """What the scenario prescribes for a command, or NaN for a signal that an FMU computes."""
     if link := plan.wiring.connections.get(pin):
-        return _planned(link.source, plan, ticks) * link.scale + link.offset
+        given = _planned(link.source, plan, ticks)
+        planned = given * link.scale + link.offset
+        for old, new in link.mapping:
+            planned[given == old] = new
+        return planned
     if (series := pin.block.columns.get(pin.signal.name)) and series.values is not None:
         if series.linear:
             return np.interp(ticks, series.times, series.values)
