@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from coldflow.fmus.packaging.recipe import Recipe
     from coldflow.orchestrator.scenario.scenario import Scenario
 
-ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name, a .toml or an .ssp.")]
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A bundled name, a .toml, an .ssp or an .ssd.")
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Change a key, such as faults.leak.value=0.5."),

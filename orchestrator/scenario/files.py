@@ -53,7 +53,7 @@ def locate(source: str | Path, folder: Path = Path()) -> Path:
         return path / "scenario.toml"
     if path.suffix or len(Path(source).parts) > 1:
         raise InputError(f"{path}: there is no such file. {_similar_file(path)}".strip())
-    beside = [name for name in _names_beside(path) if name.endswith((".toml", ".ssp"))]
+    beside = [name for name in _names_beside(path) if name.endswith((".toml", ".ssp", ".ssd"))]
     exact = [name for name in beside if Path(name).stem.lower() == path.name.lower()]
     hint = f"Did you mean '{exact[0]}'?" if exact else nearest(str(source), [*bundled(), *beside])
     raise InputError(f"there is no file or bundled scenario '{source}'. {hint}")

@@ -5,63 +5,76 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from coldflow.components.core.errors import InputError, nearest
-from coldflow.fmus.packaging import archive
-from coldflow.orchestrator.ssp import scaling
-from coldflow.orchestrator.ssp.package import flag, member, number, read_xml, required
+from coldflow.components.core.errors import InputError
+from coldflow.orchestrator.ssp import mapping, scaling
+from coldflow.orchestrator.ssp.package import Base, flag, number, read_xml, required, whole
 from coldflow.orchestrator.ssp.scaling import Scaling, Transformation
-from coldflow.orchestrator.ssp.system import Node, Port, System
+from coldflow.orchestrator.ssp.system import Document, Node, Port, System
 
-_TYPES = ("Real", "Integer", "Boolean", "String", "Enumeration", "Binary")
+_REALS = ("Real", "Float64", "Float32")
+_INTEGERS = ("Integer", *(f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64)))
+_TEXTS = ("String", "Enumeration", "Binary")
 _MOST_NAMES_SHOWN = 8
 
 
 @dataclass(frozen=True)
 class Bound:
-    """A parameter as it reaches a port. Of two that reach one variable, the higher `rank` wins."""
+    """A parameter as it reaches a port. Of two that reach one variable, the higher `rank` wins.
+
+    `items` are those of its enumeration, if its file defines that.
+    """
 
     typed: Element
     unit: scaling.Unit | None
+    items: dict[str, int]
     transformation: Transformation
     rank: int
 
     def value(self, scaled: Scaling, variable: Any) -> Any:
-        """As a block's `set` takes it."""
-        kind, text = self.typed.tag, required(self.typed, "value")
-        if kind in ("Real", "Integer"):
-            value = number(self.typed, "value") * scaled.gain + scaled.offset
-            return int(value) if kind == "Integer" and value.is_integer() else value
+        """As a block's `set` takes it. An array is a list, row by row."""
+        kind, given = self.typed.tag, self.typed.findall("Value") or [self.typed]
+        if kind not in _TEXTS:
+            given = [Element(kind, value=word) for word in required(self.typed, "value").split() or [""]]
+        values = [self._scalar(element, scaled, variable) for element in given]
+        return values if len(values) > 1 else values[0]
+
+    def _scalar(self, element: Element, scaled: Scaling, variable: Any) -> Any:
+        kind, mappings = self.typed.tag, scaled.mappings
+        mapped_as = mapping.common_kind(mappings, kind)
+        if kind in _REALS or (kind in _INTEGERS and scaled.changes):
+            return number(element, "value") * scaled.gain + scaled.offset
         if scaled.changes:
             raise InputError(f"a {kind} takes no linear transformation")
+        if kind not in _TEXTS:
+            return mapping.mapped(mappings, (flag if kind == "Boolean" else whole)(element, "value"))
+        text = required(element, "value")
         if kind != "Enumeration":
-            return flag(self.typed, "value") if kind == "Boolean" else text
-        declared = getattr(variable.declaredType, "items", None) or ()
-        items = {item.name: item.value for item in declared if item.name}
-        if text not in items:
-            raise InputError(f"it has no item '{text}'. {nearest(text, items)}")
-        try:
-            return int(items[text])
-        except (TypeError, ValueError) as error:
-            raise InputError(f"its FMU gives the item '{text}' no whole number") from error
+            return text
+        if mapped_as == mapping.INTEGER:
+            return mapping.mapped(
+                mappings, mapping.item_number(self.items or mapping.items_of(variable), text)
+            )
+        return mapping.item_number(mapping.items_of(variable), mapping.mapped(mappings, text))
 
 
-def _content(system: System, node: Node, holder: Element, inline: str, tag: str, mime: str) -> Element:
+def _content(base: Base, node: Node, holder: Element, inline: str, mime: str) -> Element:
     """A parameter set or a mapping, from its file or from within `holder`."""
+    tag = inline.rpartition("/")[2]
     if (kind := holder.get("type", mime)) != mime:
         raise InputError(f"a {holder.tag} of the type {kind} is not supported")
     if source := holder.get("source"):
-        inside = holder.get("sourceBase") == "component" and node.fmu
-        return read_xml(member(archive.unpack(inside)[0] if inside else system.folder, source), tag)
+        inside = holder.get("sourceBase") == "component" and node.inside
+        return read_xml((inside or base).file(source), tag)
     found = holder.find(inline)
     if found is None:
         raise InputError(f"a {holder.tag} has neither a source nor a {tag}")
     return found
 
 
-def _mapping(system: System, node: Node, holder: Element) -> dict[str, tuple[str, Transformation]]:
+def _mapping(base: Base, node: Node, holder: Element) -> dict[str, tuple[str, Transformation]]:
     """Each target's source and transformation."""
-    tag, entries = "ParameterMapping", {}
-    content = _content(system, node, holder, tag, tag, "application/x-ssp-parameter-mapping")
+    entries = {}
+    content = _content(base, node, holder, "ParameterMapping", "application/x-ssp-parameter-mapping")
     for entry in content.findall("MappingEntry"):
         if (target := required(entry, "target")) in entries:
             raise InputError(f"two parameters are mapped to '{target}'")
@@ -69,22 +82,28 @@ def _mapping(system: System, node: Node, holder: Element) -> dict[str, tuple[str
     return entries
 
 
-def _parameters(system: System, node: Node, binding: Element, rank: int) -> Iterator[tuple[str, Bound]]:
+def _parameters(document: Document, node: Node, binding: Element, rank: int) -> Iterator[tuple[str, Bound]]:
     """Each parameter under the name that it binds to. With a mapping, only those that it names."""
-    inline, mime = "ParameterValues/ParameterSet", "application/x-ssp-parameter-set"
-    content = _content(system, node, binding, inline, "ParameterSet", mime)
-    defined, holder = system.units | scaling.defined_units(content), binding.find("ParameterMapping")
+    base, holder = document.base, binding.find("ParameterMapping")
+    content = _content(base, node, binding, "ParameterValues/ParameterSet", "application/x-ssp-parameter-set")
+    defined = document.units | scaling.defined_units(content, binding.get("source") or "the parameter set")
+    enumerations = {
+        each.get("name"): {required(item, "name"): whole(item, "value") for item in each.findall("Item")}
+        for each in content.findall("Enumerations/Enumeration")
+    }
     named = {
         binding.get("prefix", "") + required(parameter, "name"): parameter
         for parameter in content.findall("Parameters/Parameter")
     }
     unmapped = {name: (name, Transformation()) for name in named}
-    for target, (name, step) in (unmapped if holder is None else _mapping(system, node, holder)).items():
+    for target, (name, step) in (unmapped if holder is None else _mapping(base, node, holder)).items():
         if name in named:
-            typed = next((child for child in named[name] if child.tag in _TYPES), None)
+            types = (*_REALS, *_INTEGERS, "Boolean", *_TEXTS)
+            typed = next((child for child in named[name] if child.tag in types), None)
             if typed is None:
-                raise InputError(f"the parameter '{name}' has no value of a type of SSP 1.0")
-            yield target, Bound(typed, scaling.named_unit(typed.get("unit"), defined), step, rank)
+                raise InputError(f"the parameter '{name}' has no value of a type of SSP")
+            unit = scaling.named_unit(typed.get("unit"), defined)
+            yield target, Bound(typed, unit, enumerations.get(typed.get("name"), {}), step, rank)
 
 
 def _settable(port: Port) -> bool:
@@ -101,9 +120,14 @@ def resolve_bindings(system: System, warnings: list[str]) -> dict[Port, Bound]:
     rank = 0
     for node in reversed(system.nodes):
         with node.blamed():
-            for binding in node.element.findall("ParameterBindings/ParameterBinding"):
+            bindings = [
+                (binding, document)
+                for element, document in node.definitions
+                for binding in element.findall("ParameterBindings/ParameterBinding")
+            ]
+            for binding, document in bindings:
                 rank += 1
-                for name, given in _parameters(system, node, binding, rank):
+                for name, given in _parameters(document, node, binding, rank):
                     ports = list(filter(_settable, node.find(name)))
                     bound |= dict.fromkeys(ports, given)
                     if not ports:

@@ -221,6 +221,11 @@ def export_ssp(
             raise scenario.error(("blocks", name, spec.source), cause)
     plan = Plan(scenario, flavour)
     _refuse_redlines_in_use(plan)
+    for link in plan.wiring.connections.values():
+        if link.mapping or link.source.signal.role == "local":
+            what = "a map" if link.mapping else "a source that is no output"
+            cause = f"the connection to {link.target.name} has {what}, which export does not write"
+            raise scenario.error(("blocks", link.target.block.name, "inputs"), cause)
     try:
         exporter = _Exporter(plan, flavour or "native", targets)
     except InputError as error:

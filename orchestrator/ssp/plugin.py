@@ -1,4 +1,4 @@
-"""Registers the file type `.ssp`."""
+"""Registers the file types `.ssp` and `.ssd`."""
 
 from pathlib import Path
 from typing import Any
@@ -13,3 +13,4 @@ def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
 
 
 register_file_type(".ssp", _read)
+register_file_type(".ssd", _read)

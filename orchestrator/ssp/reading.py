@@ -1,21 +1,22 @@
-"""Reads an SSP package as the keys of a scenario."""
+"""Reads an SSP package, or a bare SSD, as the keys of a scenario."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from coldflow.components.core.errors import InputError
-from coldflow.fmus.packaging import archive
 from coldflow.orchestrator.blocks.description import is_relative
 from coldflow.orchestrator.scenario.plain import plain
 from coldflow.orchestrator.scenario.schema import is_block_name
 from coldflow.orchestrator.ssp.bindings import Bound, resolve_bindings
 from coldflow.orchestrator.ssp.carried import add_carried_keys
-from coldflow.orchestrator.ssp.package import number, read_xml
-from coldflow.orchestrator.ssp.scaling import Scaling
-from coldflow.orchestrator.ssp.structure import ANNOTATION_FORMAT, DEFAULT_SSD, LIBCOSIM, OMSIMULATOR, OURS
-from coldflow.orchestrator.ssp.system import Node, Port, System, port_name
+from coldflow.orchestrator.ssp.mapping import connection_map
+from coldflow.orchestrator.ssp.package import Base, number
+from coldflow.orchestrator.ssp.scaling import Scaling, both_definitions
+from coldflow.orchestrator.ssp.structure import ANNOTATION_FORMAT, LIBCOSIM, OMSIMULATOR, OURS
+from coldflow.orchestrator.ssp.system import Document, Node, Port, System, port_name
 
 _VARIABLE_STEP_KEYS = {
     "relativeTolerance": "tolerance",
@@ -74,6 +75,8 @@ class _Reader:
         self.names = _block_names(components)
         self.blocks: dict[str, Any] = {self.names[node]: {"fmu": str(node.fmu)} for node in components}
         for node in components:
+            if node.interface:
+                self.blocks[self.names[node]]["interface"] = node.interface
             for hint in _annotated(node.element, LIBCOSIM, "StepSizeHint"):
                 if step := number(hint, "value"):
                     self.blocks[self.names[node]]["step"] = step
@@ -88,15 +91,25 @@ class _Reader:
             except InputError as error:
                 raise InputError(f"{port_name(port)}: {error}") from error
 
+    def _carry(self, value: Scaling, chain: list[Port]) -> Scaling:
+        scaled = self.system.carry(value, chain)
+        self.warnings += [
+            f"{port_name(chain[-1])}: the value is converted, since {both_definitions(old, new)}"
+            for old, new in scaled.redefined
+        ]
+        return scaled
+
     def _wire(self, chain: list[Port]) -> None:
         (source, output), (target, name) = chain[0], chain[-1]
         relative = is_relative(source.variables[output]) or is_relative(target.variables[name])
-        scaled = self.system.carry(Scaling(source.units[output], relative), chain)
+        scaled = self._carry(Scaling(source.units[output], relative), chain)
         self.warnings += [
             f"{port_name(chain[-1])}: {old.name} is taken for {new.name}, since one of them is not defined"
             for old, new in scaled.unconverted
         ]
         link = {"from": f"{self.names[source]}.{output}", "gain": scaled.gain, "offset": scaled.offset}
+        if scaled.mappings:
+            link["map"] = connection_map(scaled.mappings, source.variables[output], target.variables[name])
         # Units are converted by now, by the package's own definitions of them.
         self.blocks[self.names[target]].setdefault("inputs", {})[name] = link | {"convert": False}
 
@@ -107,7 +120,7 @@ class _Reader:
             given, (target, name) = bound[first], chain[-1]
             value = Scaling(given.unit, is_relative(target.variables[name]))
             value = value.through(given.transformation, first[0].units[first[1]])
-            scaled = self.system.carry(value, chain[chain.index(first) :])
+            scaled = self._carry(value, chain[chain.index(first) :])
             for old, new in scaled.unconverted:
                 unknown = old.name if old.definition() is None else new.name
                 raise InputError(
@@ -120,11 +133,8 @@ class _Reader:
             values[name] = given.value(scaled, target.variables[name])
 
 
-def _read(folder: Path) -> tuple[dict[str, Any], list[str]]:
-    if not (folder / DEFAULT_SSD).is_file():
-        raise InputError(f"not an SSP, since it has no {DEFAULT_SSD} at its top")
-    document = read_xml(folder / DEFAULT_SSD, "SystemStructureDescription")
-    system = System(document, folder)
+def _read(ssd: Document) -> tuple[dict[str, Any], list[str]]:
+    document, system = ssd.top, System(ssd)
     reader = _Reader(system)
     data = {"title": document.get("name", ""), "description": document.get("description", "")}
     keys: dict[str, Any] = data | {"master": _master(document, system.nodes[0]), "blocks": reader.blocks}
@@ -136,10 +146,12 @@ def _read(folder: Path) -> tuple[dict[str, Any], list[str]]:
 
 
 def read_package(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """The scenario's keys, whose FMUs lie in the cache, and warnings."""
-    folder, _ = archive.unpack(path)
+    """The scenario's keys, and warnings. A package's FMUs lie in the cache."""
+    inside = None if path.suffix.lower() == ".ssd" else Base.inside(path, str(path))
     try:
-        keys, warnings = _read(folder)
+        keys, warnings = _read(
+            Document.in_package(inside) if inside else Document(Path(os.path.abspath(path)), None)
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     return keys, [f"{path.name}: {warning}" for warning in warnings]

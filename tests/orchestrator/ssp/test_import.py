@@ -10,91 +10,25 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from coldflow.fmus.packaging.build import build
-from coldflow.fmus.packaging.recipe import Recipe
 from coldflow.orchestrator import InputError, load, resume, run
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.running import Run
-from coldflow.orchestrator.ssp.structure import NAMESPACES
+from tests.orchestrator.ssp.elements import (
+    EXPERIMENT,
+    SPACES,
+    annotation,
+    binding,
+    connector,
+    linear,
+    links_of,
+    parameters,
+    system,
+    tank,
+    values_of,
+    wire,
+)
 from tests.orchestrator.ssp.hosts import assert_passes_the_schema, in_libcosim
 from tests.support import foreign
-
-SPACES = " ".join(f'xmlns:{prefix}="{name}"' for prefix, name in NAMESPACES.items())
-SPACES += ' xmlns:ssm="http://ssp-standard.org/SSP1/SystemStructureParameterMapping"'
-FOOT = '<ssc:Unit name="Fuss"><ssc:BaseUnit m="1" factor="0.3048"/></ssc:Unit>'
-ALGORITHM = '<osp:Algorithm><osp:FixedStepAlgorithm baseStepSize="0.1"/></osp:Algorithm>'
-
-
-def annotation(kind, content):
-    return f'<ssd:Annotations><ssc:Annotation type="{kind}">{content}</ssc:Annotation></ssd:Annotations>'
-
-
-EXPERIMENT = (
-    f'<ssd:DefaultExperiment stopTime="2">{annotation("com.opensimulationplatform", ALGORITHM)}'
-    "</ssd:DefaultExperiment>"
-)
-
-
-def within(tag, *parts):
-    return f"<ssd:{tag}>{''.join(parts)}</ssd:{tag}>" if parts else ""
-
-
-def connector(name, kind, unit=None):
-    typed = f'<ssc:Real unit="{unit}"/>' if unit else "<ssc:Real/>"
-    return f'<ssd:Connector name="{name}" kind="{kind}">{typed}</ssd:Connector>'
-
-
-def parameters(values, after=""):
-    def typed(value):
-        number, _, unit = str(value).partition(" ")
-        return f'<ssv:Real value="{number}"' + (f' unit="{unit}"/>' if unit else "/>")
-
-    items = "".join(f'<ssv:Parameter name="{name}">{typed(v)}</ssv:Parameter>' for name, v in values.items())
-    listing = f"<ssv:Parameters>{items}</ssv:Parameters>{after}"
-    return f'<ssv:ParameterSet {SPACES} version="1.0" name="set">{listing}</ssv:ParameterSet>'
-
-
-def binding(values=None, attributes="", mapping=""):
-    inline = within("ParameterValues", parameters(values)) if values else ""
-    return f"<ssd:ParameterBinding {attributes}>{inline}{mapping}</ssd:ParameterBinding>"
-
-
-def tank(name, *bindings, attributes='source="resources/a%20lag.fmu"', after="", unit=None):
-    connectors = within("Connectors", connector("u", "input", unit), connector("y", "output"))
-    content = connectors + within("ParameterBindings", *bindings) + after
-    return f'<ssd:Component name="{name}" {attributes}>{content}</ssd:Component>'
-
-
-def wire(start, end, inside="", attributes=""):
-    for side, port in (("start", start), ("end", end)):
-        element, _, name = port.rpartition(".")
-        attributes += f' {side}Connector="{name}"' + (f' {side}Element="{element}"' if element else "")
-    return f"<ssd:Connection {attributes}>{inside}</ssd:Connection>"
-
-
-def linear(factor, offset=0):
-    return f'<ssc:LinearTransformation factor="{factor}" offset="{offset}"/>'
-
-
-def system(*elements, name="root", connectors=(), bindings=(), wires=(), after=""):
-    content = within("Connectors", *connectors) + within("ParameterBindings", *bindings)
-    content += within("Elements", *elements) + within("Connections", *wires)
-    return f'<ssd:System name="{name}">{content}{after}</ssd:System>'
-
-
-@pytest.fixture
-def pack(tmp_path):
-    def write(root, files=None, experiment=EXPERIMENT, head="", version="1.0"):
-        path = tmp_path / "system.ssp"
-        text = f'{head}<ssd:SystemStructureDescription {SPACES} version="{version}" name="Tanks">{root}'
-        text += f"{within('Units', FOOT)}{experiment}</ssd:SystemStructureDescription>"
-        with zipfile.ZipFile(path, "w") as archive:
-            archive.write(build(Recipe("tests.support.lag:COMPONENT"), "native"), "resources/a lag.fmu")
-            for name, content in ({"SystemStructure.ssd": text} | (files or {})).items():
-                archive.writestr(name, content)
-        return path
-
-    return write
 
 
 @pytest.fixture
@@ -103,15 +37,6 @@ def pair(pack):
     second = tank("b", binding(attributes='source="resources/b.ssv"'))
     root = system(first, second, wires=[wire("a.y", "b.u", linear(3, 1))])
     return pack(root, {"resources/b.ssv": parameters({"initial": 4.0})})
-
-
-def values_of(path):
-    return {name: block.values for name, block in Plan(load(path)).blocks.items()}
-
-
-def links_of(path):
-    links = Plan(load(path)).wiring.connections.values()
-    return {link.target.name: (link.source.name, approx(link.scale), approx(link.offset)) for link in links}
 
 
 def test_a_package_runs_as_in_libcosim(pair):
@@ -352,15 +277,27 @@ REFUSED = {
     },
     "DOCTYPE": {"root": two(), "head": '<!DOCTYPE x [<!ENTITY e "text">]>'},
     "not valid XML": {"root": "<ssd:System>"},
-    "version 2.0": {"root": two(), "version": "2.0"},
+    "version 3.0": {"root": two(), "version": "3.0"},
     "no component": {"root": system()},
     "two elements are called 'a'": {"root": system(tank("a"), tank("a"))},
     "signal dictionaries": {"root": system('<ssd:SignalDictionaryReference name="bus" dictionary="d"/>')},
-    "application/x-ssp-package": {
-        "root": system(tank("a", attributes='source="a" type="application/x-ssp-package"'))
+    "text/x-modelica": {"root": system(tank("a", attributes='source="a" type="text/x-modelica"'))},
+    "asks for ScheduledExecution": {
+        "root": system(
+            tank("a", attributes='source="resources/a%20lag.fmu" implementation="ScheduledExecution"')
+        )
     },
-    "model exchange": {"root": system(tank("a", attributes='source="a" implementation="ModelExchange"'))},
-    "IntegerMappingTransformation": {"root": two(wire("a.y", "b.u", "<ssc:IntegerMappingTransformation/>"))},
+    "has no source": {"root": system(tank("a", attributes=""))},
+    "no System has the id 'x'": {"root": system(tank("a", attributes='source="#x"'))},
+    "past the limit of 32": {
+        "root": system(
+            tank("a", attributes='source="SystemStructure.ssd" type="application/x-ssp-definition"')
+        )
+    },
+    "has endIndices": {"root": two(wire("a.y", "b.u", "", 'endIndices="1"'))},
+    "IntegerMappingTransformation does not suit the type Real": {
+        "root": two(wire("a.y", "b.u", "<ssc:IntegerMappingTransformation/>"))
+    },
     "finite number, not 'NaN'": {"root": two(wire("a.y", "b.u", linear("NaN")))},
     "no element 'c'": {"root": two(wire("c.y", "b.u"))},
     "no connector 'a.z'": {"root": two(wire("a.z", "b.u"))},
