@@ -1,0 +1,1 @@
+"""A monitor for any `fluid_network`, made from its description."""

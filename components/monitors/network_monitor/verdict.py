@@ -1,0 +1,94 @@
+"""Turns the faults' scores into a verdict: a group of suspects, which only ever narrows, or "unexplained"."""
+
+import math
+
+from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.monitors.network_monitor.records import BIAS, NONE, PIPE_LEAK
+
+# A score must hold up for so many frames. A sensor's takes longer, to outlast a spike.
+_CONFIRMING_FRAMES, _SENSOR_FRAMES = 4, 10
+_NARROWING_TIME = 4.0
+# Shares of the best score: what may be left unexplained, and what a rival may lose through its shape in time.
+_MOST_MISFIT, _SHAPE_ERROR = 0.5, 0.08
+
+
+@kernel
+def clear_scores(s: Record) -> None:
+    """Before a test gives each fault its score."""
+    for fault in s.faults:
+        fault.score = -math.inf
+
+
+@kernel
+def suspect(s: Record, tables: Record, t: float, least_score: float) -> None:
+    """Let the group be the faults that reach `least_score`, among those that it held so far."""
+    best, count, is_first = NONE, 0, s.suspects == 0.0
+    for index in range(len(s.faults)):
+        fault = s.faults[index]
+        if fault.score >= least_score and (is_first or fault.is_suspected):
+            best, count = index if best == NONE or fault.score > s.faults[best].score else best, count + 1
+    if count == 0:
+        return
+    if s.alarm == 0.0:
+        s.alarm, s.alarm_time = 1.0, t
+    s.suspects, s.unexplained, s.onset = count, 0.0, s.faults[best].onset
+    s.opening_time, s.position = s.faults[best].opening, s.faults[best].position if count == 1 else 0.0
+    for fault in s.faults:
+        fault.is_suspected = fault.score >= least_score and (is_first or fault.is_suspected)
+        s.outputs[fault.output] = fault.is_suspected and count == 1
+        s.outputs[fault.output + 1] = fault.is_suspected
+        s.outputs[fault.output + 2] = fault.size if fault.is_suspected else 0.0
+    for group in range(len(tables.members)):
+        holds_all = True
+        for index in range(len(s.faults)):
+            holds_all = holds_all and (tables.members[group, index] != 0 or not s.faults[index].is_suspected)
+        s.outputs[tables.first_group + group] = holds_all
+
+
+@kernel
+def name_frozen(s: Record, tables: Record, channel: Record, t: float) -> None:
+    """A frozen reading proves itself, whatever the balances have made of it since."""
+    channel.is_frozen = True
+    if s.alarm == 0.0 or s.onset >= channel.still_since - s.slow_time:
+        clear_scores(s)
+        fault = s.faults[channel.freeze]
+        fault.score, fault.onset, s.suspects, s.is_final = 0.0, channel.still_since, 0.0, True
+        suspect(s, tables, t, 0.0)
+
+
+@kernel
+def _score_faults(s: Record) -> None:
+    clear_scores(s)
+    for hypothesis in s.hypotheses:
+        cause = s.causes[hypothesis.cause]
+        fault = s.faults[cause.fault]
+        if hypothesis.is_live and hypothesis.score > fault.score:
+            fault.score, fault.onset = hypothesis.score, hypothesis.onset
+            fault.size = cause.sign * hypothesis.size * hypothesis.growth * cause.flux
+            fault.opening = s.slow_time * max(hypothesis.growth, 1.0) if hypothesis.is_slow else 0.0
+            fault.position = cause.position if cause.kind == PIPE_LEAK else 0.0
+
+
+@kernel
+def judge_balances(s: Record, tables: Record, t: float) -> None:
+    """Raise the alarm once the leading hypothesis has held up, and then narrow the group for a while."""
+    best = 0.0 if s.leader == NONE else s.hypotheses[s.leader].score
+    s.score = math.sqrt(best)
+    if best < s.threshold**2:
+        s.held_frames = 0
+    else:
+        s.held_frames = s.held_frames + 1 if best > 0.98 * s.last_score else max(s.held_frames - 2, 0)
+    is_growing, s.last_score = best > s.last_score, best
+    if s.held_frames == 0 or s.is_final or s.search_stage != 0:
+        return
+    leader = s.hypotheses[s.leader]
+    if s.held_frames < (_SENSOR_FRAMES if s.causes[leader.cause].kind == BIAS else _CONFIRMING_FRAMES):
+        return
+    misfit = max(leader.misfit - best - 0.5 * leader.frames * len(s.channels), 0.0)
+    if misfit < _MOST_MISFIT * best:
+        if is_growing or s.suspects == 0.0:
+            _score_faults(s)
+            suspect(s, tables, t, best - s.margin**2 - _SHAPE_ERROR * best - 2.0 * misfit)
+    elif s.alarm == 0.0:
+        s.alarm, s.unexplained, s.alarm_time, s.onset = 1.0, 1.0, t, leader.onset
+    s.is_final = s.alarm != 0.0 and t > s.alarm_time + _NARROWING_TIME

@@ -1,0 +1,148 @@
+"""Looks back through the wave filter's innovations for a leak: its place, onset, opening time and size.
+
+The scores are those of `balances/likelihood.py`. One pass backward through the filter, with its adjoint, gives
+the match of every onset at once. Then, for one place in each step, a pass forward gives the information of the
+best onset for each opening time. A step of a sensor's reading competes too, and is left to the balances.
+"""
+
+import math
+
+from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.monitors.network_monitor.records import NONE
+from coldflow.components.monitors.network_monitor.verdict import clear_scores, suspect
+from coldflow.components.monitors.network_monitor.waves.ringing import WINDOW, follow_ringing, reopen, turn
+from coldflow.components.monitors.network_monitor.waves.trends import follow_trend
+from coldflow.components.numerics.linear import add_scaled, dot
+
+IDLE, WAITING, SCORING = range(3)
+
+# All in samples: the opening times tried, the wait after a trigger, how far before it a leak may have begun,
+# the least that must follow an onset, and the doubt in the time of a kink.
+_OPENINGS, _WAIT, _LOOK_BACK, _LEAST_AGE, _KINK_DOUBT = (1, 2, 5, 10, 20, 40), 100, 48, 25, 12
+_LEARNING_SAMPLES, _PLACES_IN_A_STEP = 400, 2
+
+
+@kernel
+def _pass_backward(s: Record, tables: Record) -> None:
+    """Set the adjoint of each sample in the search: a jump j of the state just before it has the match j'λ."""
+    count, adjoint = len(s.ringing), s.ringing_cross
+    for index in range(count):
+        adjoint[index] = 0.0
+    s.search_squares = 0.0
+    for sample in range(s.search_end - 1, s.search_start - 1, -1):
+        row = sample % WINDOW
+        for tap in range(len(s.taps) - 1, -1, -1):
+            weighted = s.weights[row, tap] * s.innovations[row, tap]
+            s.search_squares += weighted * s.innovations[row, tap]
+            add_scaled(tables.sensing[tap], weighted - dot(s.ringing_gains[row, tap], adjoint, count), adjoint, count)
+        for index in range(count):
+            s.adjoints[row, index] = adjoint[index]
+        turn(s, adjoint, row, True)
+
+
+@kernel
+def _information(s: Record, tables: Record, place: int, onset: int, opening: int) -> float:
+    count, error, total = len(s.ringing), s.ringing_cross, 0.0
+    for index in range(count):
+        error[index] = 0.0
+    for sample in range(onset, s.search_end):
+        row = sample % WINDOW
+        turn(s, error, row, False)
+        if sample < onset + opening:
+            add_scaled(tables.jumps[place], 1.0 / opening, error, count)
+        for tap in range(len(s.taps)):
+            signature = dot(tables.sensing[tap], error, count)
+            total += s.weights[row, tap] * signature * signature
+            add_scaled(s.ringing_gains[row, tap], -signature, error, count)
+    return total
+
+
+@kernel
+def _score_place(s: Record, tables: Record, place: int) -> None:
+    span, sums = s.search_end - s.search_start, s.match_sums
+    for index in range(span):
+        adjoint = s.adjoints[(s.search_start + index) % WINDOW]
+        sums[index + 1] = sums[index] + dot(tables.jumps[place], adjoint, len(adjoint))
+    for opening in _OPENINGS:
+        onset, match = NONE, 0.0
+        for index in range(span - opening):
+            if sums[index + opening] - sums[index] > match * opening:
+                onset, match = s.search_start + index, (sums[index + opening] - sums[index]) / opening
+        if onset == NONE:
+            continue
+        size = match / (_information(s, tables, place, onset, opening) + 1e-300)
+        score, which = size * match, tables.places[place].fault
+        if score > s.search_best:
+            s.search_best, s.search_onset = score, onset
+        if which == NONE:
+            s.search_rival = max(s.search_rival, score)
+        elif score > s.faults[which].score:
+            fault = s.faults[which]
+            fault.score, fault.size, fault.position = score, size, tables.places[place].position
+            fault.onset = s.times[onset % WINDOW] - 0.5 * s.usual_interval
+            fault.opening = opening * s.usual_interval if opening > 2 else 0.0
+
+
+@kernel
+def _begin_scoring(s: Record, tables: Record, end: int) -> None:
+    s.search_end, s.search_start = end, max(s.search_start, s.first_valid, end - WINDOW // 4 * 3)
+    s.search_stage = SCORING if end - s.search_start >= _LEAST_AGE else IDLE
+    if s.search_stage == SCORING:
+        s.search_place, s.search_best, s.search_rival = 0, 0.0, 0.0
+        clear_scores(s)
+        _pass_backward(s, tables)
+
+
+@kernel
+def _conclude(s: Record, tables: Record, t: float) -> None:
+    best, count, age = s.search_best, (s.search_end - s.search_start) * len(s.taps), s.search_end - s.search_onset
+    s.search_stage = IDLE
+    if best > 0.5 * s.threshold**2 and age < 0.8 * _WAIT and s.search_end > s.first_valid:
+        # The trigger came early, so wait for the rest of the evidence.
+        s.search_stage, s.search_due = WAITING, max(s.search_onset + _WAIT, s.sample + 1)
+        return
+    left = s.search_squares - best
+    variance = max(left / count, 1.0)
+    least = best - s.margin**2 * variance - s.tune[5] * best
+    is_explained = left - 1.2 * count < best and s.search_rival < least
+    if best > s.tune[6] * s.threshold**2 * variance and is_explained and age >= _LEAST_AGE:
+        suspect(s, tables, t, least)
+        s.is_final, s.score = True, math.sqrt(best)
+    elif best > s.threshold**2:
+        # What rings now was not placed, and its echoes must not be taken for a new leak.
+        s.first_valid = s.sample
+        reopen(s)
+
+
+@kernel
+def watch_waves(s: Record, tables: Record, t: float, interval: float) -> None:
+    """Filter a sample, and do this step's share of any search."""
+    if s.sample == 0:
+        for index in range(len(s.taps)):
+            s.ringing[2 * len(s.modes) + index] = s.inputs[s.taps[index].source]
+            s.taps[index].noise = (3e-3 * s.taps[index].scale) ** 2
+        reopen(s)
+    kink, pace = 0, 0.0
+    for trend in s.trends:
+        kink = max(kink, follow_trend(s, trend, interval / s.usual_interval))
+        pace = max(pace, abs(trend.slope) / trend.scale)
+    if kink > 0:
+        end = s.sample - kink - _KINK_DOUBT
+        if s.search_stage == WAITING or (s.search_stage == SCORING and end < s.search_end):
+            _begin_scoring(s, tables, end)
+        s.first_valid, s.trigger = s.sample + _KINK_DOUBT // 2, 1.0
+    if s.sample < s.first_valid:
+        reopen(s)
+    s.trigger += (follow_ringing(s, tables, t, interval, pace) - s.trigger) / 12.0
+    s.sample += 1
+    if s.search_stage == SCORING:
+        for _ in range(min(_PLACES_IN_A_STEP, len(tables.places) - s.search_place)):
+            _score_place(s, tables, s.search_place)
+            s.search_place += 1
+        if s.search_place == len(tables.places):
+            _conclude(s, tables, t)
+    elif s.search_stage == WAITING:
+        if s.sample >= s.search_due:
+            _begin_scoring(s, tables, s.sample)
+    elif s.trigger > 1.0 + math.sqrt(1.0 / len(s.taps)) and s.sample > _LEARNING_SAMPLES and s.alarm == 0.0:
+        s.search_stage, s.search_start, s.search_due = WAITING, s.sample - _LOOK_BACK, s.sample + _WAIT
