@@ -8,6 +8,7 @@ sensors, water hammer and spikes alike.
 import math
 
 from coldflow.components.core.compiled import Record, kernel
+from coldflow.components.numerics.interpolation import clamp
 
 LEARNING_FRAMES = 20
 _NOISE_MEMORY, _RANGE_FRAMES, _FADING_TIME = 100.0, 200, 0.03
@@ -59,16 +60,20 @@ def close_frame(s: Record, channel: Record) -> None:
     mean, channel.total = channel.total / s.samples, 0.0
     if channel.frames == 0:
         channel.mean = channel.last = channel.value = channel.smoothed = channel.low = channel.high = mean
-    channel.earlier, channel.last, channel.mean = channel.last, channel.mean, mean
+        channel.earlier = mean
+    earliest, channel.earlier, channel.last, channel.mean = channel.earlier, channel.last, channel.mean, mean
     _note_range(channel)
     channel.frames += 1
-    change, square = mean - channel.last, (mean - 2.0 * channel.last + channel.earlier) ** 2 / 6.0
+    change, last_change = mean - channel.last, channel.last - channel.earlier
+    # This difference is blind to a ramp, and to a ringing that turns at every frame and so adds up to nothing.
+    square = 0.25 * (change - channel.earlier + earliest) ** 2
     if channel.frames > LEARNING_FRAMES // 2:
         square = min(square, 9.0 * noise_variance(s, channel))
     channel.variance += (square - channel.variance) / min(channel.frames, _NOISE_MEMORY)
     if channel.is_smooth:
-        # The median of three frames passes a step at its full height, and no spike.
+        # The median of three frames passes a step at its full height, and no spike. A ramp passes undelayed.
         median = max(min(mean, channel.last), min(max(mean, channel.last), channel.earlier))
+        median += clamp(mean - median, -2.0 * abs(last_change), 2.0 * abs(last_change))
         channel.slope += 0.3 * (channel.step_before / s.dt - channel.slope)
         channel.step_before, channel.value = median - channel.value, median
         return

@@ -32,7 +32,7 @@ def _setting(name: str, unit: str, description: str, default: float, low: float,
 
 _SETTINGS = [
     _setting("threshold", "1", "Significance that a fault needs, in standard deviations", 6.5, 3.0, 1e3),
-    _setting("margin", "1", "Lead that clears another fault, in standard deviations", 3.7, 0.0, 1e3),
+    _setting("margin", "1", "Lead that clears another fault, in standard deviations", 3.3, 0.0, 1e3),
     _setting("parameter_error", "1", "Relative error of the description's flow areas", 0.05, 1e-6, 0.5),
     _setting("model_error", "1", "Relative error of a liquid's flow from frame to frame", 0.005, 1e-6, 0.5),
     _setting("drift", "1", "Share by which a healthy flow area may wander in a second", 0.002, 0.0, 0.5),
@@ -43,7 +43,7 @@ _SETTINGS = [
     _setting("slow_time", "s", "Time in which a slow fault is taken to grow", 1.0, 1e-2, 1e5),
     _setting("priming_time", "s", "Time for a line to fill once its valve has opened", 0.2, 0.0, 1e5),
     _setting("draining_time", "s", "Time for a line to come to rest once its valve has shut", 2.0, 0.0, 1e5),
-    *(Parameter(f"tune{i}", "1", "", default=v, field="tune") for i, v in enumerate([0.03, 0.01, 1e-4, 0.3, 0.01, 0.03, 1.0])),
+    *(Parameter(f"tune{i}", "1", "", default=v, field="tune") for i, v in enumerate([0.03, 0.04, 1e-4, 2.0, 0.01, 0.003, 1.5, 2.0])),
 ]
 _VERDICT = [
     Output("armed", "1", "Whether faults are being sought", kind=bool),
@@ -51,6 +51,7 @@ _VERDICT = [
     Output("unexplained", "1", "Whether something is wrong that no single fault explains", kind=bool),
     Output("suspects", "1", "Number of faults that the sensors cannot tell apart", kind=int),
     Output("score", "1", "Significance of the likeliest fault, in standard deviations"),
+    Output("alarm_time", "s", "When the alarm came"),
     Output("onset", "s", "When the likeliest suspect began"),
     Output("opening_time", "s", "Time over which it grew; 0 if it was abrupt"),
     Output("position", "1", "Where a lone suspect leaks along its pipe, from 0 at `from` to 1 at `to`"),
@@ -61,7 +62,7 @@ _WHOLE = (
     "sample first_valid search_stage search_start search_end search_due search_place search_onset"
 )
 _REAL = (
-    "last_time frame_start dt next_slow_onset armed_since alarm_time last_score "
+    "last_time frame_start dt next_slow_onset armed_since last_score "
     "usual_interval trigger search_squares search_best search_rival"
 )
 _CHANGING = (*ARRAYS, "faults", "causes", "hypotheses", "modes", "taps", "trends")
@@ -127,7 +128,7 @@ def declare(options: MonitorOptions) -> Model:
 def _check_wired(wired: list[str], options: dict[str, Any]) -> dict[str, Any]:
     """A sensor that is not wired would read zero, and be blamed for it."""
     sensors = options.get("sensors")
-    if isinstance(sensors, dict) and (missing := [tag for tag in sensors if tag not in wired]):
+    if wired and isinstance(sensors, dict) and (missing := [tag for tag in sensors if tag not in wired]):
         raise InputError(f"the sensor '{missing[0]}' is not wired. Wire it, or take it out of the monitor's sensors")
     return options
 

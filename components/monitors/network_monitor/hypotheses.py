@@ -38,7 +38,11 @@ class Faults:
 
     def _cause(self, kind: int, fault: int, part: int, row: int, may_be_slow: bool, **more: Any) -> None:
         cause = len(self.rows["causes"])
-        usual = {"kind": kind, "fault": fault, "part": part, "row": row, "second_row": NONE, "high": 1.0, "sign": 1.0}
+        usual: Row = {"kind": kind, "fault": fault, "part": part, "row": row, "second_row": NONE, "high": 1.0, "sign": 1.0}
+        rows = self._structure.rows
+        balances = [*rows["links"], *rows["nodes"]]
+        is_gas = row < len(balances) and not rows["fluids"][balances[row]["fluid"]]["is_liquid"]
+        usual["is_rough"] = is_gas and kind != records.FLAME_OUT
         span = {"first": len(self.rows["hypotheses"]), "hypotheses": LEVELS + SLOW_ONSETS * may_be_slow}
         self.rows["causes"].append(usual | span | more)
         self.rows["hypotheses"] += [{"cause": cause}] * LEVELS
@@ -69,14 +73,11 @@ class Faults:
                 self._cause(records.PIPE_LEAK, fault, index, index, True, second_row=balance, position=position)
         if isinstance(link, parts.Pipe | parts.Orifice | parts.Nozzle | parts.Pump):
             fault = self._fault(f"{name}.blockage", f"a blockage of '{name}'", "1")
-            self._cause(records.NARROWED, fault, index, index, True)
+            self._cause(records.NARROWED, fault, index, index, True, high=math.inf)
         elif not isinstance(link, parts.Flow):
-            if isinstance(link, parts.Regulator):
-                fault = self._fault(f"{name}.failed", f"a failure of '{name}'", "1")
-            else:
-                fault = self._fault(f"{name}.stuck", f"'{name}' stuck or blocked", "1")
+            fault = self._fault(f"{name}.stuck", f"a stuck or failed '{name}'", "1")
             if not isinstance(link, parts.Relief):
-                self._cause(records.NARROWED, fault, index, index, isinstance(link, parts.Valve), sign=-1.0)
+                self._cause(records.NARROWED, fault, index, index, isinstance(link, parts.Valve), sign=-1.0, high=math.inf)
             self._cause(records.WIDENED, fault, index, index, False, high=3.0)
 
     def _of_sensor(self, tag: str, index: int) -> None:

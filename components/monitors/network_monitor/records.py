@@ -42,7 +42,7 @@ NODE = record(
     real=(
         "scale volume area liquid_volume least_liquid collapse head "
         # The highest pressure that may reach it, and how long it has been surely fed, or surely not.
-        "supply fed_for idle_for flow last_flow throughput throat_flux"
+        "supply fed_for idle_for flow last_flow rise throughput throat_flux"
     ),
 )
 
@@ -56,7 +56,7 @@ LINK = record(
     real=(
         "area recovery length bore roughness loss rise cracking setpoint droop lift travel rangeability scale "
         # The range of a valve's opening over its time of travel, and what the last frame left.
-        "least most bin_age last_flow narrowing widening friction"
+        "least most bin_age last_flow usual_flow unit_drop narrowing widening friction"
     ),
     lowest=(float, (COMMAND_BINS,)),
     highest=(float, (COMMAND_BINS,)),
@@ -80,12 +80,12 @@ CHANNEL = record(
     ),
 )
 
-EQUATION = record(whole="is_active terms", real="residual variance added expected innovation weight")
+EQUATION = record(whole="is_active terms", real="residual variance last_variance added expected innovation weight")
 """`added` is variance for what the linearisation misses, and `weight` is one over the innovation's variance."""
 
 CAUSE = record(
     # It adds `effect` to the equation `row`, and `second_effect` to `second_row`, for each unit of its size.
-    whole="kind part fault row second_row first hypotheses",
+    whole="kind part fault row second_row first hypotheses is_rough",
     real="position low high effect opening_effect second_effect flux sign",
 )
 

@@ -3,13 +3,14 @@
 import math
 
 from coldflow.components.core.compiled import Record, kernel
-from coldflow.components.monitors.network_monitor.records import BIAS, NONE, PIPE_LEAK
+from coldflow.components.monitors.network_monitor.records import BIAS, NARROWED, NONE, PIPE_LEAK
 
 # A score must hold up for so many frames. A sensor's takes longer, to outlast a spike.
 _CONFIRMING_FRAMES, _SENSOR_FRAMES = 4, 10
 _NARROWING_TIME = 4.0
-# Shares of the best score: what may be left unexplained, and what a rival may lose through its shape in time.
-_MOST_MISFIT, _SHAPE_ERROR = 0.5, 0.08
+# What may be left unexplained, as a share of the best score, and the share that the truth may lose by the model's
+# errors: in units of `model_error`, at most, and where a gas flows.
+_MOST_MISFIT, _SHAPE_ERRORS, _MOST_SHAPE_ERROR, _ROUGH_SHAPE_ERROR = 0.5, 20.0, 0.12, 0.35
 
 
 @kernel
@@ -64,7 +65,10 @@ def _score_faults(s: Record) -> None:
         fault = s.faults[cause.fault]
         if hypothesis.is_live and hypothesis.score > fault.score:
             fault.score, fault.onset = hypothesis.score, hypothesis.onset
-            fault.size = cause.sign * hypothesis.size * hypothesis.growth * cause.flux
+            size = hypothesis.size * hypothesis.growth * cause.flux
+            if cause.kind == NARROWED and s.links[cause.part].unit_drop > 0.0:
+                size = 1.0 - 1.0 / math.sqrt(1.0 + size * s.links[cause.part].unit_drop)
+            fault.size = cause.sign * (size if cause.kind <= PIPE_LEAK or cause.kind == BIAS else min(size, 1.0))
             fault.opening = s.slow_time * max(hypothesis.growth, 1.0) if hypothesis.is_slow else 0.0
             fault.position = cause.position if cause.kind == PIPE_LEAK else 0.0
 
@@ -73,7 +77,7 @@ def _score_faults(s: Record) -> None:
 def judge_balances(s: Record, tables: Record, t: float) -> None:
     """Raise the alarm once the leading hypothesis has held up, and then narrow the group for a while."""
     best = 0.0 if s.leader == NONE else s.hypotheses[s.leader].score
-    s.score = math.sqrt(best)
+    s.score = s.score if s.is_final else math.sqrt(best)
     if best < s.threshold**2:
         s.held_frames = 0
     else:
@@ -88,7 +92,9 @@ def judge_balances(s: Record, tables: Record, t: float) -> None:
     if misfit < _MOST_MISFIT * best:
         if is_growing or s.suspects == 0.0:
             _score_faults(s)
-            suspect(s, tables, t, best - s.margin**2 - _SHAPE_ERROR * best - 2.0 * misfit)
+            is_rough = s.causes[leader.cause].is_rough
+            share = _ROUGH_SHAPE_ERROR if is_rough else min(_SHAPE_ERRORS * s.model_error, _MOST_SHAPE_ERROR)
+            suspect(s, tables, t, (1.0 - share) * best - s.margin**2 - 2.0 * misfit)
     elif s.alarm == 0.0:
         s.alarm, s.unexplained, s.alarm_time, s.onset = 1.0, 1.0, t, leader.onset
     s.is_final = s.alarm != 0.0 and t > s.alarm_time + _NARROWING_TIME

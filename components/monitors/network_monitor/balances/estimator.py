@@ -18,8 +18,11 @@ from coldflow.components.numerics.kalman import update
 from coldflow.components.numerics.linear import add_scaled
 
 _MOST_PASSES = 6
-# All assumed. A fault's size varies by this share from frame to frame, and a tank's pressure by this share of it.
-_FAULT_UNSTEADINESS, _SMOOTH_CHANGE = 0.2, 0.004
+_BIAS_DRIFT = 0.1
+"""A healthy sensor wanders by this share of `drift`. Assumed."""
+# All assumed. From frame to frame, a fault's size varies by so many times `model_error`, up to a limit, and a
+# tank's pressure by a share of itself.
+_FAULT_ERRORS, _MOST_FAULT_ERROR, _SMOOTH_CHANGE = 40.0, 0.25, 0.004
 # A gas volume's heat exchange: its correlation time, how long it outlasts a flow, and its share of the gas each second.
 _EXCHANGE_TIME, _RECOVERY_TIME, _STANDING_EXCHANGE = 2.0, 5.0, 0.02
 
@@ -71,6 +74,7 @@ def _predict_node(s: Record, index: int) -> None:
     renewed = 1.0 if s.frames == 0 else 1.0 - kept * kept
     _fade(s, node.exchange, kept, renewed * spread**2 + (node.collapse * (node.flow - node.last_flow)) ** 2)
     node.last_flow = node.flow
+    node.rise += 0.2 * (s.point[node.change] - node.rise)
 
 
 @kernel
@@ -92,6 +96,8 @@ def _predict_link(s: Record, index: int) -> None:
         if s.nodes[end].kind == TANK and s.fluids[link.fluid].is_liquid:
             s.nodes[end].liquid_volume += sign * flow * s.dt / s.fluids[link.fluid].density
     link.last_flow = flow
+    is_held = s.is_settled and s.score > 0.7 * s.threshold and abs(link.usual_flow) > abs(flow)
+    link.usual_flow = link.usual_flow if is_held else flow
     if link.kind == CHECK or link.kind == REGULATOR:
         s.point[variable] = max(flow, 0.0)
 
@@ -115,6 +121,8 @@ def _predict(s: Record) -> None:
         chamber.has_burnt = is_steady and chamber.is_fed and (chamber.has_burnt or chamber.is_hot)
         chamber.last_lit = lit
     for channel in s.channels:
+        if channel.is_sensor and channel.variable != NONE:
+            s.covariance[channel.bias, channel.bias] += (_BIAS_DRIFT * s.drift * channel.scale) ** 2 * s.dt
         if channel.is_smooth:
             change = _SMOOTH_CHANGE * channel.value * (1.0 if s.is_settled else 5.0)
             s.covariance[channel.variable, channel.variable] += change**2 + (2.0 * channel.slope * s.dt) ** 2
@@ -183,6 +191,7 @@ def _move_point(s: Record, tables: Record, is_late: bool) -> bool:
     for row in range(len(s.equations)):
         equation = s.equations[row]
         equation.expected = linear_residual(s, row, s.aim) if equation.is_active else math.inf
+        equation.last_variance = equation.variance
     _swap_point(s, tables)
     has_held = True
     for equation in s.equations:
@@ -193,6 +202,8 @@ def _move_point(s: Record, tables: Record, is_late: bool) -> bool:
             if square > equation.variance + equation.added:
                 has_held = False
                 equation.added += 4.0 * square if is_late else 0.0
+            # Its variance grows with its flow, as its derivatives do.
+            has_held = has_held and (is_late or equation.variance < 1.5 * equation.last_variance)
     return has_held
 
 
@@ -212,7 +223,7 @@ def estimate(s: Record, tables: Record) -> bool:
             leader, best = index, s.hypotheses[index].score
     for row in range(len(s.equations)):
         effect = 0.0 if leader == NONE else s.hypotheses[leader].size * effect_on(s, s.hypotheses[leader], row)
-        s.equations[row].added = (_FAULT_UNSTEADINESS * effect) ** 2
+        s.equations[row].added = (min(_FAULT_ERRORS * s.model_error, _MOST_FAULT_ERROR) * effect) ** 2
     for attempt in range(_MOST_PASSES):
         _correct(s)
         _aim(s, leader)

@@ -5,9 +5,11 @@ each innovation v, whose weight is w, by its signature g = H e - effect. The fil
 With match = Σ g w v and information = Σ g w g, the likeliest size a is match / information, within its bounds,
 and the score, which is twice the log-likelihood ratio, is 2 a match - a² information.
 
-Abrupt onsets meet in a tournament. One starts every other frame, and each level passes its best on to the
+Abrupt onsets meet in a tournament. One starts at every frame, and each level passes its best on to the
 next, which keeps it four times as long. Slow onsets start at even intervals.
 """
+
+import math
 
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.monitors.network_monitor.channels import recent_range
@@ -15,9 +17,10 @@ from coldflow.components.monitors.network_monitor.records import BIAS, NONE
 from coldflow.components.numerics.interpolation import clamp
 from coldflow.components.numerics.linear import add_scaled
 
-LEVELS, SLOW_ONSETS = 5, 8
-_SLOW_INTERVAL = 0.35
-"""Between slow onsets, as a share of `slow_time`."""
+LEVELS, SLOW_ONSETS = 5, 10
+_SLOW_INTERVAL, _SLOW_GRACE, _SLOW_LIFE = 0.12, 0.65, 4.0
+"""In units of `slow_time`: between slow onsets, until one must compete, and until it must be significant."""
+_SIGNIFICANT = 9.0
 
 
 @kernel
@@ -36,10 +39,10 @@ def _promote(s: Record, first: int, t: float) -> None:
     for level in range(LEVELS - 1, -1, -1):
         index = first + level
         held = s.hypotheses[index]
-        if s.frames % (2 << 2 * level) != 0 or not held.is_live:
+        if s.frames % (1 << 2 * level) != 0 or not held.is_live:
             continue
         if level == LEVELS - 1:
-            held.is_live = held.score > 9.0
+            held.is_live = held.score > _SIGNIFICANT
             continue
         if held.score > s.hypotheses[index + 1].score or not s.hypotheses[index + 1].is_live:
             s.hypotheses[index + 1] = held
@@ -51,18 +54,17 @@ def _promote(s: Record, first: int, t: float) -> None:
 
 
 @kernel
-def _replace_oldest(s: Record, first: int, t: float) -> None:
-    """Start a slow onset in place of the oldest, unless that is the best."""
-    best = oldest = NONE
+def _replace_weakest(s: Record, first: int, t: float) -> None:
+    """Start a slow onset in place of the weakest that has had its chance."""
+    weakest, least = first, math.inf
     for index in range(first, first + SLOW_ONSETS):
-        if not s.hypotheses[index].is_live:
+        hypothesis = s.hypotheses[index]
+        age = (t - hypothesis.onset) / s.slow_time
+        if not hypothesis.is_live or (age > _SLOW_LIFE and hypothesis.score < _SIGNIFICANT):
             return _start(s, index, t)
-        if s.hypotheses[index].score > (9.0 if best == NONE else s.hypotheses[best].score):
-            best = index
-    for index in range(first, first + SLOW_ONSETS):
-        if index != best and (oldest == NONE or s.hypotheses[index].onset < s.hypotheses[oldest].onset):
-            oldest = index
-    _start(s, oldest, t)
+        if age > _SLOW_GRACE and hypothesis.score < least:
+            weakest, least = index, hypothesis.score
+    _start(s, weakest, t)
 
 
 @kernel
@@ -77,7 +79,7 @@ def open_frame(s: Record, t: float) -> None:
             first += LEVELS
         else:
             if is_slow_due:
-                _replace_oldest(s, first, t - s.dt)
+                _replace_weakest(s, first, t - s.dt)
             first += SLOW_ONSETS
     for hypothesis in s.hypotheses:
         growth = (t - hypothesis.onset) / s.slow_time if hypothesis.is_slow else 1.0
@@ -130,7 +132,8 @@ def _needs_coincidence(s: Record, hypothesis: Record) -> bool:
     cause = s.causes[hypothesis.cause]
     if cause.kind != BIAS or not s.channels[cause.part].reads_input or hypothesis.onset < s.armed_since:
         return False
-    return bool(recent_range(s.channels[cause.part]) < 0.3 * abs(hypothesis.size * hypothesis.growth))
+    moved = recent_range(s.channels[cause.part])
+    return bool(hypothesis.frames > 10 and moved < 0.3 * abs(hypothesis.size * hypothesis.growth))
 
 
 @kernel

@@ -17,6 +17,7 @@ from coldflow.components.monitors.network_monitor.records import (
     CHECK,
     FLOWING,
     IMPOSED,
+    JUNCTION,
     PIPE,
     PUMP,
     REGULATING,
@@ -24,6 +25,7 @@ from coldflow.components.monitors.network_monitor.records import (
     RELIEF,
     SHUT,
     UNKNOWN,
+    VALVE,
 )
 
 # All assumed: cp/cv of every gas, and the relative error of the flow of a gas or a flashing liquid.
@@ -68,7 +70,10 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
     opening, step = 0.5 * (link.least + link.most), 1e-6 * start.scale
     resistance, drive = open_resistance / (opening * opening), _drive(s, link, inlet, outlet)
     add_term(s, index, link.start, (_drive(s, link, inlet + step, outlet) - drive) / step)
-    add_term(s, index, link.end, (_drive(s, link, inlet, outlet + step) - drive) / step)
+    by_outlet = (_drive(s, link, inlet, outlet + step) - drive) / step
+    if by_outlet == 0.0 and s.nodes[link.end].kind == JUNCTION and resistance * flow * abs(flow) < 0.4 * drive:
+        by_outlet = -drive / (inlet - outlet)  # it passes too little to be choked, so let its outlet rise
+    add_term(s, index, link.end, by_outlet)
     variance = (_LEAST_DROP * start.scale) ** 2 + (0.3 * start.head) ** 2 * fluid.is_liquid
     if link.kind == PIPE:
         weight = fluid.density * s.inputs[s.acceleration] * link.rise * fluid.is_liquid
@@ -94,6 +99,11 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
     begin(s, index, drive - loss, variance + (2.0 * error * loss) ** 2)
     link.regime, link.narrowing = FLOWING, link.friction * lawful
     link.widening = -link.narrowing / opening if opening < 0.99 else 0.0
+    if link.kind != REGULATOR:
+        # A further drop at the usual flow. Unlike a loss of area, it is the same wherever the estimate puts it.
+        usual = max(abs(link.usual_flow), 0.3 * fluid.flow_scale * (link.kind == VALVE))
+        link.narrowing = math.copysign(resistance * usual * usual, lawful if link.kind == VALVE else link.usual_flow)
+        link.unit_drop = abs(link.narrowing) / (abs(loss) + _LEAST_DROP * start.scale)
 
 
 @kernel
@@ -117,7 +127,7 @@ def _write_regulator(s: Record, index: int, inlet: float, outlet: float, resista
         _write_shut(s, index, capacity)
     elif inlet < 1.2 * outlet or not s.nodes[link.start].is_fed:
         return
-    elif outlet < setpoint - link.droop - margin:
+    elif outlet < setpoint - link.droop - margin and flow > 0.7 * capacity:
         _write_law(s, index, inlet, outlet, resistance)
     elif -LEAST_FLOW * capacity <= flow <= capacity:
         gain = capacity / link.droop
@@ -137,6 +147,7 @@ def write_link(s: Record, index: int) -> None:
     """Write a link's equation, if its regime is known, and what a change of its area would add to that."""
     link = s.links[index]
     link.regime, link.narrowing, link.widening, link.friction = UNKNOWN, 0.0, 0.0, 0.0
+    link.unit_drop = 0.0
     if link.kind == IMPOSED:
         link.regime = FLOWING
         return

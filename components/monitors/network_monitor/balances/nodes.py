@@ -64,6 +64,16 @@ def _add_flows(s: Record, index: int) -> tuple[float, float]:
 
 
 @kernel
+def _displaced(s: Record, index: int) -> float:
+    """The flow of gas that fills the room of a tank's moving liquid."""
+    total = 0.0
+    for link in s.links:
+        if (index == link.start or index == link.end) and s.fluids[link.fluid].is_liquid:
+            total += abs(link.last_flow) * _gas_share(s, index, link.fluid)
+    return total
+
+
+@kernel
 def write_node(s: Record, index: int) -> None:
     """Write the balance of a junction or a gas volume."""
     node, row = s.nodes[index], len(s.links) + index
@@ -79,6 +89,9 @@ def write_node(s: Record, index: int) -> None:
         if is_boiling or node.liquid_volume < node.least_liquid or s.frames == 0:
             return
         capacity = max(node.volume - node.liquid_volume, 0.02 * node.volume) / (_POLYTROPIC * fluid.pv * s.dt)
+        # An error in proportion to the estimated flow would excuse any fault, so take the flow that is surely there.
+        observed = abs(capacity * node.rise) + _displaced(s, index)
+        node.flow = min(node.flow, observed) if s.is_settled else max(node.flow, observed)
         add_term(s, row, node.change, -capacity)
         add_term(s, row, node.exchange, -1.0)
         stored = capacity * s.point[node.change] + s.point[node.exchange]

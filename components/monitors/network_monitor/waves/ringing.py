@@ -56,8 +56,13 @@ def _predict(s: Record, row: int, interval: float, ticks: float, pace: float) ->
         turn(s, covariance[index], row, False)
     noise = s.taps[0].noise
     for index in range(modes):
-        slip = s.tune[1] * s.modes[index].frequency * interval
-        variance = s.tune[0] ** 2 * noise + slip * slip * (s.ringing[index] ** 2 + s.ringing[modes + index] ** 2)
+        frequency, square = s.modes[index].frequency, 0.0
+        # Errors of geometry mix the modes whose frequencies are close.
+        for other in range(modes):
+            if abs(s.modes[other].frequency - frequency) < _MOST_FREQUENCY_ERROR * frequency:
+                square += s.ringing[other] ** 2 + s.ringing[modes + other] ** 2
+        square = max(square - s.tune[7] * noise, 0.0)
+        variance = s.tune[0] ** 2 * noise + (s.tune[1] * frequency * interval) ** 2 * square
         covariance[index, index] += variance
         covariance[modes + index, modes + index] += variance
     for index in range(count - taps, count):
