@@ -18,6 +18,7 @@ from coldflow.orchestrator.master.injection import InjectedFault, resolve_faults
 from coldflow.orchestrator.master.ordering import find_order
 from coldflow.orchestrator.master.redlines import redline_blocks, resolve_redlines
 from coldflow.orchestrator.master.timing import find_timing
+from coldflow.orchestrator.master.verdicts import verdict_signals
 from coldflow.orchestrator.master.wiring import Pin, Wiring
 from coldflow.orchestrator.scenario import patterns
 from coldflow.orchestrator.scenario.scenario import Scenario
@@ -57,6 +58,11 @@ class Plan:
         self.redlines, redline_warnings = resolve_redlines(self.wiring, self.timing)
         self.recorded = self._recorded()
         self.alarms = {name: self._alarm(name) for name in scenario.spec.alarms}
+        self.verdicts = {
+            name: [Pin(block, signal) for signal in signals.values()]
+            for name, block in self.blocks.items()
+            if (signals := verdict_signals(block))
+        }
         self.expected_ranges = [each for name in scenario.spec.expect for each in self._expected_ranges(name)]
         self.plots = {name: self._plot(name) for name in scenario.spec.plots}
         self._nominals = self._given_nominals()
@@ -79,6 +85,7 @@ class Plan:
         return {
             *self.recorded,
             *self.alarms.values(),
+            *(pin for pins in self.verdicts.values() for pin in pins),
             *(each.pin for each in self.expected_ranges),
             *(line.pin for line in self.redlines),
             *(link.source for link in self.wiring.connections.values()),

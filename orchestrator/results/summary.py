@@ -11,6 +11,7 @@ from coldflow.orchestrator.blocks.block import TEXT_TYPES
 from coldflow.orchestrator.master.simulation import Simulation
 from coldflow.orchestrator.results.expectations import judge
 from coldflow.orchestrator.results.result import FORMAT
+from coldflow.orchestrator.results.verdicts import verdicts
 
 
 @functools.cache
@@ -121,6 +122,7 @@ def summarise(simulation: Simulation, failure: dict[str, Any] | None) -> dict[st
         "threads": simulation.threads,
         "realtime": simulation.real_time(),
         "alarms": alarms,
+        "verdicts": verdicts(simulation),
         "redlines": _redlines(simulation),
         "faults": faults,
         "events": _events(simulation),

@@ -34,6 +34,7 @@ _SETTINGS = [
     _setting("threshold", "1", "Significance that a fault needs, in standard deviations", 6.5, 3.0, 1e3),
     _setting("margin", "1", "Lead that clears another fault, in standard deviations", 3.3, 0.0, 1e3),
     _setting("parameter_error", "1", "Relative error of the description's flow areas", 0.05, 1e-6, 0.5),
+    _setting("wave_speed_error", "1", "Relative error of the time that a wave takes along a pipe", 0.02, 0.0, 0.05),
     _setting("model_error", "1", "Relative error of a liquid's flow from frame to frame", 0.005, 1e-6, 0.5),
     _setting("drift", "1", "Share by which a healthy flow area may wander in a second", 0.002, 0.0, 0.5),
     _setting("bias_error", "1", "A healthy sensor's bias, as a share of the most it may read", 0.005, 1e-9, 0.5),
@@ -43,7 +44,7 @@ _SETTINGS = [
     _setting("slow_time", "s", "Time in which a slow fault is taken to grow", 1.0, 1e-2, 1e5),
     _setting("priming_time", "s", "Time for a line to fill once its valve has opened", 0.2, 0.0, 1e5),
     _setting("draining_time", "s", "Time for a line to come to rest once its valve has shut", 2.0, 0.0, 1e5),
-    *(Parameter(f"tune{i}", "1", "", default=v, field="tune") for i, v in enumerate([0.03, 0.04, 1e-4, 2.0, 0.01, 0.003, 1.5, 2.0])),
+    *(Parameter(f"tune{i}", "1", "", default=v, field="tune") for i, v in enumerate([0.01, 0.025, 5e-5, 2.0, 1e-4, 0.003, 1.3, 2.0, 0.15, 0.15, 0.025, 2.0, 0.7, 0.7, 9.0, 4.0])),
 ]
 _VERDICT = [
     Output("armed", "1", "Whether faults are being sought", kind=bool),
@@ -94,10 +95,11 @@ def _state(tables: dict[str, Any]) -> dict[str, Any]:
         "gains": (equations, variables),
         "errors": (variables, hypotheses),
         "signature matches informations": (hypotheses,),
-        "ringing predicted ringing_cross": (ringing,),
+        "ringing ringing_cross": (ringing,),
         "ringing_covariance": (ringing, ringing),
-        "times match_sums": (WINDOW,),
-        "turns adjoints": (WINDOW, ringing),
+        "times ticks match_sums": (WINDOW,),
+        "turns": (records.TURN, (WINDOW, len(tables["modes"]))),
+        "adjoints": (WINDOW, ringing),
         "innovations weights": (WINDOW, taps),
         "ringing_gains": (WINDOW, taps, ringing),
     }

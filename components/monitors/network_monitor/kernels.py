@@ -6,6 +6,7 @@ from coldflow.components.core.compiled import OK, Record, kernel
 from coldflow.components.core.sampling import pace_status, start_clock, take_gated_tick
 from coldflow.components.monitors.network_monitor.balances.estimator import estimate, start_filter
 from coldflow.components.monitors.network_monitor.balances.likelihood import open_frame, score_frame
+from coldflow.components.monitors.network_monitor.balances.links import resistance_factor
 from coldflow.components.monitors.network_monitor.balances.regimes import update_regimes
 from coldflow.components.monitors.network_monitor.balances.rows import linear_residual
 from coldflow.components.monitors.network_monitor.channels import LEARNING_FRAMES, close_frame, take_sample
@@ -69,7 +70,7 @@ def _write_estimates(s: Record) -> None:
         link = s.links[index]
         s.outputs[link.output] = s.point[len(s.nodes) + index]
         if link.factor != NONE:
-            s.outputs[link.factor_output] = 1.0 + s.point[link.factor]
+            s.outputs[link.factor_output] = 1.0 / math.sqrt(resistance_factor(s, link))
 
 
 @kernel

@@ -40,14 +40,14 @@ NODE = record(
     # that stands for its heat exchange. `liquid` is a tank's. `is_smooth` marks a boundary that a sensor reads.
     whole="kind fluid liquid change exchange is_smooth output is_fed is_purged is_known",
     real=(
-        "scale volume area liquid_volume least_liquid collapse head "
+        "scale volume compliance last_pressure area liquid_volume least_liquid collapse head "
         # The highest pressure that may reach it, and how long it has been surely fed, or surely not.
         "supply fed_for idle_for flow last_flow rise throughput throat_flux"
     ),
 )
 
 LINK = record(
-    # `factor`, `offset` and `change` index the state: the relative errors of its area and of its setpoint or head,
+    # `factor`, `offset` and `change` index the state: the relative errors of its resistance and of its setpoint or head,
     # and a pipe's rise in flow within a frame. `command` indexes the inputs.
     whole=(
         "kind start end fluid factor offset change command characteristic chokes output factor_output "
@@ -99,7 +99,10 @@ FAULT = record(whole="output is_suspected", real="score size onset opening posit
 VARIABLE = record(whole="is_free", real="start scale spread")
 """A free variable has no memory: each frame's equations alone fix it. `spread` scales its error at the start."""
 
-MODE = record(real="frequency error")
+MODE = record(real="frequency")
+TURN = record(real="cosine sine pressure_slope rate_slope")
+"""A mode's turn in one interval, and how its outcome moves with the error in its frequency."""
+
 PLACE = record(whole="fault", real="position")
 TREND = record(
     whole="source samples up_age down_age",

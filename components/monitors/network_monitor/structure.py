@@ -37,7 +37,7 @@ _LINK_KINDS = {"orifice": records.HOLE, "nozzle": records.HOLE} | {
     for index, kind in enumerate(["pipe", "valve", "check", "relief", "regulator", "pump", "flow"])
 }
 # All assumed. A pressurant's mass flow may be this far from what its volume takes, over warm and over cold liquid.
-_COLLAPSE, _COLD_COLLAPSE, _COLD_PRESSURE = 0.4, 1.5, 5e4
+_COLLAPSE, _COLD_COLLAPSE, _COLD_PRESSURE = 0.4, 0.8, 5e4
 _LEAST_LIQUID, _DROOP = 0.12, 0.02
 
 
@@ -169,6 +169,9 @@ class Structure:
             row |= {"liquid_volume": volume, "least_liquid": max(_LEAST_LIQUID * volume, 0.02 * node.volume)}
             row["collapse"] = _COLD_COLLAPSE if liquid.vapour_pressure > _COLD_PRESSURE else _COLLAPSE
             self._readable[f"{name}.bottom_pressure"] = index
+        pipes = [link for link in self.network.links.values() if isinstance(link, parts.Pipe) and name in (link.start, link.end)]
+        held = (getattr(node, "volume", None) or 0.0) + sum(circle_area(pipe.bore) * pipe.length for pipe in pipes)
+        row["compliance"] = held / fluid.sound_speed**2
         is_free = row["change"] == NONE and not row.get("is_smooth")
         start = start_state(node)[0] or self.network.ambient_pressure
         self.rows["variables"][index] = {"is_free": is_free, "start": start, "scale": scale}
@@ -210,7 +213,7 @@ class Structure:
         if isinstance(link, parts.Flow):
             self._readable[f"{name}.demand"] = index
         else:
-            row["factor"] = self._add("variables", spread=2.0 if isinstance(link, parts.Pipe) else 1.0)
+            row["factor"] = self._add("variables", spread=4.0 if isinstance(link, parts.Pipe) else 2.0)
             described = "Estimate of its flow, at a given drop, over what the description gives"
             row["factor_output"] = self.add_output(Output(f"{name}.flow_factor", "1", described))
         if isinstance(link, parts.Pipe):

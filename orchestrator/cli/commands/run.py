@@ -38,6 +38,8 @@ def print_result(result: "Result") -> None:
     )
     for redline in summary["redlines"]:
         print(f"  {wording.redline_sentence(redline)}")
+    for verdict in summary.get("verdicts", ()):
+        print(f"  {verdict['sentence']}")
     for alarm in alarms[:_MOST_ALARMS_SHOWN]:
         print(f"  {wording.alarm_sentence(alarm)}")
     if len(alarms) > _MOST_ALARMS_SHOWN:

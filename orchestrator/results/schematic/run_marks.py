@@ -1,4 +1,4 @@
-"""What a run's schematic marks: the redlines that tripped, and the injected faults."""
+"""What a run's schematic marks: the monitors' verdicts, the redlines that tripped, and the injected faults."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,10 +11,25 @@ _IN_EVERY_SENSOR = ("noise", "quantise", "delay")
 """From the start of a run, these kinds describe a healthy instrument."""
 
 
+def _verdict_marks(verdict: Mapping[str, Any], sources: Mapping[str, str]) -> list[Mark]:
+    """On the monitor's own schematic, and on that of any block which feeds it."""
+    own, suspects = verdict["block"], verdict["suspects"]
+    blocks = {own, *(source.partition(".")[0] for name, source in sources.items() if name.startswith(f"{own}."))}
+    among = f", 1 of {len(suspects)} suspects" if suspects[1:] else ""
+    return [
+        Mark(
+            [f"{block}.{suspect['part']}" for block in sorted(blocks)],
+            f"{suspect['fault'].partition('.')[2].replace('_', ' ')} since {verdict['onset']:.4g} s{among}",
+        )
+        for suspect in suspects
+    ]
+
+
 def run_marks(plan: Plan, summary: Mapping[str, Any]) -> list[Mark]:
     """The gravest first."""
     sources = {pin.name: link.source.name for pin, link in plan.wiring.connections.items()}
-    marks = [
+    marks = [mark for verdict in summary["verdicts"] for mark in _verdict_marks(verdict, sources)]
+    marks += [
         Mark([redline["signal"]], f"{redline['name']} tripped at {redline['time']:.4g} s")
         for redline in summary["redlines"]
         if redline["tripped"]

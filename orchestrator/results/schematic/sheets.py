@@ -36,7 +36,10 @@ def drawings(scenario: Scenario) -> dict[str, Drawing]:
     for name, spec in scenario.spec.blocks.items():
         if spec.component and getattr(find_component(scenario, name).options, "drawing", None):
             options: Any = component_recipe(scenario, name, []).options
-            found[name] = options.drawing()
+            drawing = options.drawing()
+            # A monitor that was made from a plant's description would draw that plant again.
+            if not (find_component(scenario, name).options_for_inputs and drawing in found.values()):
+                found[name] = drawing
     return found
 
 

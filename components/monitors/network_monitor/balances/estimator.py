@@ -13,7 +13,7 @@ from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.monitors.network_monitor.balances.equations import write_equations
 from coldflow.components.monitors.network_monitor.balances.likelihood import effect_on, likeliest_size
 from coldflow.components.monitors.network_monitor.balances.rows import linear_residual
-from coldflow.components.monitors.network_monitor.records import CHECK, NONE, REGULATOR, TANK
+from coldflow.components.monitors.network_monitor.records import CHECK, JUNCTION, NONE, REGULATOR, TANK, UNKNOWN
 from coldflow.components.numerics.kalman import update
 from coldflow.components.numerics.linear import add_scaled
 
@@ -63,18 +63,20 @@ def _walk(s: Record, index: int, change: int, variance: float) -> None:
 @kernel
 def _predict_node(s: Record, index: int) -> None:
     node = s.nodes[index]
+    node.rise += 0.2 * (s.point[index] - node.last_pressure - node.rise) if s.frames > 1 else 0.0
+    node.last_pressure = s.point[index]
     if node.kind == TANK:
         node.head = node.liquid_volume / node.area * s.fluids[node.liquid].density * s.inputs[s.acceleration]
     if node.change == NONE:
         return
     _walk(s, index, node.change, node.scale**2)
-    node.throughput = max(node.throughput * math.exp(-s.dt / _RECOVERY_TIME), node.flow)
+    change = max(node.flow - node.throughput, 0.0) if s.is_settled else node.flow - node.last_flow
+    node.throughput = max(node.throughput * math.exp(-s.dt / s.tune[11]), node.flow)
     held = (node.volume - node.liquid_volume) * s.point[index] / s.fluids[node.fluid].pv
     spread, kept = node.collapse * (node.throughput + _STANDING_EXCHANGE * held), math.exp(-s.dt / _EXCHANGE_TIME)
     renewed = 1.0 if s.frames == 0 else 1.0 - kept * kept
-    _fade(s, node.exchange, kept, renewed * spread**2 + (node.collapse * (node.flow - node.last_flow)) ** 2)
+    _fade(s, node.exchange, kept, s.tune[12] ** 2 * (renewed * spread**2 + (node.collapse * change) ** 2))
     node.last_flow = node.flow
-    node.rise += 0.2 * (s.point[node.change] - node.rise)
 
 
 @kernel
@@ -88,8 +90,8 @@ def _predict_link(s: Record, index: int) -> None:
         moved = abs(flow - link.last_flow) / (abs(flow) + abs(link.last_flow) + 0.1 * s.fluids[link.fluid].flow_scale)
         drift = s.drift * (10.0 if link.is_rough else 1.0)
         variance = drift * drift * s.dt + ((3.0 * s.model_error) ** 2 * moved if moved > 1e-3 else 0.0)
-        if s.covariance[link.factor, link.factor] < (3.0 * s.parameter_error) ** 2:
-            s.covariance[link.factor, link.factor] += variance
+        if s.covariance[link.factor, link.factor] < (6.0 * s.parameter_error) ** 2:
+            s.covariance[link.factor, link.factor] += 4.0 * variance
     if link.offset != NONE:
         s.covariance[link.offset, link.offset] += s.drift * s.drift * s.dt
     for end, sign in ((link.start, -1.0), (link.end, 1.0)):
@@ -100,6 +102,9 @@ def _predict_link(s: Record, index: int) -> None:
     link.usual_flow = link.usual_flow if is_held else flow
     if link.kind == CHECK or link.kind == REGULATOR:
         s.point[variable] = max(flow, 0.0)
+    if link.kind == REGULATOR and link.regime == UNKNOWN and s.nodes[link.start].kind == JUNCTION:
+        # Nothing may have fixed these, and a supply that seems too low would keep it so.
+        s.point[link.start], s.point[variable] = max(s.nodes[link.start].supply, s.point[link.start]), 0.0
 
 
 @kernel
@@ -223,7 +228,7 @@ def estimate(s: Record, tables: Record) -> bool:
             leader, best = index, s.hypotheses[index].score
     for row in range(len(s.equations)):
         effect = 0.0 if leader == NONE else s.hypotheses[leader].size * effect_on(s, s.hypotheses[leader], row)
-        s.equations[row].added = (min(_FAULT_ERRORS * s.model_error, _MOST_FAULT_ERROR) * effect) ** 2
+        s.equations[row].added = (min(_FAULT_ERRORS * s.model_error, s.tune[9]) * effect) ** 2
     for attempt in range(_MOST_PASSES):
         _correct(s)
         _aim(s, leader)

@@ -122,7 +122,7 @@ def _take_equation(s: Record, row: int) -> None:
     for variable in range(len(s.state)):
         gain = s.gains[row, variable]
         # Most equations hardly move most variables.
-        if gain * gain > 1e-7 * weight * s.covariance[variable, variable]:
+        if gain * gain > 1e-10 * weight * s.covariance[variable, variable]:
             add_scaled(signature, -gain, s.errors[variable], count)
 
 

@@ -1,8 +1,9 @@
 """The equation of each link. All but a shut valve and a regulator within its band obey
 
-    drive - (L/A) dq/dt = R q |q|,    R = v (f L/D + k) / (2 (A (1 + θ))²)
+    drive - (L/A) dq/dt = R q |q|,    R = (1 + θ) v (f L/D + k) / (2 A²)
 
-q is the mass flow, v the specific volume, A the open area and θ its relative error. f L/D + k is 1 but in a pipe.
+q is the mass flow, v the specific volume and A the open area. f L/D + k is 1 but in a pipe. θ is the relative error
+of R. It enters linearly, since a derivative that moved with its own estimate would pass for information.
 The drive is the pressure drop, with any weight, pump head or cracking pressure, and less what choking takes.
 """
 
@@ -47,6 +48,12 @@ def _drive(s: Record, link: Record, inlet: float, outlet: float) -> float:
 
 
 @kernel
+def resistance_factor(s: Record, link: Record) -> float:
+    """1 + θ."""
+    return float(max(1.0 + s.point[link.factor], 0.05))
+
+
+@kernel
 def _resistance(s: Record, link: Record, flow: float) -> float:
     """R when fully open."""
     fluid, loss = s.fluids[link.fluid], 1.0
@@ -55,7 +62,7 @@ def _resistance(s: Record, link: Record, flow: float) -> float:
         friction = friction_factor(HAALAND, reynolds, min(link.roughness / link.bore, 0.1))
         loss = friction * link.length / link.bore + link.loss
     volume = 1.0 / fluid.density if fluid.is_liquid else fluid.pv / s.nodes[link.start].scale
-    return float(0.5 * volume * loss / (link.area * max(1.0 + s.point[link.factor], 0.05)) ** 2)
+    return float(0.5 * volume * loss * resistance_factor(s, link) / link.area**2)
 
 
 @kernel
@@ -94,7 +101,7 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
     # The chord to the flow that the law gives converges from afar, where the tangent would not.
     link.friction = resistance * (abs(flow) + abs(lawful) + LEAST_FLOW * fluid.flow_scale)
     add_term(s, index, variable, -link.friction)
-    add_term(s, index, link.factor, 2.0 * loss / max(1.0 + s.point[link.factor], 0.05))
+    add_term(s, index, link.factor, -loss / resistance_factor(s, link))
     error = s.model_error + ROUGH_ERROR * link.is_rough + (link.most - link.least) / opening
     begin(s, index, drive - loss, variance + (2.0 * error * loss) ** 2)
     link.regime, link.narrowing = FLOWING, link.friction * lawful
@@ -129,14 +136,14 @@ def _write_regulator(s: Record, index: int, inlet: float, outlet: float, resista
         return
     elif outlet < setpoint - link.droop - margin and flow > 0.7 * capacity:
         _write_law(s, index, inlet, outlet, resistance)
-    elif -LEAST_FLOW * capacity <= flow <= capacity:
+    elif flow <= capacity and (flow >= -LEAST_FLOW * capacity or outlet < setpoint - margin):
         gain = capacity / link.droop
         lawful, least = gain * (setpoint - outlet), s.model_error * nominal * gain
         begin(s, index, flow - lawful, (2.0 * ROUGH_ERROR * flow) ** 2 + least * least)
         add_term(s, index, variable, 1.0)
         add_term(s, index, link.end, gain)
         add_term(s, index, link.offset, -gain * nominal)
-        add_term(s, index, link.factor, -flow)
+        add_term(s, index, link.factor, 0.5 * flow)
         link.regime, link.narrowing, link.widening = REGULATING, -max(lawful, flow), capacity
     else:
         link.is_dropped = True
@@ -168,7 +175,7 @@ def write_link(s: Record, index: int) -> None:
         return
     elif link.kind == REGULATOR:
         _write_regulator(s, index, inlet, outlet, resistance)
-    elif link.kind == CHECK and flow < -LEAST_FLOW * fluid.flow_scale:
+    elif link.kind == CHECK and flow < -LEAST_FLOW * fluid.flow_scale and inlet - outlet < 3.0 * link.cracking:
         link.is_dropped = True
     else:
         _write_law(s, index, inlet, outlet, resistance)

@@ -82,7 +82,9 @@ def write_node(s: Record, index: int) -> None:
     if node.kind == JUNCTION and node.is_known:
         net, largest = _add_flows(s, index)
         error = 0.5 * s.model_error if fluid.is_liquid else 0.5 * ROUGH_ERROR
-        begin(s, row, net, least * least + (error * largest) ** 2)
+        # What it and its pipes store is left out, and errs the same way for many frames.
+        stored = s.tune[15] * node.compliance * node.rise / s.dt
+        begin(s, row, net, least * least + (error * largest) ** 2 + stored * stored)
     elif node.change != NONE:
         net, node.flow = _add_flows(s, index)
         is_boiling = node.kind == TANK and s.point[index] < 2.0 * s.fluids[node.liquid].vapour_pressure
@@ -95,7 +97,7 @@ def write_node(s: Record, index: int) -> None:
         add_term(s, row, node.change, -capacity)
         add_term(s, row, node.exchange, -1.0)
         stored = capacity * s.point[node.change] + s.point[node.exchange]
-        begin(s, row, net - stored, least * least + (node.collapse * node.flow) ** 2)
+        begin(s, row, net - stored, least * least + (s.tune[13] * node.collapse * node.flow) ** 2)
 
 
 @kernel

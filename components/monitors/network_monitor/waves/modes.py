@@ -65,7 +65,8 @@ def _modes(structure: Structure, pipes: dict[str, parts.Pipe]) -> tuple[Any, Any
 def wave_tables(structure: Structure, faults: dict[str, int]) -> dict[str, np.ndarray]:
     """The tables of the wave filter, which are empty where it does not apply.
 
-    Its state is each mode's pressure, then each one's rate over its frequency, then each tap's level and slope.
+    Its state is each mode's pressure, then each one's rate over its frequency, each tap's level, each tap's slope,
+    and each mode's relative error in frequency.
     `sensing` gives each tap's reading from the state, and `jumps` the state's jump for each place.
     """
     pipes, channels = _wave_pipes(structure), structure.rows["channels"]
@@ -74,7 +75,7 @@ def wave_tables(structure: Structure, faults: dict[str, int]) -> dict[str, np.nd
     frequencies, shapes, points = _modes(structure, pipes) if taps else (np.zeros(0), np.zeros((1, 0)), {})
     modes, peaks = len(frequencies), np.abs(shapes).max(axis=0)
     taps = taps if modes else []
-    sensing = np.zeros((len(taps), 2 * modes + 2 * len(taps)))
+    sensing = np.zeros((len(taps), 3 * modes + 2 * len(taps)))
     places: list[tuple[Row, Any]] = []
     for index, tap in enumerate(taps):
         sensing[index, :modes], sensing[index, 2 * modes + index] = shapes[tap["variable"]] / peaks, 1.0
@@ -83,7 +84,7 @@ def wave_tables(structure: Structure, faults: dict[str, int]) -> dict[str, np.nd
     leaks = [(name, 0.0, point) for point, name in junctions.items() if taps]
     leaks += [(name, n / 8, along[n * (len(along) - 1) // 8]) for name, along in points.items() for n in _EIGHTHS]
     for name, position, point in leaks if taps else ():
-        jump = np.r_[np.zeros(modes), -shapes[point] * peaks / frequencies, np.zeros(2 * len(taps))]
+        jump = np.r_[np.zeros(modes), -shapes[point] * peaks / frequencies, np.zeros(2 * len(taps) + modes)]
         places.append(({"fault": faults[f"{name}.leak"], "position": position}, jump))
     driven = [each for each in channels if taps and each.get("reads_input", not each.get("is_sensor"))]
     return {

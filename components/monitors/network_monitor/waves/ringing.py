@@ -1,7 +1,7 @@
-"""A Kalman filter that follows the ringing of the pipes, sample by sample, and keeps its last innovations.
+"""An extended Kalman filter that follows the ringing of the pipes, sample by sample, and keeps its last innovations.
 
-Each tap reads a level, which moves smoothly, plus the modes. Each mode turns at its own frequency, whose error
-is learnt from the filter's corrections, as in a phase-locked loop.
+Each tap reads a level, which moves smoothly, plus the modes. Each mode turns at its own frequency, whose error is
+estimated too. `modes.py` gives the order of the state.
 """
 
 import math
@@ -11,74 +11,100 @@ from coldflow.components.numerics.interpolation import clamp
 from coldflow.components.numerics.kalman import update
 from coldflow.components.numerics.linear import add_scaled, dot
 
-WINDOW = 256
-_NOISE_MEMORY, _LEAST_NOISE, _MOST_FREQUENCY_ERROR = 300.0, 3e-4, 0.06
+WINDOW, _SETTLING = 512, 20
+_NOISE_MEMORY, _LEAST_NOISE, _MOST_FREQUENCY_ERROR = 300.0, 3e-4, 0.08
 
 
 @kernel
-def turn(s: Record, vector: Record, row: int, is_transposed: bool) -> None:
-    """Take a state over the interval before the sample in `row`, or an adjoint back over it."""
-    modes, taps, sign = len(s.modes), len(s.taps), -1.0 if is_transposed else 1.0
-    turns = s.turns[row]
+def turn(s: Record, vector: Record, row: int) -> None:
+    """Take a state's error over the interval before the sample in `row`."""
+    modes, taps, turns = len(s.modes), len(s.taps), s.turns[row]
     for mode in range(modes):
-        cosine, sine, pressure, rate = turns[mode], sign * turns[modes + mode], vector[mode], vector[modes + mode]
-        vector[mode], vector[modes + mode] = cosine * pressure + sine * rate, cosine * rate - sine * pressure
+        step, pressure, rate = turns[mode], vector[mode], vector[modes + mode]
+        error = vector[2 * (modes + taps) + mode]
+        vector[mode] = step.cosine * pressure + step.sine * rate + step.pressure_slope * error
+        vector[modes + mode] = step.cosine * rate - step.sine * pressure + step.rate_slope * error
     for level in range(2 * modes, 2 * modes + taps):
-        if is_transposed:
-            vector[level + taps] += turns[2 * modes] * vector[level]
-        else:
-            vector[level] += turns[2 * modes] * vector[level + taps]
+        vector[level] += s.ticks[row] * vector[level + taps]
+
+
+@kernel
+def turn_back(s: Record, adjoint: Record, row: int) -> None:
+    """The transpose of `turn`."""
+    modes, taps, turns = len(s.modes), len(s.taps), s.turns[row]
+    for mode in range(modes):
+        step, pressure, rate = turns[mode], adjoint[mode], adjoint[modes + mode]
+        adjoint[2 * (modes + taps) + mode] += step.pressure_slope * pressure + step.rate_slope * rate
+        adjoint[mode] = step.cosine * pressure - step.sine * rate
+        adjoint[modes + mode] = step.cosine * rate + step.sine * pressure
+    for level in range(2 * modes, 2 * modes + taps):
+        adjoint[level + taps] += s.ticks[row] * adjoint[level]
 
 
 @kernel
 def reopen(s: Record) -> None:
-    """Forget what is known of the state."""
-    variance, count = (0.05 * s.taps[0].scale) ** 2, len(s.ringing)
-    for index in range(count):
-        s.ringing_covariance[index, index] += variance if index < count - len(s.taps) else 1e-4 * variance
+    """Forget the ringing and the levels."""
+    variance, slopes = (0.05 * s.taps[0].scale) ** 2, 2 * len(s.modes) + len(s.taps)
+    for index in range(slopes + len(s.taps)):
+        s.ringing_covariance[index, index] += variance if index < slopes else 1e-4 * variance
 
 
 @kernel
-def _predict(s: Record, row: int, interval: float, ticks: float, pace: float) -> None:
+def start_ringing(s: Record) -> None:
+    """At the first sample."""
+    for index in range(len(s.taps)):
+        s.ringing[2 * len(s.modes) + index] = s.inputs[s.taps[index].source]
+        s.taps[index].noise = (3e-3 * s.taps[index].scale) ** 2
+    for index in range(len(s.ringing) - len(s.modes), len(s.ringing)):
+        s.ringing_covariance[index, index] = s.wave_speed_error**2
+    reopen(s)
+
+
+@kernel
+def _predict_state(s: Record, row: int, interval: float) -> None:
+    """Until the ringing is known, it says nothing of the frequencies."""
+    modes, state, first_error = len(s.modes), s.ringing, len(s.ringing) - len(s.modes)
+    s.ticks[row] = interval / s.usual_interval
+    for index in range(modes):
+        step, angle = s.turns[row, index], s.modes[index].frequency * interval
+        error = state[first_error + index] = clamp(
+            state[first_error + index], -_MOST_FREQUENCY_ERROR, _MOST_FREQUENCY_ERROR
+        )
+        step.cosine, step.sine = math.cos(angle * (1.0 + error)), math.sin(angle * (1.0 + error))
+        step.pressure_slope = step.rate_slope = 0.0
+    turn(s, state, row)
+    for index in range(modes if s.sample > s.first_valid + _SETTLING else 0):
+        step, angle = s.turns[row, index], s.modes[index].frequency * interval
+        step.pressure_slope, step.rate_slope = angle * state[modes + index], -angle * state[index]
+    s.wave_speed_factor = 1.0 + state[first_error]
+
+
+@kernel
+def _predict_covariance(s: Record, row: int, interval: float, pace: float) -> None:
     """`pace` is the fastest input's change in a sample, over its scale."""
     modes, taps, count, covariance = len(s.modes), len(s.taps), len(s.ringing), s.ringing_covariance
-    for index in range(modes):
-        angle = s.modes[index].frequency * (1.0 + s.modes[index].error) * interval
-        s.turns[row, index], s.turns[row, modes + index] = math.cos(angle), math.sin(angle)
-    s.turns[row, 2 * modes] = ticks
-    turn(s, s.ringing, row, False)
     for index in range(count):
-        turn(s, covariance[index], row, False)
+        turn(s, covariance[index], row)
     for index in range(count):
         for other in range(index):
             covariance[index, other], covariance[other, index] = covariance[other, index], covariance[index, other]
     for index in range(count):
-        turn(s, covariance[index], row, False)
-    noise = s.taps[0].noise
+        turn(s, covariance[index], row)
+    noise, own = s.taps[0].noise, s.tune[8] ** 2 if s.sample > s.first_valid + _SETTLING else 10.0
     for index in range(modes):
         frequency, square = s.modes[index].frequency, 0.0
         # Errors of geometry mix the modes whose frequencies are close.
         for other in range(modes):
             if abs(s.modes[other].frequency - frequency) < _MOST_FREQUENCY_ERROR * frequency:
-                square += s.ringing[other] ** 2 + s.ringing[modes + other] ** 2
+                square += (s.ringing[other] ** 2 + s.ringing[modes + other] ** 2) * (own if other == index else 1.0)
         square = max(square - s.tune[7] * noise, 0.0)
         variance = s.tune[0] ** 2 * noise + (s.tune[1] * frequency * interval) ** 2 * square
         covariance[index, index] += variance
         covariance[modes + index, modes + index] += variance
-    for index in range(count - taps, count):
+        error = count - modes + index
+        covariance[error, error] += s.tune[4] * (s.wave_speed_error**2 - covariance[error, error])
+    for index in range(2 * modes + taps, 2 * (modes + taps)):
         covariance[index, index] += s.tune[2] ** 2 * noise + (s.tune[3] * s.taps[0].scale * pace * pace) ** 2
-
-
-@kernel
-def _learn_frequencies(s: Record, interval: float) -> None:
-    modes, floor = len(s.modes), 25.0 * s.taps[0].noise
-    for index in range(modes):
-        mode, pressure, rate = s.modes[index], s.predicted[index], s.predicted[modes + index]
-        ahead = s.ringing[index] * rate - s.ringing[modes + index] * pressure
-        slip = ahead / ((pressure * pressure + rate * rate + floor) * mode.frequency * interval)
-        mode.error += s.tune[4] * clamp(slip, -0.1, 0.1)
-        mode.error = clamp(mode.error, -_MOST_FREQUENCY_ERROR, _MOST_FREQUENCY_ERROR)
-    s.wave_speed_factor = 1.0 + s.modes[0].error
 
 
 @kernel
@@ -86,9 +112,8 @@ def follow_ringing(s: Record, tables: Record, t: float, interval: float, pace: f
     """Take a sample. Gives the mean square of its normalised innovations."""
     row, count, cross, squares = s.sample % WINDOW, len(s.ringing), s.ringing_cross, 0.0
     s.times[row] = t
-    _predict(s, row, interval, interval / s.usual_interval, pace)
-    for index in range(count):
-        s.predicted[index] = s.ringing[index]
+    _predict_state(s, row, interval)
+    _predict_covariance(s, row, interval, pace)
     for index in range(len(s.taps)):
         tap, sensing = s.taps[index], tables.sensing[index]
         for other in range(count):
@@ -102,9 +127,7 @@ def follow_ringing(s: Record, tables: Record, t: float, interval: float, pace: f
         s.innovations[row, index], s.weights[row, index] = innovation, 1.0 / variance
         square = innovation * innovation / variance
         squares += square
-        if variance < 4.0 * tap.noise and s.search_stage == 0:
-            tap.noise *= 1.0 + (min(square, 9.0) - 1.0) / min(0.1 * s.sample + 10.0, _NOISE_MEMORY)
+        if s.sample > s.first_valid + _SETTLING:
+            tap.noise *= 1.0 + (min(square, s.tune[14]) - 1.0) / min(0.1 * s.sample + 10.0, _NOISE_MEMORY)
             tap.noise = max(tap.noise, (_LEAST_NOISE * tap.scale) ** 2)
-    if s.sample > s.first_valid + 30:
-        _learn_frequencies(s, interval)
     return squares / len(s.taps)

@@ -10,7 +10,7 @@ import math
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.monitors.network_monitor.records import NONE
 from coldflow.components.monitors.network_monitor.verdict import clear_scores, suspect
-from coldflow.components.monitors.network_monitor.waves.ringing import WINDOW, follow_ringing, reopen, turn
+from coldflow.components.monitors.network_monitor.waves.ringing import WINDOW, follow_ringing, reopen, start_ringing, turn, turn_back
 from coldflow.components.monitors.network_monitor.waves.trends import follow_trend
 from coldflow.components.numerics.linear import add_scaled, dot
 
@@ -19,6 +19,8 @@ IDLE, WAITING, SCORING = range(3)
 # All in samples: the opening times tried, the wait after a trigger, how far before it a leak may have begun,
 # the least that must follow an onset, and the doubt in the time of a kink.
 _OPENINGS, _WAIT, _LOOK_BACK, _LEAST_AGE, _KINK_DOUBT = (1, 2, 5, 10, 20, 40), 100, 48, 25, 12
+_SECOND_LOOK = 330
+"""A group of several suspects is searched again, this many samples after its onset."""
 _LEARNING_SAMPLES, _PLACES_IN_A_STEP = 400, 2
 
 
@@ -37,7 +39,7 @@ def _pass_backward(s: Record, tables: Record) -> None:
             add_scaled(tables.sensing[tap], weighted - dot(s.ringing_gains[row, tap], adjoint, count), adjoint, count)
         for index in range(count):
             s.adjoints[row, index] = adjoint[index]
-        turn(s, adjoint, row, True)
+        turn_back(s, adjoint, row)
 
 
 @kernel
@@ -47,7 +49,7 @@ def _information(s: Record, tables: Record, place: int, onset: int, opening: int
         error[index] = 0.0
     for sample in range(onset, s.search_end):
         row = sample % WINDOW
-        turn(s, error, row, False)
+        turn(s, error, row)
         if sample < onset + opening:
             add_scaled(tables.jumps[place], 1.0 / opening, error, count)
         for tap in range(len(s.taps)):
@@ -86,6 +88,7 @@ def _score_place(s: Record, tables: Record, place: int) -> None:
 @kernel
 def _begin_scoring(s: Record, tables: Record, end: int) -> None:
     s.search_end, s.search_start = end, max(s.search_start, s.first_valid, end - WINDOW // 4 * 3)
+    s.is_final = s.alarm != 0.0 and end - s.search_start < _LEAST_AGE
     s.search_stage = SCORING if end - s.search_start >= _LEAST_AGE else IDLE
     if s.search_stage == SCORING:
         s.search_place, s.search_best, s.search_rival = 0, 0.0, 0.0
@@ -96,8 +99,8 @@ def _begin_scoring(s: Record, tables: Record, end: int) -> None:
 @kernel
 def _conclude(s: Record, tables: Record, t: float) -> None:
     best, count, age = s.search_best, (s.search_end - s.search_start) * len(s.taps), s.search_end - s.search_onset
-    s.search_stage = IDLE
-    if best > 0.5 * s.threshold**2 and age < 0.8 * _WAIT and s.search_end > s.first_valid:
+    s.search_stage, s.is_final = IDLE, s.alarm != 0.0
+    if best > 0.5 * s.threshold**2 and age < 0.8 * _WAIT and s.search_end > s.first_valid and not s.is_final:
         # The trigger came early, so wait for the rest of the evidence.
         s.search_stage, s.search_due = WAITING, max(s.search_onset + _WAIT, s.sample + 1)
         return
@@ -107,7 +110,12 @@ def _conclude(s: Record, tables: Record, t: float) -> None:
     is_explained = left - 1.2 * count < best and s.search_rival < least
     if best > s.tune[6] * s.threshold**2 * variance and is_explained and age >= _LEAST_AGE:
         suspect(s, tables, t, least)
-        s.is_final, s.score = True, math.sqrt(best)
+        s.score = math.sqrt(best)
+        if s.suspects > 1.0 and not s.is_final and s.search_end > s.first_valid:
+            s.search_stage, s.search_due = WAITING, s.search_onset + _SECOND_LOOK
+            s.search_start = s.search_onset - _LOOK_BACK
+        else:
+            s.is_final = True
     elif best > s.threshold**2:
         # What rings now was not placed, and its echoes must not be taken for a new leak.
         s.first_valid = s.sample
@@ -118,10 +126,7 @@ def _conclude(s: Record, tables: Record, t: float) -> None:
 def watch_waves(s: Record, tables: Record, t: float, interval: float) -> None:
     """Filter a sample, and do this step's share of any search."""
     if s.sample == 0:
-        for index in range(len(s.taps)):
-            s.ringing[2 * len(s.modes) + index] = s.inputs[s.taps[index].source]
-            s.taps[index].noise = (3e-3 * s.taps[index].scale) ** 2
-        reopen(s)
+        start_ringing(s)
     kink, pace = 0, 0.0
     for trend in s.trends:
         kink = max(kink, follow_trend(s, trend, interval / s.usual_interval))
