@@ -66,7 +66,9 @@ class Rig:
         usual, self._manoeuvre = WaveManifold(), manoeuvre
         lengths, bores, speeds = random.uniform(0.98, 1.02, (3, 4))
         self._plant = WaveManifold(
-            list(lengths * usual.lengths), list(bores * usual.diameters), sound_speed=speeds[0] * usual.sound_speed
+            list(lengths * usual.lengths),
+            list(bores * usual.diameters),
+            sound_speed=speeds[0] * usual.sound_speed,
         )
         self._biases = random.uniform(-5000.0, 5000.0, 4), random.uniform(-0.005, 0.005, 3) * FLOW
         self._seed = random.integers(2**32)

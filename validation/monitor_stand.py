@@ -19,7 +19,7 @@ from coldflow.fmus.runtime.instance import ModelError
 from coldflow.orchestrator import load
 from validation.stepping import instance, places, replay, suspects
 
-SCENARIO, STEP, STOP, WATCHED, ERROR = "pressure-fed-stand", 0.001, 24.0, 3.0, 0.03
+SCENARIO, STEP, STOP, WATCHED, ERROR = "pressure-fed-monitor", 0.001, 24.0, 3.0, 0.03
 FAULTS_FOR_A_PLANT, PLANTS = 4, 125
 FULL_SCALE = {"PT101": 250e5, "TT101": 100.0, "TT201": 100.0, "FT201": 1.0, "FT301": 1.0, "LC401": 3000.0}
 FULL_SCALE |= dict.fromkeys(["PT201", "PT202", "PT301", "PT302", "PT401"], 40e5)
@@ -81,7 +81,9 @@ def _commands() -> pd.DataFrame:
     table: Any = blocks["sequence"].table
     rows = np.searchsorted(table["time"], times + 1e-9) - 1
     wires: Any = blocks["stand"].inputs
-    return pd.DataFrame({"time": times} | {key: np.take(table[wire.split(".")[1]], rows) for key, wire in wires.items()})
+    return pd.DataFrame(
+        {"time": times} | {key: np.take(table[wire.split(".")[1]], rows) for key, wire in wires.items()}
+    )
 
 
 class Rig:
@@ -90,10 +92,15 @@ class Rig:
     def __init__(self, random: Any) -> None:
         self._plant, self._commands = instance(SCENARIO, "stand"), _commands()
         plant, image = self._plant, self._plant.image
-        for name in [*image.names[: image.first_input], *(name for name in image.names if ".setpoint" in name)]:
+        for name in [
+            *image.names[: image.first_input],
+            *(name for name in image.names if ".setpoint" in name),
+        ]:
             # A liquid's start must stay on the same side of its boiling point, and a ratio within its bounds.
             if name not in ("lox.initial_pressure", "lox.initial_temperature", "tolerance"):
-                value = plant.image.defaults[image.names.index(name)] * random.uniform(1.0 - ERROR, 1.0 + ERROR)
+                value = plant.image.defaults[image.names.index(name)] * random.uniform(
+                    1.0 - ERROR, 1.0 + ERROR
+                )
                 plant[name] = min(value, 1.0) if name.endswith("thrust_efficiency") else value
         scales = np.array(list(FULL_SCALE.values()))
         self._gains = 1.0 + random.uniform(-GAIN_ERROR, GAIN_ERROR, len(scales))
@@ -105,7 +112,9 @@ class Rig:
     def _run(self, inputs: pd.DataFrame) -> pd.DataFrame:
         plant, true = self._plant, np.zeros((len(inputs), len(FULL_SCALE)))
         given, read, floats = places(plant, inputs.columns[1:]), places(plant, FULL_SCALE), plant.floats
-        for row, (time, values) in enumerate(zip(inputs["time"].tolist(), inputs.to_numpy()[:, 1:], strict=True)):
+        for row, (time, values) in enumerate(
+            zip(inputs["time"].tolist(), inputs.to_numpy()[:, 1:], strict=True)
+        ):
             floats[given] = values
             true[row] = floats[read]
             plant.step(time, STEP)
@@ -172,7 +181,10 @@ def table(rows: pd.DataFrame) -> pd.DataFrame:
     """The counts by kind, with the groups' sizes and the least size that was detected."""
     shares = [FULL_SCALE.get(name.split(".")[0], 1.0) if "bias" in name else 1.0 for name in rows["name"]]
     rows = rows.assign(size=rows["size"].abs() / shares, members=rows["group"].map(len).replace(0, np.nan))
-    found, counted = rows[rows["detected"]].groupby("kind"), ["runs", "detected", "in group", "alone", "unexplained"]
+    found, counted = (
+        rows[rows["detected"]].groupby("kind"),
+        ["runs", "detected", "in group", "alone", "unexplained"],
+    )
     counts = rows.groupby("kind", sort=False)[[*counted, "another named alone"]].sum()
     counts.loc["all"] = counts.sum()
     counts["median group"], counts["largest"] = found["members"].median(), found["members"].max()
@@ -193,7 +205,9 @@ def main() -> int:
     false_alarms = [time for _, time in watched if time is not None]
     print(table(rows).to_string(float_format="{:.3g}".format, na_rep="-"))
     wrong = rows[rows["detected"] & ~rows["in group"]]
-    print(f"\nDetected, with the truth not in the group\n{wrong[['target', 'size', 'onset', 'group']].to_string()}")
+    print(
+        f"\nDetected, with the truth not in the group\n{wrong[['target', 'size', 'onset', 'group']].to_string()}"
+    )
     print(f"\nHealthy runs with an alarm: {len(false_alarms)} of {plants} {false_alarms or ''}")
     return int(rows["in group"].sum() < 0.95 * rows["detected"].sum() or len(false_alarms) >= 0.01 * plants)
 

@@ -24,7 +24,12 @@ def _suspect(fault: str, values: Mapping[str, float], signals: Mapping[str, Sign
     size, words = values[fault + SIZE], signals[fault + SUSPECTED].description.removeprefix("Suspected: ")
     if position := values["position"]:
         words += f", about {100.0 * position:.0f} % of the way"
-    entry = {"fault": fault, "part": fault.partition(".")[0], "size": size, "unit": signals[fault + SIZE].unit}
+    entry = {
+        "fault": fault,
+        "part": fault.partition(".")[0],
+        "size": size,
+        "unit": signals[fault + SIZE].unit,
+    }
     return entry | {"words": words + _amount(fault, size, signals[fault + SIZE])}
 
 
@@ -43,8 +48,15 @@ def verdicts(simulation: Simulation) -> list[dict[str, Any]]:
         signals = {pin.signal.name: pin.signal for pin in pins}
         values = dict(zip(signals, simulation.signals(pins).get(), strict=True))
         if values["alarm"] == 1.0:
-            faults = [name.removesuffix(SUSPECTED) for name in values if name.endswith(SUSPECTED) and values[name]]
+            faults = [
+                name.removesuffix(SUSPECTED) for name in values if name.endswith(SUSPECTED) and values[name]
+            ]
             suspects = [_suspect(fault, values, signals) for fault in faults]
-            entry = {"block": block, "time": values["alarm_time"], "onset": values["onset"], "suspects": suspects}
+            entry = {
+                "block": block,
+                "time": values["alarm_time"],
+                "onset": values["onset"],
+                "suspects": suspects,
+            }
             found.append(entry | {"sentence": _sentence(block, values, suspects)})
     return found

@@ -11,7 +11,7 @@ from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.numerics.interpolation import clamp
 
 LEARNING_FRAMES = 20
-_NOISE_MEMORY, _RANGE_FRAMES, _FADING_TIME = 100.0, 200, 0.03
+_NOISE_MEMORY, _RANGE_FRAMES, _FADING_TIME = 100.0, 200, 0.025
 _FROZEN_SAMPLES, _FROZEN_TIME = 25, 0.05
 
 
@@ -25,7 +25,9 @@ def take_sample(s: Record, channel: Record, t: float) -> bool:
     if step == 0.0:
         channel.repeats += 1
         is_long = channel.repeats >= _FROZEN_SAMPLES and t - channel.still_since >= _FROZEN_TIME
-        was_noisy = channel.moving > 0.9 and channel.turning > 0.08 and channel.variance > (1e-6 * sample) ** 2
+        was_noisy = (
+            channel.moving > 0.9 and channel.turning > 0.08 and channel.variance > (1e-6 * sample) ** 2
+        )
         return bool(is_long and was_noisy and sample != 0.0 and channel.is_sensor)
     channel.moving += 0.02 * ((channel.repeats == 0) - channel.moving)
     channel.turning += 0.02 * ((step * channel.step < 0.0) - channel.turning)
@@ -80,5 +82,5 @@ def close_frame(s: Record, channel: Record) -> None:
     channel.slope += 0.5 * (change / s.dt - channel.slope)
     channel.value = mean + channel.lag * channel.slope
     excess = math.sqrt(max(change * change - 18.0 * noise_variance(s, channel), 0.0))
-    faded = channel.unrest * math.exp(-s.dt / (s.tune[10] + channel.lag))
+    faded = channel.unrest * math.exp(-s.dt / (_FADING_TIME + channel.lag))
     channel.unrest = max(faded, s.transient_error * excess * (1.0 + channel.lag / s.dt))

@@ -34,17 +34,24 @@ _SETTINGS = [
     _setting("threshold", "1", "Significance that a fault needs, in standard deviations", 6.5, 3.0, 1e3),
     _setting("margin", "1", "Lead that clears another fault, in standard deviations", 3.3, 0.0, 1e3),
     _setting("parameter_error", "1", "Relative error of the description's flow areas", 0.05, 1e-6, 0.5),
-    _setting("wave_speed_error", "1", "Relative error of the time that a wave takes along a pipe", 0.02, 0.0, 0.05),
+    _setting(
+        "wave_speed_error", "1", "Relative error of the time that a wave takes along a pipe", 0.02, 0.0, 0.05
+    ),
     _setting("model_error", "1", "Relative error of a liquid's flow from frame to frame", 0.005, 1e-6, 0.5),
     _setting("drift", "1", "Share by which a healthy flow area may wander in a second", 0.002, 0.0, 0.5),
-    _setting("bias_error", "1", "A healthy sensor's bias, as a share of the most it may read", 0.005, 1e-9, 0.5),
-    _setting("resolution", "1", "A sensor's least noise, as a share of the most it may read", 1e-4, 1e-6, 0.5),
-    _setting("transient_error", "1", "A reading's error, as a share of its change in a frame", 1.5, 0.0, 100.0),
+    _setting(
+        "bias_error", "1", "A healthy sensor's bias, as a share of the most it may read", 0.005, 1e-9, 0.5
+    ),
+    _setting(
+        "resolution", "1", "A sensor's least noise, as a share of the most it may read", 1e-4, 1e-6, 0.5
+    ),
+    _setting(
+        "transient_error", "1", "A reading's error, as a share of its change in a frame", 1.5, 0.0, 100.0
+    ),
     _setting("frame", "s", "Time over which samples are averaged for the balances", 0.02, 1e-4, 1e3),
     _setting("slow_time", "s", "Time in which a slow fault is taken to grow", 1.0, 1e-2, 1e5),
     _setting("priming_time", "s", "Time for a line to fill once its valve has opened", 0.2, 0.0, 1e5),
     _setting("draining_time", "s", "Time for a line to come to rest once its valve has shut", 2.0, 0.0, 1e5),
-    *(Parameter(f"tune{i}", "1", "", default=v, field="tune") for i, v in enumerate([0.01, 0.025, 5e-5, 2.0, 1e-4, 0.003, 1.3, 2.0, 0.15, 0.15, 0.025, 2.0, 0.7, 0.7, 9.0, 4.0])),
 ]
 _VERDICT = [
     Output("armed", "1", "Whether faults are being sought", kind=bool),
@@ -59,7 +66,7 @@ _VERDICT = [
     Output("wave_speed_factor", "1", "Estimate of the slowest wave's frequency over the description's"),
 ]
 _WHOLE = (
-    "ambient acceleration samples learnt_frames frames failed_frames is_settled leader held_frames is_final "
+    "ambient acceleration samples learnt_frames frames failed_frames is_settled was_settled leader held_frames is_final "
     "sample first_valid search_stage search_start search_end search_due search_place search_onset"
 )
 _REAL = (
@@ -111,7 +118,9 @@ def declare(options: MonitorOptions) -> Model:
     faults = Faults(structure)
     first_group = len(structure.outputs)
     for name, patterns in options.groups.items():
-        structure.add_output(Output(name, "1", f"Whether all suspects are among {', '.join(patterns)}", kind=bool))
+        structure.add_output(
+            Output(name, "1", f"Whether all suspects are among {', '.join(patterns)}", kind=bool)
+        )
     kinds = {"faults": records.FAULT, "causes": records.CAUSE, "hypotheses": records.HYPOTHESIS}
     tables: dict[str, Any] = {
         **{name: as_array(structure.rows[name], kind) for name, kind in ARRAYS.items()},
@@ -131,7 +140,9 @@ def _check_wired(wired: list[str], options: dict[str, Any]) -> dict[str, Any]:
     """A sensor that is not wired would read zero, and be blamed for it."""
     sensors = options.get("sensors")
     if wired and isinstance(sensors, dict) and (missing := [tag for tag in sensors if tag not in wired]):
-        raise InputError(f"the sensor '{missing[0]}' is not wired. Wire it, or take it out of the monitor's sensors")
+        raise InputError(
+            f"the sensor '{missing[0]}' is not wired. Wire it, or take it out of the monitor's sensors"
+        )
     return options
 
 

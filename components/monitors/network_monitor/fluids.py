@@ -81,7 +81,11 @@ def fluids_at_ports(network: Network) -> dict[Port, Fluid]:
     # What a junction starts with may be flushed out, so it counts only where nothing else reaches.
     starts = {end: found.pop(end) for end in list(found) if isinstance(nodes[end.node], parts.Junction)}
     forward = [(port(link.start), port(link.end)) for link in network.links.values()]
-    for pairs, liquid in ((forward, True), (forward, False), (forward + [ends[::-1] for ends in forward], None)):
+    for pairs, liquid in (
+        (forward, True),
+        (forward, False),
+        (forward + [ends[::-1] for ends in forward], None),
+    ):
         while reached := {
             end: found[start]
             for start, end in pairs

@@ -33,12 +33,24 @@ class Faults:
         add, self.names[name] = self._structure.add_output, len(self.names)
         self.rows["faults"].append({"output": add(Output(name, "1", f"Named alone: {words}", kind=bool))})
         add(Output(f"{name}.suspected", "1", f"Suspected: {words}", kind=bool))
-        add(Output(f"{name}.size", unit, "Its size, if suspected", display_unit=shown_in, relative=unit != "1"))
+        add(
+            Output(
+                f"{name}.size", unit, "Its size, if suspected", display_unit=shown_in, relative=unit != "1"
+            )
+        )
         return self.names[name]
 
     def _cause(self, kind: int, fault: int, part: int, row: int, may_be_slow: bool, **more: Any) -> None:
         cause = len(self.rows["causes"])
-        usual: Row = {"kind": kind, "fault": fault, "part": part, "row": row, "second_row": NONE, "high": 1.0, "sign": 1.0}
+        usual: Row = {
+            "kind": kind,
+            "fault": fault,
+            "part": part,
+            "row": row,
+            "second_row": NONE,
+            "high": 1.0,
+            "sign": 1.0,
+        }
         rows = self._structure.rows
         balances = [*rows["links"], *rows["nodes"]]
         is_gas = row < len(balances) and not rows["fluids"][balances[row]["fluid"]]["is_liquid"]
@@ -55,14 +67,18 @@ class Faults:
             fault = self._fault(f"{name}.flame_out", f"a flame-out in '{name}'", "1")
             self._cause(records.FLAME_OUT, fault, index, row, False, low=_LEAST_FLAME_OUT)
             fault = self._fault(f"{name}.leak", f"a leak from '{name}'", "kg/s")
-            self._cause(records.LEAK, fault, index, row, True, high=_MOST_CHAMBER_LEAK * math.pi * node.throat**2 / 4)
+            self._cause(
+                records.LEAK, fault, index, row, True, high=_MOST_CHAMBER_LEAK * math.pi * node.throat**2 / 4
+            )
         elif isinstance(node, parts.Tank) and node.gas:
             fault = self._fault(f"{name}.leak", f"a leak of liquid from '{name}'", "kg/s")
             self._cause(records.LEAK, fault, index, row, False, position=1.0)
             fault = self._fault(f"{name}.top_leak", f"a leak of gas from '{name}'", "kg/s")
             self._cause(records.LEAK, fault, index, row, True)
         elif isinstance(node, parts.Junction) or facts["change"] != NONE:
-            self._cause(records.LEAK, self._fault(f"{name}.leak", f"a leak at '{name}'", "kg/s"), index, row, True)
+            self._cause(
+                records.LEAK, self._fault(f"{name}.leak", f"a leak at '{name}'", "kg/s"), index, row, True
+            )
 
     def _of_link(self, name: str, link: parts.AnyLink) -> None:
         index = self._structure.links[name]
@@ -70,14 +86,24 @@ class Faults:
             fault = self._fault(f"{name}.leak", f"a leak along '{name}'", "kg/s")
             balance = len(self._structure.links) + self._structure.rows["links"][index]["end"]
             for position in _LEAK_POSITIONS:
-                self._cause(records.PIPE_LEAK, fault, index, index, True, second_row=balance, position=position)
+                self._cause(
+                    records.PIPE_LEAK, fault, index, index, True, second_row=balance, position=position
+                )
         if isinstance(link, parts.Pipe | parts.Orifice | parts.Nozzle | parts.Pump):
             fault = self._fault(f"{name}.blockage", f"a blockage of '{name}'", "1")
             self._cause(records.NARROWED, fault, index, index, True, high=math.inf)
         elif not isinstance(link, parts.Flow):
             fault = self._fault(f"{name}.stuck", f"a stuck or failed '{name}'", "1")
             if not isinstance(link, parts.Relief):
-                self._cause(records.NARROWED, fault, index, index, isinstance(link, parts.Valve), sign=-1.0, high=math.inf)
+                self._cause(
+                    records.NARROWED,
+                    fault,
+                    index,
+                    index,
+                    isinstance(link, parts.Valve),
+                    sign=-1.0,
+                    high=math.inf,
+                )
             self._cause(records.WIDENED, fault, index, index, False, high=3.0)
 
     def _of_sensor(self, tag: str, index: int) -> None:
@@ -85,7 +111,9 @@ class Faults:
         channel = structure.rows["channels"][index]
         reading = structure.inputs[channel["source"]]
         if channel["variable"] != NONE:
-            fault = self._fault(f"{tag}.bias", f"a bias of the sensor '{tag}'", reading.unit, reading.display_unit)
+            fault = self._fault(
+                f"{tag}.bias", f"a bias of the sensor '{tag}'", reading.unit, reading.display_unit
+            )
             row = len(structure.links) + len(structure.nodes) + len(structure.rows["chambers"]) + index
             self._cause(records.BIAS, fault, index, row, True, low=-math.inf, high=math.inf)
         channel["freeze"] = self._fault(f"{tag}.freeze", f"a freeze of the sensor '{tag}'", "1")

@@ -52,7 +52,9 @@ def _write_innovation(s: Record, index: int) -> None:
     known = s.covariance[variable, variable] + 2.0 * s.covariance[variable, bias] + s.covariance[bias, bias]
     total = equation.variance + equation.added
     is_checked = equation.is_active and total - known > 1e-6 * total
-    s.outputs[channel.output] = linear_residual(s, row, s.state) / math.sqrt(total - known) if is_checked else 0.0
+    s.outputs[channel.output] = (
+        linear_residual(s, row, s.state) / math.sqrt(total - known) if is_checked else 0.0
+    )
     s.outputs[channel.bias_output] = s.state[bias]
 
 

@@ -28,7 +28,11 @@ COMMAND_BINS = 16
 def record(whole: str = "", real: str = "", **others: Any) -> np.dtype[Any]:
     """A record with these integers and floats."""
     return np.dtype(
-        [*((name, float) for name in real.split()), *((name, np.int64) for name in whole.split()), *others.items()]
+        [
+            *((name, float) for name in real.split()),
+            *((name, np.int64) for name in whole.split()),
+            *others.items(),
+        ]
     )
 
 
@@ -80,7 +84,9 @@ CHANNEL = record(
     ),
 )
 
-EQUATION = record(whole="is_active terms", real="residual variance last_variance added expected innovation weight")
+EQUATION = record(
+    whole="is_active terms", real="residual variance last_variance added expected innovation weight"
+)
 """`added` is variance for what the linearisation misses, and `weight` is one over the innovation's variance."""
 
 CAUSE = record(

@@ -37,7 +37,7 @@ _LINK_KINDS = {"orifice": records.HOLE, "nozzle": records.HOLE} | {
     for index, kind in enumerate(["pipe", "valve", "check", "relief", "regulator", "pump", "flow"])
 }
 # All assumed. A pressurant's mass flow may be this far from what its volume takes, over warm and over cold liquid.
-_COLLAPSE, _COLD_COLLAPSE, _COLD_PRESSURE = 0.4, 0.8, 5e4
+_COLLAPSE, _COLD_COLLAPSE, _COLD_PRESSURE = 0.28, 0.56, 5e4
 _LEAST_LIQUID, _DROOP = 0.12, 0.02
 
 
@@ -55,7 +55,9 @@ def _area(link: parts.AnyLink) -> float:
     if isinstance(link, parts.Pipe):
         return circle_area(link.bore)
     if isinstance(link, parts.Orifice | parts.Nozzle):
-        throat = link.cda if link.cda is not None else link.cd * link.holes * circle_area(link.diameter or 0.0)
+        throat = (
+            link.cda if link.cda is not None else link.cd * link.holes * circle_area(link.diameter or 0.0)
+        )
         return throat / math.sqrt(1.0 - link.recovery)
     if isinstance(link, parts.Pump):
         return 1.0 / math.sqrt(2.0 * GRAVITY * _pump_curve(link)[1])
@@ -75,12 +77,16 @@ class Structure:
     def __init__(self, network: Network) -> None:
         self.network, self.parts = network, network.all_nodes()
         if (count := len(self.parts) + len(network.links)) > MOST_PARTS:
-            raise InputError(f"the network has {count} nodes and links, and the monitor's limit is {MOST_PARTS}")
+            raise InputError(
+                f"the network has {count} nodes and links, and the monitor's limit is {MOST_PARTS}"
+            )
         plant = Layout(network).variables
         self._declared = {variable.name: variable for variable in (*plant.inputs, *plant.outputs)}
         self._read = {sensor.reads: tag for tag, sensor in network.sensors.items()}
         self.inputs: list[Variable] = [
-            each for each in plant.inputs if each.name.rpartition(".")[2] not in FAULTS and each.name not in self._read
+            each
+            for each in plant.inputs
+            if each.name.rpartition(".")[2] not in FAULTS and each.name not in self._read
         ]
         for tag, sensor in network.sensors.items():
             read = self._declared[sensor.reads]
@@ -141,13 +147,22 @@ class Structure:
         """Roughly the most that a link can pass."""
         if isinstance(link, parts.Flow):
             return abs(link.demand)
-        fluid, p = self.link_fluid(link), max(self._pressure_scales[port(end).node] for end in (link.start, link.end))
-        return _area(link) * (math.sqrt(2.0 * fluid.density * p) if fluid.is_liquid else 0.7 * p / math.sqrt(fluid.pv))
+        fluid, p = (
+            self.link_fluid(link),
+            max(self._pressure_scales[port(end).node] for end in (link.start, link.end)),
+        )
+        return _area(link) * (
+            math.sqrt(2.0 * fluid.density * p) if fluid.is_liquid else 0.7 * p / math.sqrt(fluid.pv)
+        )
 
     def _add_fluids(self) -> None:
         for fluid in self._fluids:
-            flows = [self._capacity(link) for link in self.network.links.values() if self.link_fluid(link) == fluid]
-            facts = {key: value for key, value in fluid._asdict().items() if key in (records.FLUID.names or ())}
+            flows = [
+                self._capacity(link) for link in self.network.links.values() if self.link_fluid(link) == fluid
+            ]
+            facts = {
+                key: value for key, value in fluid._asdict().items() if key in (records.FLUID.names or ())
+            }
             self._add("fluids", flow_scale=min(filter(None, flows), default=1e-3), **facts)
 
     def _add_node(self, name: str, node: parts.AnyNode) -> None:
@@ -169,8 +184,14 @@ class Structure:
             row |= {"liquid_volume": volume, "least_liquid": max(_LEAST_LIQUID * volume, 0.02 * node.volume)}
             row["collapse"] = _COLD_COLLAPSE if liquid.vapour_pressure > _COLD_PRESSURE else _COLLAPSE
             self._readable[f"{name}.bottom_pressure"] = index
-        pipes = [link for link in self.network.links.values() if isinstance(link, parts.Pipe) and name in (link.start, link.end)]
-        held = (getattr(node, "volume", None) or 0.0) + sum(circle_area(pipe.bore) * pipe.length for pipe in pipes)
+        pipes = [
+            link
+            for link in self.network.links.values()
+            if isinstance(link, parts.Pipe) and name in (link.start, link.end)
+        ]
+        held = (getattr(node, "volume", None) or 0.0) + sum(
+            circle_area(pipe.bore) * pipe.length for pipe in pipes
+        )
         row["compliance"] = held / fluid.sound_speed**2
         is_free = row["change"] == NONE and not row.get("is_smooth")
         start = start_state(node)[0] or self.network.ambient_pressure
@@ -183,8 +204,14 @@ class Structure:
     def _add_chamber(self, name: str, chamber: parts.Chamber) -> None:
         table = chamber.c_star if isinstance(chamber.c_star, list) else [(1.0, chamber.c_star)]
         feeds = [self.link_fluid(link) for link in self.network.links.values() if link.end == name]
-        throat, gamma, ratio = circle_area(chamber.throat), chamber.heat_capacity_ratio, chamber.expansion_ratio
-        in_vacuum = nozzle_thrust(choked_flux(gamma), 0.0, 1.0, ratio, mach_at_area_ratio(ratio, gamma, True), gamma)
+        throat, gamma, ratio = (
+            circle_area(chamber.throat),
+            chamber.heat_capacity_ratio,
+            chamber.expansion_ratio,
+        )
+        in_vacuum = nozzle_thrust(
+            choked_flux(gamma), 0.0, 1.0, ratio, mach_at_area_ratio(ratio, gamma, True), gamma
+        )
         scale = self._pressure_scales[name] * throat
         thrust = self._readable[f"{name}.thrust"] = self._add("variables", is_free=True, scale=scale)
         self._add(
@@ -237,23 +264,34 @@ class Structure:
 
     def _scale(self, variable: int) -> float:
         if 0 <= variable - len(self.nodes) < len(self.links):
-            return float(self.rows["fluids"][self.rows["links"][variable - len(self.nodes)]["fluid"]]["flow_scale"])
+            return float(
+                self.rows["fluids"][self.rows["links"][variable - len(self.nodes)]["fluid"]]["flow_scale"]
+            )
         return float(self.rows["variables"][variable]["scale"])
 
     def _add_channels(self) -> None:
         """The sensors, in their order, and then the known pressures and flows."""
         for tag, sensor in self.network.sensors.items():
             variable, read = self._readable.get(sensor.reads, NONE), self._declared[sensor.reads]
-            row: Row = {"source": self.source(tag), "variable": variable, "is_sensor": True, "lag": sensor.lag}
+            row: Row = {
+                "source": self.source(tag),
+                "variable": variable,
+                "is_sensor": True,
+                "lag": sensor.lag,
+            }
             if variable != NONE:
                 row |= {"scale": self._scale(variable), "reads_input": isinstance(read, Input)}
                 row["is_smooth"] = variable < len(self.nodes) and row["reads_input"]
                 row["bias"] = self._add("variables")
                 described = f"Normalised innovation of {tag}, against all the other sensors"
                 row["output"] = self.add_output(Output(f"{tag}.innovation", "1", described))
-                offset = Output(f"{tag}.offset", read.unit, f"Estimate of the standing bias of {tag}", relative=True)
+                offset = Output(
+                    f"{tag}.offset", read.unit, f"Estimate of the standing bias of {tag}", relative=True
+                )
                 row["bias_output"] = self.add_output(offset)
             self._add("channels", **row)
         for source, known in enumerate(self.inputs):
             if (variable := self._readable.get(known.name, NONE)) != NONE:
-                self._add("channels", source=source, variable=variable, bias=NONE, scale=self._scale(variable))
+                self._add(
+                    "channels", source=source, variable=variable, bias=NONE, scale=self._scale(variable)
+                )

@@ -68,7 +68,9 @@ def _score_faults(s: Record) -> None:
             size = hypothesis.size * hypothesis.growth * cause.flux
             if cause.kind == NARROWED and s.links[cause.part].unit_drop > 0.0:
                 size = 1.0 - 1.0 / math.sqrt(1.0 + size * s.links[cause.part].unit_drop)
-            fault.size = cause.sign * (size if cause.kind <= PIPE_LEAK or cause.kind == BIAS else min(size, 1.0))
+            fault.size = cause.sign * (
+                size if cause.kind <= PIPE_LEAK or cause.kind == BIAS else min(size, 1.0)
+            )
             fault.opening = s.slow_time * max(hypothesis.growth, 1.0) if hypothesis.is_slow else 0.0
             fault.position = cause.position if cause.kind == PIPE_LEAK else 0.0
 
@@ -83,6 +85,9 @@ def judge_balances(s: Record, tables: Record, t: float) -> None:
     else:
         s.held_frames = s.held_frames + 1 if best > 0.98 * s.last_score else max(s.held_frames - 2, 0)
     is_growing, s.last_score = best > s.last_score, best
+    # The fault's effect was learnt in one regime, and need not carry over into the next.
+    s.is_final = s.is_final or (s.suspects > 0.0 and s.was_settled and not s.is_settled)
+    s.was_settled = s.is_settled
     if s.held_frames == 0 or s.is_final or s.search_stage != 0:
         return
     leader = s.hypotheses[s.leader]

@@ -14,7 +14,10 @@ _IN_EVERY_SENSOR = ("noise", "quantise", "delay")
 def _verdict_marks(verdict: Mapping[str, Any], sources: Mapping[str, str]) -> list[Mark]:
     """On the monitor's own schematic, and on that of any block which feeds it."""
     own, suspects = verdict["block"], verdict["suspects"]
-    blocks = {own, *(source.partition(".")[0] for name, source in sources.items() if name.startswith(f"{own}."))}
+    blocks = {
+        own,
+        *(source.partition(".")[0] for name, source in sources.items() if name.startswith(f"{own}.")),
+    }
     among = f", 1 of {len(suspects)} suspects" if suspects[1:] else ""
     return [
         Mark(

@@ -43,7 +43,9 @@ def _set_pipe_leak(s: Record, cause: Record) -> None:
         cause.flux = leak_flux(s, link.fluid, 0.5 * (s.point[link.start] + s.point[link.end]))
         cause.effect = -(1.0 - cause.position) * link.friction * cause.flux
         cause.opening_effect = -(1.0 - cause.position) * link.length / (link.area * s.dt) * cause.flux
-        cause.second_effect = cause.flux * (s.nodes[link.end].change == NONE or not s.fluids[link.fluid].is_liquid)
+        cause.second_effect = cause.flux * (
+            s.nodes[link.end].change == NONE or not s.fluids[link.fluid].is_liquid
+        )
 
 
 @kernel

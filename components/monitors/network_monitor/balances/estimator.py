@@ -13,7 +13,14 @@ from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.monitors.network_monitor.balances.equations import write_equations
 from coldflow.components.monitors.network_monitor.balances.likelihood import effect_on, likeliest_size
 from coldflow.components.monitors.network_monitor.balances.rows import linear_residual
-from coldflow.components.monitors.network_monitor.records import CHECK, JUNCTION, NONE, REGULATOR, TANK, UNKNOWN
+from coldflow.components.monitors.network_monitor.records import (
+    CHECK,
+    JUNCTION,
+    NONE,
+    REGULATOR,
+    TANK,
+    UNKNOWN,
+)
 from coldflow.components.numerics.kalman import update
 from coldflow.components.numerics.linear import add_scaled
 
@@ -22,9 +29,9 @@ _BIAS_DRIFT = 0.1
 """A healthy sensor wanders by this share of `drift`. Assumed."""
 # All assumed. From frame to frame, a fault's size varies by so many times `model_error`, up to a limit, and a
 # tank's pressure by a share of itself.
-_FAULT_ERRORS, _MOST_FAULT_ERROR, _SMOOTH_CHANGE = 40.0, 0.25, 0.004
+_FAULT_ERRORS, _MOST_FAULT_ERROR, _SMOOTH_CHANGE = 40.0, 0.15, 0.004
 # A gas volume's heat exchange: its correlation time, how long it outlasts a flow, and its share of the gas each second.
-_EXCHANGE_TIME, _RECOVERY_TIME, _STANDING_EXCHANGE = 2.0, 5.0, 0.02
+_EXCHANGE_TIME, _RECOVERY_TIME, _STANDING_EXCHANGE = 2.0, 2.0, 0.02
 
 
 @kernel
@@ -71,11 +78,14 @@ def _predict_node(s: Record, index: int) -> None:
         return
     _walk(s, index, node.change, node.scale**2)
     change = max(node.flow - node.throughput, 0.0) if s.is_settled else node.flow - node.last_flow
-    node.throughput = max(node.throughput * math.exp(-s.dt / s.tune[11]), node.flow)
+    node.throughput = max(node.throughput * math.exp(-s.dt / _RECOVERY_TIME), node.flow)
     held = (node.volume - node.liquid_volume) * s.point[index] / s.fluids[node.fluid].pv
-    spread, kept = node.collapse * (node.throughput + _STANDING_EXCHANGE * held), math.exp(-s.dt / _EXCHANGE_TIME)
+    spread, kept = (
+        node.collapse * (node.throughput + _STANDING_EXCHANGE * held),
+        math.exp(-s.dt / _EXCHANGE_TIME),
+    )
     renewed = 1.0 if s.frames == 0 else 1.0 - kept * kept
-    _fade(s, node.exchange, kept, s.tune[12] ** 2 * (renewed * spread**2 + (node.collapse * change) ** 2))
+    _fade(s, node.exchange, kept, renewed * spread**2 + (node.collapse * change) ** 2)
     node.last_flow = node.flow
 
 
@@ -87,7 +97,9 @@ def _predict_link(s: Record, index: int) -> None:
         _walk(s, variable, link.change, link.scale**2)
     if link.factor != NONE:
         # No law holds exactly from one flow to another.
-        moved = abs(flow - link.last_flow) / (abs(flow) + abs(link.last_flow) + 0.1 * s.fluids[link.fluid].flow_scale)
+        moved = abs(flow - link.last_flow) / (
+            abs(flow) + abs(link.last_flow) + 0.1 * s.fluids[link.fluid].flow_scale
+        )
         drift = s.drift * (10.0 if link.is_rough else 1.0)
         variance = drift * drift * s.dt + ((3.0 * s.model_error) ** 2 * moved if moved > 1e-3 else 0.0)
         if s.covariance[link.factor, link.factor] < (6.0 * s.parameter_error) ** 2:
@@ -227,8 +239,10 @@ def estimate(s: Record, tables: Record) -> bool:
         if s.hypotheses[index].is_live and s.hypotheses[index].score > best:
             leader, best = index, s.hypotheses[index].score
     for row in range(len(s.equations)):
-        effect = 0.0 if leader == NONE else s.hypotheses[leader].size * effect_on(s, s.hypotheses[leader], row)
-        s.equations[row].added = (min(_FAULT_ERRORS * s.model_error, s.tune[9]) * effect) ** 2
+        effect = (
+            0.0 if leader == NONE else s.hypotheses[leader].size * effect_on(s, s.hypotheses[leader], row)
+        )
+        s.equations[row].added = (min(_FAULT_ERRORS * s.model_error, _MOST_FAULT_ERROR) * effect) ** 2
     for attempt in range(_MOST_PASSES):
         _correct(s)
         _aim(s, leader)

@@ -78,7 +78,11 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
     resistance, drive = open_resistance / (opening * opening), _drive(s, link, inlet, outlet)
     add_term(s, index, link.start, (_drive(s, link, inlet + step, outlet) - drive) / step)
     by_outlet = (_drive(s, link, inlet, outlet + step) - drive) / step
-    if by_outlet == 0.0 and s.nodes[link.end].kind == JUNCTION and resistance * flow * abs(flow) < 0.4 * drive:
+    if (
+        by_outlet == 0.0
+        and s.nodes[link.end].kind == JUNCTION
+        and resistance * flow * abs(flow) < 0.4 * drive
+    ):
         by_outlet = -drive / (inlet - outlet)  # it passes too little to be choked, so let its outlet rise
     add_term(s, index, link.end, by_outlet)
     variance = (_LEAST_DROP * start.scale) ** 2 + (0.3 * start.head) ** 2 * fluid.is_liquid
@@ -88,7 +92,10 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
         inertia = inertance * s.point[link.change]
         add_term(s, index, link.change, -inertance)
         drive -= inertia + weight
-        variance += (0.3 * inertia) ** 2 + ((0.1 if start.fed_for > 0.0 else 5.0) * weight) ** 2
+        # A hard acceleration brings waves, and errs the same way for as long as it lasts.
+        hard = max(abs(inertia) - 0.15 * resistance * flow * flow, 0.0)
+        variance += (0.3 * inertia + math.copysign(2.0 * hard, inertia)) ** 2
+        variance += ((0.1 if start.fed_for > 0.0 else 5.0) * weight) ** 2
     elif link.kind == PUMP:
         lift = link.lift * s.inputs[link.command] ** 2
         add_term(s, index, link.offset, lift)
@@ -109,7 +116,9 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
     if link.kind != REGULATOR:
         # A further drop at the usual flow. Unlike a loss of area, it is the same wherever the estimate puts it.
         usual = max(abs(link.usual_flow), 0.3 * fluid.flow_scale * (link.kind == VALVE))
-        link.narrowing = math.copysign(resistance * usual * usual, lawful if link.kind == VALVE else link.usual_flow)
+        link.narrowing = math.copysign(
+            resistance * usual * usual, lawful if link.kind == VALVE else link.usual_flow
+        )
         link.unit_drop = abs(link.narrowing) / (abs(loss) + _LEAST_DROP * start.scale)
 
 
@@ -125,10 +134,13 @@ def _write_shut(s: Record, index: int, capacity: float) -> None:
 
 @kernel
 def _write_regulator(s: Record, index: int, inlet: float, outlet: float, resistance: float) -> None:
-    """q = capacity (setpoint - outlet) / droop, within a band that is wider by what is unknown of the setpoint."""
+    """q = capacity (setpoint - outlet) / droop, in a band that is wider by the setpoint's uncertainty."""
     link, variable = s.links[index], len(s.nodes) + index
     nominal, flow = s.inputs[link.command], s.point[variable]
-    setpoint, capacity = nominal * (1.0 + s.point[link.offset]), _flow(_drive(s, link, inlet, outlet), resistance)
+    setpoint, capacity = (
+        nominal * (1.0 + s.point[link.offset]),
+        _flow(_drive(s, link, inlet, outlet), resistance),
+    )
     margin = nominal * (0.02 + 3.0 * math.sqrt(abs(s.prior_covariance[link.offset, link.offset])))
     if outlet > setpoint + margin:
         _write_shut(s, index, capacity)
@@ -167,15 +179,16 @@ def write_link(s: Record, index: int) -> None:
     link.is_rough = not fluid.is_liquid or inlet < 1.5 * fluid.vapour_pressure
     resistance = _resistance(s, link, flow)
     is_empty = fluid.is_liquid and start.liquid_volume < start.least_liquid
+    is_known = start.is_known and end.is_known and link.least >= 0.7 * link.most and not is_empty
     if is_surely_shut(s, link):
         _write_shut(s, index, _flow(_drive(s, link, inlet, outlet), resistance))
-    elif link.is_dropped or link.kind == RELIEF or link.least < 0.7 * link.most:
-        return
-    elif is_empty or not (start.is_known and end.is_known):
+    elif link.is_dropped or link.kind == RELIEF or not is_known:
         return
     elif link.kind == REGULATOR:
         _write_regulator(s, index, inlet, outlet, resistance)
-    elif link.kind == CHECK and flow < -LEAST_FLOW * fluid.flow_scale and inlet - outlet < 3.0 * link.cracking:
+    elif (
+        link.kind == CHECK and flow < -LEAST_FLOW * fluid.flow_scale and inlet - outlet < 3.0 * link.cracking
+    ):
         link.is_dropped = True
     else:
         _write_law(s, index, inlet, outlet, resistance)

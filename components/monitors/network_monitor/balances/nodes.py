@@ -83,7 +83,7 @@ def write_node(s: Record, index: int) -> None:
         net, largest = _add_flows(s, index)
         error = 0.5 * s.model_error if fluid.is_liquid else 0.5 * ROUGH_ERROR
         # What it and its pipes store is left out, and errs the same way for many frames.
-        stored = s.tune[15] * node.compliance * node.rise / s.dt
+        stored = 4.0 * node.compliance * node.rise / s.dt
         begin(s, row, net, least * least + (error * largest) ** 2 + stored * stored)
     elif node.change != NONE:
         net, node.flow = _add_flows(s, index)
@@ -97,7 +97,7 @@ def write_node(s: Record, index: int) -> None:
         add_term(s, row, node.change, -capacity)
         add_term(s, row, node.exchange, -1.0)
         stored = capacity * s.point[node.change] + s.point[node.exchange]
-        begin(s, row, net - stored, least * least + (s.tune[13] * node.collapse * node.flow) ** 2)
+        begin(s, row, net - stored, least * least + (node.collapse * node.flow) ** 2)
 
 
 @kernel
@@ -150,7 +150,9 @@ def write_chamber(s: Record, tables: Record, which: int) -> None:
     is_meant_to_burn = (chamber.last_lit >= 1.0 or chamber.has_burnt) and chamber.steady_for > s.priming_time
     if not (chamber.is_fed and is_meant_to_burn):
         return
-    by_ratio = p * conductance * (_c_star(tables, chamber, 1.02 * ratio) - _c_star(tables, chamber, 0.98 * ratio))
+    by_ratio = (
+        p * conductance * (_c_star(tables, chamber, 1.02 * ratio) - _c_star(tables, chamber, 0.98 * ratio))
+    )
     by_ratio /= 0.04 * c_star
     for each in range(len(s.links)):
         link = s.links[each]

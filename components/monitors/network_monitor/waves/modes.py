@@ -41,7 +41,11 @@ def _wave_pipes(structure: Structure) -> dict[str, parts.Pipe]:
 def _modes(structure: Structure, pipes: dict[str, parts.Pipe]) -> tuple[Any, Any, dict[str, list[int]]]:
     """The frequencies, the shapes by point and mode, and each pipe's points. The first points are the nodes."""
     speeds = {name: pipe.wave_speed or structure.link_fluid(pipe).sound_speed for name, pipe in pipes.items()}
-    total, count, points = sum(pipe.length / speeds[name] for name, pipe in pipes.items()), len(structure.nodes), {}
+    total, count, points = (
+        sum(pipe.length / speeds[name] for name, pipe in pipes.items()),
+        len(structure.nodes),
+        {},
+    )
     for name, pipe in pipes.items():
         inner = 8 * math.ceil(_REACHES / 8 * pipe.length / speeds[name] / total) - 1
         start, end = structure.nodes[port(pipe.start).node], structure.nodes[port(pipe.end).node]
@@ -70,7 +74,9 @@ def wave_tables(structure: Structure, faults: dict[str, int]) -> dict[str, np.nd
     `sensing` gives each tap's reading from the state, and `jumps` the state's jump for each place.
     """
     pipes, channels = _wave_pipes(structure), structure.rows["channels"]
-    junctions = {structure.nodes[name]: name for name, node in structure.parts.items() if node.kind == "junction"}
+    junctions = {
+        structure.nodes[name]: name for name, node in structure.parts.items() if node.kind == "junction"
+    }
     taps = [channel for channel in channels if pipes and channel["variable"] in junctions]
     frequencies, shapes, points = _modes(structure, pipes) if taps else (np.zeros(0), np.zeros((1, 0)), {})
     modes, peaks = len(frequencies), np.abs(shapes).max(axis=0)
@@ -82,7 +88,9 @@ def wave_tables(structure: Structure, faults: dict[str, int]) -> dict[str, np.nd
         step = np.eye(sensing.shape[1])[2 * modes + index]
         places += [({"fault": NONE}, step), ({"fault": NONE}, -step)]
     leaks = [(name, 0.0, point) for point, name in junctions.items() if taps]
-    leaks += [(name, n / 8, along[n * (len(along) - 1) // 8]) for name, along in points.items() for n in _EIGHTHS]
+    leaks += [
+        (name, n / 8, along[n * (len(along) - 1) // 8]) for name, along in points.items() for n in _EIGHTHS
+    ]
     for name, position, point in leaks if taps else ():
         jump = np.r_[np.zeros(modes), -shapes[point] * peaks / frequencies, np.zeros(2 * len(taps) + modes)]
         places.append(({"fault": faults[f"{name}.leak"], "position": position}, jump))
@@ -90,7 +98,9 @@ def wave_tables(structure: Structure, faults: dict[str, int]) -> dict[str, np.nd
     return {
         "modes": as_array([{"frequency": frequency} for frequency in frequencies], records.MODE),
         "taps": as_array([{key: tap[key] for key in ("source", "scale")} for tap in taps], records.TAP),
-        "trends": as_array([{key: each[key] for key in ("source", "scale")} for each in driven], records.TREND),
+        "trends": as_array(
+            [{key: each[key] for key in ("source", "scale")} for each in driven], records.TREND
+        ),
         "places": as_array([place for place, _ in places], records.PLACE),
         "sensing": sensing,
         "jumps": np.reshape([jump for _, jump in places], (len(places), sensing.shape[1])),

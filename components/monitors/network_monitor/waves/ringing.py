@@ -13,6 +13,12 @@ from coldflow.components.numerics.linear import add_scaled, dot
 
 WINDOW, _SETTLING = 512, 20
 _NOISE_MEMORY, _LEAST_NOISE, _MOST_FREQUENCY_ERROR = 300.0, 3e-4, 0.08
+# The process noise in each sample, tuned on the LOX manifold. A mode's and a slope's are shares of a tap's noise.
+_MODE_NOISE, _SLOPE_NOISE = 0.011, 5e-5
+# A mode takes up this share of its neighbours' turning, and that share of as much of its own.
+_MIXING, _OWN_MIXING = 0.025, 0.15
+# How friction bends the levels as flows change, and how fast a learnt frequency is forgotten.
+_CURVATURE, _FORGETTING = 2.0, 1e-4
 
 
 @kernel
@@ -87,24 +93,31 @@ def _predict_covariance(s: Record, row: int, interval: float, pace: float) -> No
         turn(s, covariance[index], row)
     for index in range(count):
         for other in range(index):
-            covariance[index, other], covariance[other, index] = covariance[other, index], covariance[index, other]
+            covariance[index, other], covariance[other, index] = (
+                covariance[other, index],
+                covariance[index, other],
+            )
     for index in range(count):
         turn(s, covariance[index], row)
-    noise, own = s.taps[0].noise, s.tune[8] ** 2 if s.sample > s.first_valid + _SETTLING else 10.0
+    noise, own = s.taps[0].noise, _OWN_MIXING**2 if s.sample > s.first_valid + _SETTLING else 10.0
     for index in range(modes):
         frequency, square = s.modes[index].frequency, 0.0
         # Errors of geometry mix the modes whose frequencies are close.
         for other in range(modes):
             if abs(s.modes[other].frequency - frequency) < _MOST_FREQUENCY_ERROR * frequency:
-                square += (s.ringing[other] ** 2 + s.ringing[modes + other] ** 2) * (own if other == index else 1.0)
-        square = max(square - s.tune[7] * noise, 0.0)
-        variance = s.tune[0] ** 2 * noise + (s.tune[1] * frequency * interval) ** 2 * square
+                square += (s.ringing[other] ** 2 + s.ringing[modes + other] ** 2) * (
+                    own if other == index else 1.0
+                )
+        square = max(square - 2.0 * noise, 0.0)
+        variance = _MODE_NOISE**2 * noise + (_MIXING * frequency * interval) ** 2 * square
         covariance[index, index] += variance
         covariance[modes + index, modes + index] += variance
         error = count - modes + index
-        covariance[error, error] += s.tune[4] * (s.wave_speed_error**2 - covariance[error, error])
+        covariance[error, error] += _FORGETTING * (s.wave_speed_error**2 - covariance[error, error])
     for index in range(2 * modes + taps, 2 * (modes + taps)):
-        covariance[index, index] += s.tune[2] ** 2 * noise + (s.tune[3] * s.taps[0].scale * pace * pace) ** 2
+        covariance[index, index] += (
+            _SLOPE_NOISE**2 * noise + (_CURVATURE * s.taps[0].scale * pace * pace) ** 2
+        )
 
 
 @kernel
@@ -123,11 +136,13 @@ def follow_ringing(s: Record, tables: Record, t: float, interval: float, pace: f
                 add_scaled(s.ringing_covariance[other], sensing[other], cross, count)
         innovation = s.inputs[tap.source] - dot(sensing, s.ringing, count)
         variance = dot(sensing, cross, count) + tap.noise
-        update(s.ringing, s.ringing_covariance, cross, innovation, variance, s.ringing_gains[row, index], count)
+        update(
+            s.ringing, s.ringing_covariance, cross, innovation, variance, s.ringing_gains[row, index], count
+        )
         s.innovations[row, index], s.weights[row, index] = innovation, 1.0 / variance
         square = innovation * innovation / variance
         squares += square
         if s.sample > s.first_valid + _SETTLING:
-            tap.noise *= 1.0 + (min(square, s.tune[14]) - 1.0) / min(0.1 * s.sample + 10.0, _NOISE_MEMORY)
+            tap.noise *= 1.0 + (min(square, 9.0) - 1.0) / min(0.1 * s.sample + 10.0, _NOISE_MEMORY)
             tap.noise = max(tap.noise, (_LEAST_NOISE * tap.scale) ** 2)
     return squares / len(s.taps)

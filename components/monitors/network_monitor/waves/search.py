@@ -10,7 +10,14 @@ import math
 from coldflow.components.core.compiled import Record, kernel
 from coldflow.components.monitors.network_monitor.records import NONE
 from coldflow.components.monitors.network_monitor.verdict import clear_scores, suspect
-from coldflow.components.monitors.network_monitor.waves.ringing import WINDOW, follow_ringing, reopen, start_ringing, turn, turn_back
+from coldflow.components.monitors.network_monitor.waves.ringing import (
+    WINDOW,
+    follow_ringing,
+    reopen,
+    start_ringing,
+    turn,
+    turn_back,
+)
 from coldflow.components.monitors.network_monitor.waves.trends import follow_trend
 from coldflow.components.numerics.linear import add_scaled, dot
 
@@ -21,6 +28,10 @@ IDLE, WAITING, SCORING = range(3)
 _OPENINGS, _WAIT, _LOOK_BACK, _LEAST_AGE, _KINK_DOUBT = (1, 2, 5, 10, 20, 40), 100, 48, 25, 12
 _SECOND_LOOK = 330
 """A group of several suspects is searched again, this many samples after its onset."""
+# The share of the best score that the truth may lose by the model's errors, at the first and the second look.
+_SHAPE_ERROR, _LATE_SHAPE_ERROR = 0.003, 0.008
+_STRICTER = 1.3
+"""The search tries far more hypotheses than the balances do, so it needs this much more score."""
 _LEARNING_SAMPLES, _PLACES_IN_A_STEP = 400, 2
 
 
@@ -36,7 +47,9 @@ def _pass_backward(s: Record, tables: Record) -> None:
         for tap in range(len(s.taps) - 1, -1, -1):
             weighted = s.weights[row, tap] * s.innovations[row, tap]
             s.search_squares += weighted * s.innovations[row, tap]
-            add_scaled(tables.sensing[tap], weighted - dot(s.ringing_gains[row, tap], adjoint, count), adjoint, count)
+            add_scaled(
+                tables.sensing[tap], weighted - dot(s.ringing_gains[row, tap], adjoint, count), adjoint, count
+            )
         for index in range(count):
             s.adjoints[row, index] = adjoint[index]
         turn_back(s, adjoint, row)
@@ -82,7 +95,7 @@ def _score_place(s: Record, tables: Record, place: int) -> None:
             fault = s.faults[which]
             fault.score, fault.size, fault.position = score, size, tables.places[place].position
             fault.onset = s.times[onset % WINDOW] - 0.5 * s.usual_interval
-            fault.opening = opening * s.usual_interval if opening > 2 else 0.0
+            fault.opening = opening * s.usual_interval if opening > 5 else 0.0
 
 
 @kernel
@@ -98,7 +111,11 @@ def _begin_scoring(s: Record, tables: Record, end: int) -> None:
 
 @kernel
 def _conclude(s: Record, tables: Record, t: float) -> None:
-    best, count, age = s.search_best, (s.search_end - s.search_start) * len(s.taps), s.search_end - s.search_onset
+    best, count, age = (
+        s.search_best,
+        (s.search_end - s.search_start) * len(s.taps),
+        s.search_end - s.search_onset,
+    )
     s.search_stage, s.is_final = IDLE, s.alarm != 0.0
     if best > 0.5 * s.threshold**2 and age < 0.8 * _WAIT and s.search_end > s.first_valid and not s.is_final:
         # The trigger came early, so wait for the rest of the evidence.
@@ -106,9 +123,9 @@ def _conclude(s: Record, tables: Record, t: float) -> None:
         return
     left = s.search_squares - best
     variance = max(left / count, 1.0)
-    least = best - s.margin**2 * variance - s.tune[5] * best
+    least = best - s.margin**2 * variance - (_LATE_SHAPE_ERROR if s.is_final else _SHAPE_ERROR) * best
     is_explained = left - 1.2 * count < best and s.search_rival < least
-    if best > s.tune[6] * s.threshold**2 * variance and is_explained and age >= _LEAST_AGE:
+    if best > _STRICTER * s.threshold**2 * variance and is_explained and age >= _LEAST_AGE:
         suspect(s, tables, t, least)
         s.score = math.sqrt(best)
         if s.suspects > 1.0 and not s.is_final and s.search_end > s.first_valid:

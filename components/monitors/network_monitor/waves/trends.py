@@ -42,7 +42,10 @@ def follow_trend(s: Record, trend: Record, ticks: float) -> int:
     trend.covariance *= trend.noise * weight
     trend.level_variance *= trend.noise * weight
     normalised = innovation * math.sqrt(weight)
-    trend.up, trend.down = max(trend.up + normalised - _SLACK, 0.0), max(trend.down - normalised - _SLACK, 0.0)
+    trend.up, trend.down = (
+        max(trend.up + normalised - _SLACK, 0.0),
+        max(trend.down - normalised - _SLACK, 0.0),
+    )
     trend.up_age = trend.up_age + 1 if trend.up > 0.0 else 0
     trend.down_age = trend.down_age + 1 if trend.down > 0.0 else 0
     if max(trend.up, trend.down) < _LIMIT:
