@@ -36,8 +36,8 @@ def record(whole: str = "", real: str = "", **others: Any) -> np.dtype[Any]:
     )
 
 
-FLUID = record(whole="is_liquid is_fuel", real="density viscosity vapour_pressure pv flow_scale")
-"""`pv` is a gas's pressure over its density."""
+FLUID = record(whole="is_liquid is_fuel", real="density viscosity vapour_pressure pv flow_scale unrest")
+"""`pv` is a gas's pressure over its density. `unrest` is the greatest among the readings of its flows."""
 
 NODE = record(
     # `change` and `exchange` index the state: a gas volume's rise in pressure within a frame, and the mass flow

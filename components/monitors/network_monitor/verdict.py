@@ -93,6 +93,8 @@ def judge_balances(s: Record, tables: Record, t: float) -> None:
     leader = s.hypotheses[s.leader]
     if s.held_frames < (_SENSOR_FRAMES if s.causes[leader.cause].kind == BIAS else _CONFIRMING_FRAMES):
         return
+    if s.suspects > 0.0 and leader.onset > s.alarm_time:
+        return
     misfit = max(leader.misfit - best - 0.5 * leader.frames * len(s.channels), 0.0)
     if misfit < _MOST_MISFIT * best:
         if is_growing or s.suspects == 0.0:

@@ -234,7 +234,7 @@ def estimate(s: Record, tables: Record) -> bool:
         for other in range(count):
             s.prior_covariance[index, other] = 0.5 * (s.covariance[index, other] + s.covariance[other, index])
     write_equations(s, tables)
-    leader, best = NONE, 0.5 * s.threshold**2
+    leader, best = NONE, s.threshold**2
     for index in range(len(s.hypotheses)):
         if s.hypotheses[index].is_live and s.hypotheses[index].score > best:
             leader, best = index, s.hypotheses[index].score

@@ -92,9 +92,8 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
         inertia = inertance * s.point[link.change]
         add_term(s, index, link.change, -inertance)
         drive -= inertia + weight
-        # A hard acceleration brings waves, and errs the same way for as long as it lasts.
-        hard = max(abs(inertia) - 0.15 * resistance * flow * flow, 0.0)
-        variance += (0.3 * inertia + math.copysign(2.0 * hard, inertia)) ** 2
+        # A flow that is seen to move brings waves, and errors that last for as long as it moves.
+        variance += (0.3 * inertia) ** 2 + (4.0 * inertance * fluid.unrest) ** 2
         variance += ((0.1 if start.fed_for > 0.0 else 5.0) * weight) ** 2
     elif link.kind == PUMP:
         lift = link.lift * s.inputs[link.command] ** 2

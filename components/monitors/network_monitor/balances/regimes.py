@@ -92,6 +92,12 @@ def update_regimes(s: Record) -> None:
         link.is_dropped = False
         if link.kind == VALVE and link.area > 0.0:
             _follow_command(s, link)
+    for fluid in s.fluids:
+        fluid.unrest = 0.0
+    for channel in s.channels:
+        if 0 <= channel.variable - len(s.nodes) < len(s.links):
+            fluid = s.fluids[s.links[channel.variable - len(s.nodes)].fluid]
+            fluid.unrest = max(fluid.unrest, channel.unrest)
     _spread_supplies(s)
     s.is_settled = True
     for node in s.nodes:
