@@ -1,6 +1,7 @@
 """What the master needs of a block."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -25,7 +26,8 @@ class Signal:
     `role` is `input`, `output`, `parameter`, or `local` for the rest. `type` is FMI 3's name for it.
     `depends_on` lists the inputs that reach an output directly; None means that any may.
     `definition` is the FMU's own for the unit: an SI unit, a factor and an offset. `relative` marks a difference.
-    `ambient_pressure` is the scenario's, from which gauge units count.
+    `ambient_pressure` is the scenario's, from which gauge units count. `items` are an enumeration's names and values.
+    `clocks` holds the value references of a clocked variable's clocks. A clock is shown as its count of ticks.
     """
 
     name: str
@@ -49,6 +51,9 @@ class Signal:
     definition: tuple[str, float, float] | None = None
     relative: bool = False
     ambient_pressure: float = ATMOSPHERE
+    items: tuple[tuple[str, int], ...] = ()
+    clocks: tuple[int, ...] = ()
+    is_clock: bool = False
 
     def magnitude(self, value: float | str) -> float:
         """A level such as "650 psig" in this signal's unit. A bare number is already in it."""
@@ -78,11 +83,16 @@ class BlockError(RuntimeError):
 
 @dataclass(frozen=True)
 class EntryPoints:
-    """The addresses through which the compiled loop calls an FMU. `find` takes a name such as `DoStep`."""
+    """The addresses through which the compiled loop calls an FMU. `find` takes a name such as `DoStep`.
+
+    `port("Set", signals)` gives a function, and the address and count of the value references to pass to it.
+    """
 
     handle: int
     fmi3: bool
     find: Callable[[str], int]
+    port: Callable[[str, Sequence[Signal]], tuple[int, int, int]]
+    wide_boolean: bool
 
 
 class Driver(ABC):
@@ -117,6 +127,17 @@ class Driver(ABC):
     @abstractmethod
     def close(self, status: int) -> None:
         """Let go of everything. `status` is the worst that the block has returned."""
+
+    def expect_stop(self, stop: float) -> None:  # noqa: B027  few drivers care
+        """Hear, before `open`, when the run is to stop."""
+
+    def time_reached(self) -> float:
+        """Where the step ended that asked for the simulation to end. NaN if that is not known."""
+        return math.nan
+
+    def explain(self) -> str | None:
+        """Why a call through the entry points has just failed, if more is known of that than its status."""
+        return None
 
     def save(self) -> None:
         """Keep the present state, for `restore`."""
@@ -201,14 +222,24 @@ class Block:
         """The signal `name`, or all the elements of the array `name`, or nothing."""
         if found := self.signals.get(name) or self.signals.get(self.alias(name) or ""):
             return [found]
-        return [signal for signal in self.signals.values() if name in (signal.array, *signal.aliases)]
+        whole = [signal for signal in self.signals.values() if name in (signal.array, *signal.aliases)]
+        return whole or self._indexed(name)
+
+    def _indexed(self, name: str) -> list[Signal]:
+        """FMI 2 has no arrays, only scalars with names such as `A[2,3]`. The last index runs fastest."""
+        pattern = re.compile(re.escape(name) + r"\[(\d+(?:, ?\d+)*)\]")
+        matches = (pattern.fullmatch(own) for own in self.signals)
+        places = {match[0]: [int(index) for index in match[1].split(",")] for match in matches if match}
+        return [self.signals[own] for own in sorted(places, key=places.__getitem__)]
 
     def require(self, name: str, what: str, fits: Callable[[Signal], bool]) -> list[Signal]:
         """Like `elements`, but it must exist and be `what`, which `fits` tests."""
         found = self.elements(name)
-        if found and fits(found[0]):
+        if found and all(map(fits, found)):
             return found
         hint = nearest(name, (signal.name for signal in self.signals.values() if fits(signal)))
         if found:
-            raise InputError(f"'{self.name}.{name}' is not {what}, but {found[0].role_in_words}. {hint}")
+            other = next(signal for signal in found if not fits(signal))
+            shown = other.name if len(found) > 1 and not other.array else name
+            raise InputError(f"'{self.name}.{shown}' is not {what}, but {other.role_in_words}. {hint}")
         raise InputError(f"block '{self.name}' has no {what.partition(' ')[2]} '{name}'. {hint}")

@@ -36,9 +36,10 @@ def read_description(file: Path, shown_as: str) -> Any:
         raise InputError(f"{shown_as}: its model description cannot be read: {error}") from error
     if description.fmiVersion[0] not in "23":
         raise InputError(f"{shown_as}: it is FMI {description.fmiVersion}; coldflow runs FMI 2.0 and 3.0")
-    if description.coSimulation is None:
-        kind = "model exchange" if description.modelExchange else "scheduled execution"
-        raise InputError(f"{shown_as}: it offers {kind} only, and no co-simulation; export it with a solver")
+    if description.coSimulation is None and description.modelExchange is None:
+        raise InputError(
+            f"{shown_as}: it offers neither co-simulation nor model exchange; export it as one of them"
+        )
     if not all(variable.name for variable in description.modelVariables):
         raise InputError(f"{shown_as}: its model description has a variable without a name")
     if b"relativeQuantity" in text:  # FMPy misses this attribute on a variable
@@ -48,7 +49,29 @@ def read_description(file: Path, shown_as: str) -> Any:
         names = {element.get("name") or element.getparent().get("name") for element in marked}
         for variable in description.modelVariables:
             variable.relativeQuantity = variable.name in names or None
+    if b"<Clock" in text:
+        _read_clock_times(description, text, shown_as)
     return description
+
+
+def _read_clock_times(description: Any, text: bytes, shown_as: str) -> None:
+    """FMPy leaves these out. A clock's type may give them too."""
+    root = etree.fromstring(text)
+    types = {element.get("name"): dict(element.attrib) for element in root.iter("ClockType")}
+    variables = {variable.name: variable for variable in description.modelVariables}
+    for element in root.iterfind("ModelVariables/Clock"):
+        own, clock = (
+            types.get(element.get("declaredType"), {}) | dict(element.attrib),
+            variables[element.get("name")],
+        )
+        try:
+            clock.intervalDecimal = float(own["intervalDecimal"]) if "intervalDecimal" in own else None
+            clock.shiftDecimal = float(own.get("shiftDecimal", 0))
+        except ValueError as error:
+            raise InputError(
+                f"{shown_as}: the times of its clock '{clock.name}' cannot be read: {error}"
+            ) from error
+        clock.intervalVariability = own.get("intervalVariability")
 
 
 def _attribute(variable: Any, name: str) -> Any:
@@ -92,6 +115,48 @@ def suggested_step(description: Any) -> float | None:
     return None
 
 
+def default_tolerance(description: Any) -> float | None:
+    """The default experiment's tolerance, if it is one that can be met."""
+    with contextlib.suppress(TypeError, ValueError, AttributeError):
+        tolerance = float(description.defaultExperiment.tolerance)
+        return tolerance if 1e-13 <= tolerance < 1 else None
+    return None
+
+
+def state_names(description: Any, sizes: Mapping[str, Any]) -> tuple[str, ...]:
+    """The continuous states, in the FMU's order."""
+    states = (unknown.variable.derivative or unknown.variable for unknown in description.derivatives)
+    return tuple(name for state in states for name in _element_names(state, sizes))
+
+
+def indicator_count(description: Any, sizes: Mapping[str, Any]) -> int:
+    """The number of event indicators."""
+    if description.fmiVersion[0] == "2":
+        return int(description.numberOfEventIndicators)
+    return sum(math.prod(_shape(unknown.variable, sizes)) for unknown in description.eventIndicators)
+
+
+def _element_names(variable: Any, sizes: Mapping[str, Any]) -> list[str]:
+    places = itertools.product(*(range(1, size + 1) for size in _shape(variable, sizes)))
+    return [f"{variable.name}[{','.join(map(str, place))}]" if place else variable.name for place in places]
+
+
+def _clock_signal(variable: Any) -> Signal:
+    """A clock that the importer triggers is an input. One that ticks by itself is not."""
+    is_timed = variable.causality == "input" and variable.intervalVariability != "triggered"
+    role = "local" if is_timed else _ROLES.get(variable.causality, "local")
+    return Signal(
+        variable.name,
+        role,
+        "Int64",
+        start=0.0,
+        description=variable.description or "",
+        continuous=False,
+        reference=variable.valueReference,
+        is_clock=True,
+    )
+
+
 def _definitions(description: Any) -> dict[str, tuple[str, float, float]]:
     """For each unit that the FMU defines: the SI unit, and the factor and offset that lead to it."""
     found = {}
@@ -105,23 +170,29 @@ def _definitions(description: Any) -> dict[str, tuple[str, float, float]]:
     return found
 
 
-def read_signals(description: Any, sizes: Mapping[str, Any]) -> dict[str, Signal]:
-    """Each variable, arrays element by element. `sizes` may give structural parameters new values."""
+def read_signals(description: Any, sizes: Mapping[str, Any], events: bool = False) -> dict[str, Signal]:
+    """Each variable, arrays element by element. `sizes` may give structural parameters new values.
+
+    Clocks and clocked variables are left out unless `events` are handled, and clocked text always is.
+    """
     try:
-        return _signals(description, sizes)
+        return _signals(description, sizes, events)
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(
             f"the model description of {description.modelName} cannot be read: {error}"
         ) from error
 
 
-def _signals(description: Any, sizes: Mapping[str, Any]) -> dict[str, Signal]:
+def _signals(description: Any, sizes: Mapping[str, Any], events: bool) -> dict[str, Signal]:
     definitions = _definitions(description)
     fmi2 = description.fmiVersion[0] == "2"
     dependencies = {unknown.variable.name: unknown.dependencies for unknown in description.outputs}
     signals = {}
     for variable in description.modelVariables:
-        if variable.type == "Clock" or variable.clocks or variable.alias:  # clocked ones need event mode
+        if events and variable.type == "Clock" and not variable.alias:
+            signals[variable.name] = _clock_signal(variable)
+        is_left_out = variable.clocks and (not events or variable.type in TEXT_TYPES)
+        if variable.type == "Clock" or variable.alias or is_left_out:
             continue
         kind = (_FMI2_TYPES if fmi2 else {"Enumeration": "Int64"}).get(variable.type, variable.type)
         if kind not in _TYPES:
@@ -148,9 +219,10 @@ def _signals(description: Any, sizes: Mapping[str, Any]) -> dict[str, Signal]:
             depends_on=None if known is None else frozenset(other.name for other in known),
             reference=variable.valueReference,
             array=variable.name if variable.dimensions else None,
+            items=tuple((item.name, int(item.value)) for item in getattr(variable.declaredType, "items", ())),
+            clocks=tuple(clock.valueReference for clock in variable.clocks or ()),
         )
-        places = list(itertools.product(*(range(1, size + 1) for size in _shape(variable, sizes))))
-        for place, start in zip(places, _starts(variable, kind, len(places)), strict=False):
-            name = f"{variable.name}[{','.join(map(str, place))}]" if place else variable.name
+        names = _element_names(variable, sizes)
+        for name, start in zip(names, _starts(variable, kind, len(names)), strict=False):
             signals[name] = dataclasses.replace(whole, name=name, start=start)
     return signals

@@ -6,11 +6,13 @@ made here. FMPy supplies the logger that formats FMI 2's printf arguments.
 
 import ctypes
 import itertools
+import math
 import re
 import sys
 import weakref
 from collections.abc import Sequence
 from ctypes import byref, c_bool, c_char_p, c_double, c_int, c_size_t, c_void_p
+from dataclasses import dataclass
 from typing import Any
 
 import fmpy.fmi2
@@ -22,7 +24,8 @@ from coldflow.orchestrator.blocks.block import TEXT_TYPES, BlockError, Driver, E
 from coldflow.orchestrator.blocks.library import SharedLibrary
 
 _FMI2_NAMES = {"Float64": "Real", "Int32": "Integer", "FMUState": "FMUstate", "Deserialize": "DeSerialize"}
-_CO_SIMULATION = 1
+_FMI2_NAMES |= {"ContinuousStateDerivatives": "Derivatives", "UpdateDiscreteStates": "NewDiscreteStates"}
+_MODEL_EXCHANGE, _CO_SIMULATION = 0, 1
 # In a log message: a value reference, which FMI 2 prefixes with its type, or an escaped #.
 _MARKED = re.compile(r"#([ribs]?\d+)?#")
 
@@ -55,11 +58,24 @@ def references(signals: Sequence[Signal]) -> Any:
     return (ctypes.c_uint32 * len(variables))(*variables.values())
 
 
+@dataclass(frozen=True)
+class Experiment:
+    """What an FMU is told as it starts. A `stop` of True stands for the run's, and False for none."""
+
+    tolerance: float | None = None
+    stop: float | bool = False
+
+
 class FmiDriver(Driver):
     """One instance."""
 
-    def __init__(self, name: str, library: SharedLibrary) -> None:
-        self._name, self._library = name, library
+    _event_mode = False
+
+    def __init__(self, name: str, library: SharedLibrary, experiment: Experiment | None = None) -> None:
+        self._name, self._library, self._experiment = name, library, experiment or Experiment()
+        self._stop = None if isinstance(self._experiment.stop, bool) else self._experiment.stop
+        self._reached = math.nan
+        self._owned: list[Any] = []
         self._dll: ctypes.CDLL | None = None
         self._handle = c_void_p()
         self._state = c_void_p()
@@ -80,10 +96,20 @@ class FmiDriver(Driver):
             for new, old in _FMI2_NAMES.items():
                 name = name.replace(new, old)
         name = f"fmi{3 if self._library.fmi3 else 2}{name}"
-        try:
-            return getattr(self._dll, name)
-        except AttributeError:
-            raise BlockError(f"its binary lacks the function {name}", standard.WARNING) from None
+        # Compiled from source, a function may have the model's identifier before its name.
+        for symbol in (name, f"{self._library.file.stem}_{name}"):
+            if function := getattr(self._dll, symbol, None):
+                function.__name__ = name
+                return function
+        raise BlockError(f"its binary lacks the function {name}", standard.WARNING)
+
+    def _address(self, name: str) -> int:
+        return ctypes.cast(self._function(name), c_void_p).value or 0
+
+    def _keep(self, owned: Any) -> int:
+        """The address of something that must live as long as this instance."""
+        self._owned.append(owned)
+        return int(owned.ctypes.data) if isinstance(owned, np.ndarray) else ctypes.addressof(owned)
 
     def _call(self, name: str, *arguments: Any) -> None:
         function = self._function(name)
@@ -99,12 +125,22 @@ class FmiDriver(Driver):
         self._texts = self._name.encode(), library.token.encode(), library.resources()
         name, token, resources = self._texts
         if library.fmi3:
-            no, yes = c_bool(False), c_bool(True)
-            function = self._function("InstantiateCoSimulation")
-            visible, logs, event_mode, early_return = no, yes, no, no
-            intermediate_variables = None, c_size_t(0)
-            arguments: list[Any] = [name, token, resources, visible, logs, event_mode, early_return]
-            arguments += [*intermediate_variables, c_void_p(number), _FMI3_LOGGER, None]
+            visible, logs, event_mode = c_bool(False), c_bool(True), c_bool(self._event_mode)
+            arguments: list[Any] = [name, token, resources, visible, logs]
+            if library.model_exchange:
+                function = self._function("InstantiateModelExchange")
+                arguments += [c_void_p(number), _FMI3_LOGGER]
+            else:
+                function = self._function("InstantiateCoSimulation")
+                early_return, intermediate_variables = event_mode, (None, c_size_t(0))
+                arguments += [
+                    event_mode,
+                    early_return,
+                    *intermediate_variables,
+                    c_void_p(number),
+                    _FMI3_LOGGER,
+                    None,
+                ]
         else:
             memory = fmpy.fmi2.defaultCallbacks
             self._callbacks = fmpy.fmi2.fmi2CallbackFunctions(
@@ -114,7 +150,8 @@ class FmiDriver(Driver):
             if not library.script:  # pythonfmu passes a user's text, % and all, as the format
                 addLoggerProxy(byref(self._callbacks))
             function = self._function("Instantiate")
-            arguments = [name, _CO_SIMULATION, token, resources, byref(self._callbacks), 0, 1]
+            kind = _MODEL_EXCHANGE if library.model_exchange else _CO_SIMULATION
+            arguments = [name, kind, token, resources, byref(self._callbacks), 0, 1]
         function.restype = c_void_p
         self._handle = c_void_p(function(*arguments))
         if library.script:  # pythonfmu adds its folder to the path once for each instance
@@ -131,14 +168,19 @@ class FmiDriver(Driver):
         for _, group in itertools.groupby(values, lambda pair: pair[0].type):
             self.write(*zip(*group, strict=True))
 
+    def expect_stop(self, stop: float) -> None:
+        if self._experiment.stop is True:
+            self._stop = stop + 4 * math.ulp(stop)  # the last step's t + h may be rounded up
+
     def open(self, start: float, values: Sequence[tuple[Signal, Any]]) -> None:
         self._instantiate()
         if structure := [pair for pair in values if pair[0].structural]:
             self._call("EnterConfigurationMode")
             self._write_all(structure)
             self._call("ExitConfigurationMode")
-        # No tolerance, and no stop time: a resumed run may go on past the first one.
-        experiment = (0, c_double(0.0), c_double(start), 0, c_double(0.0))
+        tolerance, stop = self._experiment.tolerance, self._stop
+        experiment: tuple[Any, ...] = (tolerance is not None, c_double(tolerance or 0.0), c_double(start))
+        experiment += (stop is not None, c_double(stop or 0.0))
         if not self._library.fmi3:
             self._call("SetupExperiment", *experiment)
         self._write_all([pair for pair in values if not pair[0].structural and pair[0].role != "input"])
@@ -163,16 +205,19 @@ class FmiDriver(Driver):
         wanted, count = references(signals), [c_size_t(len(signals))] * self._library.fmi3
         self._call(verb + signals[0].type, wanted, c_size_t(len(wanted)), *arrays, *count)
 
+    def _packed(self, signals: Sequence[Signal], values: Sequence[Any]) -> Any:
+        plain: Any = str.encode if signals[0].type == "String" else float if signals[0].is_float else int
+        array = self._array(signals)
+        array[:] = [plain(value) for value in values]
+        return array
+
     def write(self, signals: Sequence[Signal], values: Sequence[Any]) -> None:
-        kind, array = signals[0].type, self._array(signals)
-        if kind == "Binary":
+        if signals[0].type == "Binary":
             blobs = [bytes.fromhex(value) for value in values]
             sizes = (c_size_t * len(blobs))(*map(len, blobs))
             self._transfer("Set", signals, sizes, (c_char_p * len(blobs))(*blobs))
-            return
-        plain: Any = str.encode if kind == "String" else float if signals[0].is_float else int
-        array[:] = [plain(value) for value in values]
-        self._transfer("Set", signals, array)
+        else:
+            self._transfer("Set", signals, self._packed(signals, values))
 
     def read(self, signals: Sequence[Signal]) -> Sequence[Any]:
         kind, array = signals[0].type, self._array(signals)
@@ -194,6 +239,7 @@ class FmiDriver(Driver):
         if self._library.fmi3:
             event, ends, early, reached = c_bool(), c_bool(), c_bool(), c_double()
             self._call("DoStep", *arguments, byref(event), byref(ends), byref(early), byref(reached))
+            self._reached = reached.value
             return ends.value
         try:
             self._call("DoStep", *arguments)
@@ -211,6 +257,15 @@ class FmiDriver(Driver):
             return False
         return bool(ends)
 
+    def time_reached(self) -> float:
+        reached = c_double(self._reached)
+        if not self._library.fmi3:
+            try:
+                self._call("GetRealStatus", standard.FMI2_LAST_SUCCESSFUL_TIME, byref(reached))
+            except BlockError:
+                return math.nan
+        return reached.value
+
     def _forget(self) -> None:
         if self._state:
             self._call("FreeFMUState", byref(self._state))
@@ -227,7 +282,7 @@ class FmiDriver(Driver):
         self._state_of_loop = c_void_p(state)
 
     def dump(self) -> bytes:
-        self.save()
+        FmiDriver.save(self)
         size = c_size_t()
         self._call("SerializedFMUStateSize", self._state, byref(size))
         buffer = ctypes.create_string_buffer(size.value)
@@ -237,13 +292,15 @@ class FmiDriver(Driver):
     def load(self, state: bytes) -> None:
         self._forget()
         self._call("DeserializeFMUState", state, c_size_t(len(state)), byref(self._state))
-        self.restore()
+        FmiDriver.restore(self)
 
     def entry_points(self) -> EntryPoints:
-        def find(name: str) -> int:
-            return ctypes.cast(self._function(name), c_void_p).value or 0
+        def port(verb: str, signals: Sequence[Signal]) -> tuple[int, int, int]:
+            wanted = references(signals)
+            return self._address(verb + signals[0].type), self._keep(wanted), len(wanted)
 
-        return EntryPoints(self._handle.value or 0, self._library.fmi3, find)
+        fmi3 = self._library.fmi3
+        return EntryPoints(self._handle.value or 0, fmi3, self._address, port, wide_boolean=not fmi3)
 
     def close(self, status: int) -> None:
         """After an error FMI allows freeing but not terminating, and after a fatal one no call at all."""

@@ -17,7 +17,7 @@ from coldflow.fmus.packaging.toolchain import ToolchainError
 from coldflow.orchestrator.blocks import values
 from coldflow.orchestrator.blocks.block import Block, Driver, Signal
 from coldflow.orchestrator.blocks.description import read_description, read_signals, suggested_step
-from coldflow.orchestrator.blocks.fmi_driver import FmiDriver
+from coldflow.orchestrator.blocks.interfaces import choose_interface, has_clocks
 from coldflow.orchestrator.blocks.isolated import DEFAULT_TIMEOUT, IsolatedDriver
 from coldflow.orchestrator.blocks.library import SharedLibrary
 from coldflow.orchestrator.scenario import patterns
@@ -26,8 +26,10 @@ from coldflow.orchestrator.scenario.scenario import Scenario
 
 
 @functools.lru_cache(maxsize=256)
-def _signals(file: Path, shown_as: str, sizes: tuple[tuple[str, Any], ...]) -> dict[str, Signal]:
-    return read_signals(read_description(file, shown_as), dict(sizes))
+def _signals(
+    file: Path, shown_as: str, sizes: tuple[tuple[str, Any], ...], events: bool
+) -> dict[str, Signal]:
+    return read_signals(read_description(file, shown_as), dict(sizes), events)
 
 
 def derived_seed(seed: int, block: str, low: float, high: float) -> int:
@@ -37,8 +39,10 @@ def derived_seed(seed: int, block: str, low: float, high: float) -> int:
 
 
 @functools.lru_cache(maxsize=256)
-def _library(folder: Path, shown_as: str) -> SharedLibrary:
-    return SharedLibrary.of(read_description(folder / DESCRIPTION, shown_as), folder, shown_as)
+def _library(folder: Path, shown_as: str, model_exchange: bool) -> SharedLibrary:
+    return SharedLibrary.of(
+        read_description(folder / DESCRIPTION, shown_as), folder, shown_as, model_exchange
+    )
 
 
 def _patterns_first(keys: Iterable[str]) -> list[str]:
@@ -88,38 +92,41 @@ def _block(
             ("blocks", name, "timeout"), "only a block with isolated = true can be timed out"
         )
     description = read_description(description_file, label)
-    interface = description.coSimulation
+    interface = choose_interface(scenario, name, description)
+    flags = interface.flags
     block = Block(
         name=name,
         label=label,
         description_file=description_file,
-        signals=_signals(description_file, label, ()),
+        signals=_signals(description_file, label, (), interface.events),
         step=spec.step,
         suggested_step=suggested_step(description),
-        variable_step=interface.canHandleVariableCommunicationStepSize,
-        can_restore=interface.canGetAndSetFMUstate,
-        can_serialise=interface.canGetAndSetFMUstate and interface.canSerializeFMUstate,
+        variable_step=interface.variable_step,
+        can_restore=flags.canGetAndSetFMUstate,
+        can_serialise=flags.canGetAndSetFMUstate and flags.canSerializeFMUstate,
     )
-    if interface.canBeInstantiatedOnlyOncePerProcess and not spec.isolated:
+    if flags.canBeInstantiatedOnlyOncePerProcess and not spec.isolated:
         block.once_per_process = description.guid
-    if description.fmiVersion[0] == "3":
-        if sizes := _structural_values(scenario, block):
-            block.signals = _signals(description_file, label, tuple(sizes.items()))
-        if any(variable.type == "Clock" for variable in description.modelVariables):
-            block.warnings.append(
-                "its clocks never tick, since event mode is not used; clocked variables are left out"
-            )
+    if sizes := _structural_values(scenario, block) if description.fmiVersion[0] == "3" else {}:
+        block.signals = _signals(description_file, label, tuple(sizes.items()), interface.events)
+    if not interface.events and has_clocks(description):
+        block.warnings.append(
+            "its clocks never tick, since event mode is not used; clocked variables are left out"
+        )
+    if interface.model_exchange:
+        block.provenance["interface"] = "model-exchange"
     _apply_set(scenario, block)
+    make_driver = interface.driver(block, sizes)
 
     def driver() -> Driver:
         block.file = file(block)
         folder, block.provenance["sha256"] = archive.unpack(block.file)
-        library = _library(folder, label)
+        library = _library(folder, label, interface.model_exchange).compiled()
         if spec.component:
             block.provenance["flavour"] = "python" if library.script else "native"
         if spec.isolated:
-            return IsolatedDriver(name, library, spec.timeout or DEFAULT_TIMEOUT)
-        return FmiDriver(name, library)
+            return IsolatedDriver(functools.partial(make_driver, library), spec.timeout or DEFAULT_TIMEOUT)
+        return make_driver(library)
 
     block.driver, block.make_file = driver, functools.partial(file, block)
     return block
@@ -129,7 +136,8 @@ def fmu_block(scenario: Scenario, name: str) -> Block:
     """A block for anyone's FMU."""
     path = require_file(str(scenario.spec.blocks[name].fmu))
     folder, _ = archive.unpack(path)
-    _library(folder, str(path))
+    description = read_description(folder / DESCRIPTION, str(path))
+    _library(folder, str(path), choose_interface(scenario, name, description).model_exchange)
     return _block(scenario, name, path.name, folder / DESCRIPTION, lambda block: path)
 
 

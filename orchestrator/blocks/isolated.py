@@ -8,12 +8,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import BlockError, Driver, Signal
-from coldflow.orchestrator.blocks.library import SharedLibrary
 
 DEFAULT_TIMEOUT = 60.0
 # Opening takes Python's start-up, and perhaps compiling a python-flavour FMU.
@@ -26,7 +25,7 @@ _STARTER = (
 class IsolatedDriver(Driver):
     """Each call goes down a pipe, and must be answered within `timeout` seconds."""
 
-    def __init__(self, name: str, library: SharedLibrary, timeout: float) -> None:
+    def __init__(self, make_driver: Callable[[], Driver], timeout: float) -> None:
         self._timeout = timeout
         self._replies: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self._known: dict[int, Sequence[Signal]] = {}
@@ -35,7 +34,7 @@ class IsolatedDriver(Driver):
         )
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
-        self._send((name, library))
+        self._send(make_driver)
 
     def _listen(self) -> None:
         assert self._process.stdout
@@ -78,6 +77,9 @@ class IsolatedDriver(Driver):
         self._known[id(signals)] = signals
         return id(signals), signals if new else None
 
+    def expect_stop(self, stop: float) -> None:
+        self._ask("expect_stop", stop, extra_time=_EXTRA_TIME_TO_OPEN)
+
     def open(self, start: float, values: Sequence[tuple[Signal, Any]]) -> None:
         self._ask("open", start, values, extra_time=_EXTRA_TIME_TO_OPEN)
 
@@ -92,6 +94,9 @@ class IsolatedDriver(Driver):
 
     def step(self, t: float, h: float) -> bool:
         return bool(self._ask("step", t, h))
+
+    def time_reached(self) -> float:
+        return float(self._ask("time_reached"))
 
     def save(self) -> None:
         self._ask("save")

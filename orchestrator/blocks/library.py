@@ -1,6 +1,7 @@
 """Finds and loads an unpacked FMU's shared library."""
 
 import ctypes
+import dataclasses
 import importlib
 import os
 import sys
@@ -11,8 +12,10 @@ from typing import Any
 import fmpy
 
 from coldflow.components.core.errors import InputError
+from coldflow.fmus.packaging.toolchain import ToolchainError
 from coldflow.fmus.runtime.host_settings import QUIET_VARIABLE
 from coldflow.orchestrator.blocks.block import BlockError
+from coldflow.orchestrator.blocks.sources import Sources, find_sources
 
 _ERROR_CATEGORIES = ("logStatusWarning", "logStatusDiscard", "logStatusError", "logStatusFatal")
 _SCRIPT_MARKER = "slavemodule.txt"
@@ -36,6 +39,7 @@ class SharedLibrary:
     """All that is needed to instantiate an FMU, in this process or in another.
 
     `names` gives the variable for each reference that a log message may hold between two # signs.
+    If `file` is not there, `missing` says so in words, and `compiled` makes it from `sources`.
     """
 
     folder: Path
@@ -45,28 +49,51 @@ class SharedLibrary:
     log_categories: tuple[str, ...]
     script: str | None
     names: dict[str, str]
+    model_exchange: bool = False
+    sources: Sources | None = None
+    missing: str = ""
 
     @classmethod
-    def of(cls, description: Any, folder: Path, shown_as: str) -> "SharedLibrary":
+    def of(
+        cls, description: Any, folder: Path, shown_as: str, model_exchange: bool = False
+    ) -> "SharedLibrary":
         """The library for this platform."""
         fmi3 = description.fmiVersion[0] == "3"
-        name = f"{description.coSimulation.modelIdentifier}{fmpy.sharedLibraryExtension}"
+        identifier = (
+            description.modelExchange if model_exchange else description.coSimulation
+        ).modelIdentifier
+        name = f"{identifier}{fmpy.sharedLibraryExtension}"
         platforms = [fmpy.platform_tuple, fmpy.platform][:: 1 if fmi3 else -1]
         files = [
             file
             for platform in platforms
             if os.path.isfile(file := folder / "binaries" / platform / Path(name).name)
         ]
+        sources, missing = None, ""
         if not files:
             others = sorted({path.parent.name for path in folder.glob("binaries/*/*")} - set(platforms))
             has = f"only for {', '.join(others)}" if others else "and none for any other"
-            raise InputError(f"{shown_as}: it has no binary {name} for this platform, {platforms[0]}, {has}")
+            missing = f"{shown_as}: it has no binary {name} for this platform, {platforms[0]}, {has}"
+            if not (sources := find_sources(description, identifier, folder, shown_as)):
+                raise InputError(f"{missing}, and no sources to compile")
         categories = tuple(item.name for item in description.logCategories if item.name in _ERROR_CATEGORIES)
         names = {
             f"{'' if fmi3 else item.type[0].lower().replace('e', 'i')}{item.valueReference}": item.name
             for item in reversed(description.modelVariables)  # the first of several aliases wins
         }
-        return cls(folder, files[0], fmi3, description.guid, categories, pythonfmu_script(folder), names)
+        file, script = files[0] if files else Path(Path(name).name), pythonfmu_script(folder)
+        return cls(
+            folder, file, fmi3, description.guid, categories, script, names, model_exchange, sources, missing
+        )
+
+    def compiled(self) -> "SharedLibrary":
+        """This library, ready to load."""
+        if self.sources is None:
+            return self
+        try:
+            return dataclasses.replace(self, file=self.sources.compile(self.file.name), sources=None)
+        except ToolchainError as error:
+            raise InputError(f"{self.missing}, and its sources cannot be compiled: {error}") from error
 
     def resources(self) -> bytes:
         """The resource folder, as the FMU's version of FMI names it."""

@@ -46,6 +46,6 @@ def find(source: str) -> BlockKind:
 
 _FMU_KEYS = ("set", "inputs", "gate", "isolated", "timeout")
 register(BlockKind("component", ("options", "folder", *_FMU_KEYS), fmu.component_block))
-register(BlockKind("fmu", _FMU_KEYS, fmu.fmu_block))
+register(BlockKind("fmu", (*_FMU_KEYS, "interface", "event_mode", "tolerance", "stop_time"), fmu.fmu_block))
 register(BlockKind("table", ("interpolation", "units", "smooth"), table.table_block))
 register(BlockKind("csv", ("interpolation", "units", "read", "smooth"), table.csv_block))

@@ -14,7 +14,18 @@ def _flatten(value: Any) -> list[Any]:
     return [item for part in value for item in _flatten(part)] if isinstance(value, list) else [value]
 
 
+def _item(signal: Signal, value: Any) -> int:
+    """An enumeration's item, by its name or its number."""
+    for name, number in sorted(signal.items, key=lambda item: item[0] != value):
+        if value in (name, number, str(number)) and not isinstance(value, bool):
+            return number
+    items = ", ".join(f"{name} ({number})" for name, number in signal.items)
+    raise InputError(f"{value!r:.60} is no item of '{signal.name}', which takes: {items}")
+
+
 def _scalar(signal: Signal, value: Any) -> Any:
+    if signal.items:
+        value = _item(signal, value)
     if signal.type in TEXT_TYPES:
         if not isinstance(value, str) or (signal.type == "Binary" and not _is_hex(value)):
             raise InputError(
@@ -48,7 +59,6 @@ def convert(signals: Sequence[Signal], value: Any) -> dict[str, Any]:
     """The value for each element of a variable. One value fills a whole array."""
     given = _flatten(value) if isinstance(value, list) else [value] * len(signals)
     if len(given) != len(signals):
-        raise InputError(
-            f"'{signals[0].array or signals[0].name}' takes {len(signals)} value(s), not {len(given)}"
-        )
+        name = signals[0].array or (signals[0].name.rpartition("[")[0] if signals[1:] else signals[0].name)
+        raise InputError(f"'{name}' takes {len(signals)} value(s), not {len(given)}")
     return {signal.name: _scalar(signal, item) for signal, item in zip(signals, given, strict=True)}

@@ -9,7 +9,6 @@ from typing import Any
 
 from coldflow.orchestrator import interruption
 from coldflow.orchestrator.blocks.block import BlockError
-from coldflow.orchestrator.blocks.fmi_driver import FmiDriver
 
 
 def _leave_with_parent(parent: int) -> None:
@@ -32,7 +31,7 @@ def serve() -> None:
         replies.write(pickle.dumps(message))
         replies.flush()
 
-    driver = FmiDriver(*pickle.load(requests))
+    driver = pickle.load(requests)()
     driver.log = lambda status, text: reply("log", status, text)
     known: dict[int, Any] = {}
     while requests.peek(1):

@@ -80,8 +80,6 @@ def block_problem(assembly: Assembly, index: int) -> str:
     row = assembly.tables["blocks"][index]
     if row["problem"] == memory.CALL_FAILED:
         return f"it returned {standard.name_of(row['status'])} from {memory.CALLS[row['call']]}"
-    if row["problem"] == memory.ENDED_BY_FMU:
-        return "it asked to end the simulation"
     signal, value = assembly.slots.pins()[row["culprit"]].signal, assembly.tables["values"][row["culprit"]]
     if row["problem"] == memory.NOT_FINITE:
         return f"its output {signal.name} became {'NaN' if value != value else value}"

@@ -16,7 +16,7 @@ DONE, PAUSED, CALL_FAILED, DIVERGED, NOT_CONVERGED, DELAY_FULL = range(6)
 # Why the loop calls `settings.callback`.
 REDLINE_TRIPPED, STEP_IN_THREADS = range(2)
 # After CALL_FAILED, a block's `problem` is that or one of these.
-NOT_FINITE, DOES_NOT_FIT, ENDED_BY_FMU = range(6, 9)
+NOT_FINITE, DOES_NOT_FIT = range(6, 8)
 
 CALLS = ("setting inputs", "a step", "reading outputs", "saving its state", "restoring its state")
 SETTING, STEPPING, GETTING, SAVING, RESTORING = range(5)
@@ -60,11 +60,12 @@ TABLES: dict[str, np.dtype[Any]] = {
     # Outputs of a step that has been taken, but whose end the clock has not reached.
     "pending": np.dtype(np.float64),
     # An `eager` block passes or takes values within a step. `flags` is room for a step's answers.
+    # A block that `ends` the run asked for that in a step which was taken at the instant `ends_from`.
     "blocks": _table(
         "handle do_step fmi3 first_input last_input first_output last_output first_wire last_same_step last_wire "
         "first_input_fault last_input_fault first_output_fault last_output_fault first_fresh last_fresh eager "
         "period period_parts began end saves get_state set_state free_state state state_address "
-        "get_status flags busy problem call status culprit "
+        "get_status flags ends ends_from busy problem call status culprit "
         "first_mapping last_mapping first_ramp last_ramp half_steps "
         "set_derivatives derivative_references derivative_count derivative_orders derivative_values"
     ),

@@ -10,7 +10,6 @@ import numpy as np
 
 from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, BlockError, Driver, Signal
-from coldflow.orchestrator.blocks.fmi_driver import references
 from coldflow.orchestrator.master import memory
 from coldflow.orchestrator.master.assembly import Assembly
 
@@ -28,19 +27,28 @@ def _limits(kind: str) -> tuple[float, float]:
 
 
 class Ports:
-    """Owns what the loop's addresses point to. `error` is why a callback last failed."""
+    """Owns what the loop's addresses point to."""
 
     def __init__(self, assembly: Assembly, index: int, driver: Driver) -> None:
-        self.error: BaseException | None = None
+        self._error: BaseException | None = None
         self._tables, self._texts, self._driver = assembly.tables, assembly.slots.texts, driver
         self._owned: list[Any] = []
         self._direct = driver.entry_points()
         block, row = assembly.blocks[index], assembly.tables["blocks"][index]
-        row["flags"] = self._keep(np.zeros(2))
+        self._flags = np.zeros(2)
+        row["flags"] = self._keep(self._flags)
         row["state_address"] = self._tables.address("blocks", index, "state")
         self._attach_calls(row)
         self._attach_ports(row["first_input"], assembly.slots.inputs[block], "Set")
         self._attach_ports(row["first_output"], assembly.slots.outputs[block], "Get")
+
+    def cause(self) -> str | None:
+        """Why the loop's last call failed, if more is known of that than its status."""
+        return self._driver.explain() if self._error is None else str(self._error) or repr(self._error)
+
+    def time_reached(self) -> float:
+        """Where the step ended in which the block asked to end the run. NaN if it does not tell."""
+        return float(self._flags[1]) if self._direct and self._direct.fmi3 else self._driver.time_reached()
 
     def _keep(self, owned: Any) -> int:
         self._owned.append(owned)
@@ -53,7 +61,7 @@ class Ports:
             try:
                 action(*arguments)
             except BaseException as error:  # nothing may unwind through the compiled loop
-                self.error = error
+                self._error = error
                 status = error.status if isinstance(error, BlockError) else standard.ERROR
                 return max(status, standard.DISCARD)
             return standard.OK
@@ -82,7 +90,7 @@ class Ports:
     def _attach_ports(self, first: int, runs: list[list[Signal]], verb: str) -> None:
         for index, signals in enumerate(runs, start=first):
             port, kind = self._tables["ports"][index], signals[0].type
-            wide_boolean = self._direct is not None and not self._direct.fmi3
+            wide_boolean = self._direct is not None and self._direct.wide_boolean
             wire = ("Boolean32" if wide_boolean else "Boolean8") if kind == "Boolean" else kind
             wire = "Float64" if kind in TEXT_TYPES else wire
             data = self._tables["values"][port["slot"] : port["slot"] + port["size"]]
@@ -91,9 +99,7 @@ class Ports:
             port["type"], port["data"] = memory.WIRE_TYPES.index(wire), self._keep(data)
             port["low"], port["high"] = _limits(kind)
             if self._direct and kind not in TEXT_TYPES:
-                wanted = references(signals)
-                port["references"], port["count"] = self._keep(wanted), len(wanted)
-                port["function"] = self._direct.find(verb + kind)
+                port["function"], port["references"], port["count"] = self._direct.port(verb, signals)
             else:
                 port["function"] = self._callback(_TRANSFER, self._transfer(verb, signals, data))
 

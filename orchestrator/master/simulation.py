@@ -21,7 +21,7 @@ from coldflow.components.signals.ticks import NEVER, PER_SECOND
 from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import Block, BlockError, Driver
 from coldflow.orchestrator.blocks.fmi_driver import FmiDriver
-from coldflow.orchestrator.master import failures, memory
+from coldflow.orchestrator.master import ending, failures, memory
 from coldflow.orchestrator.master.assembly import Assembly
 from coldflow.orchestrator.master.checkpoint import Checkpoint
 from coldflow.orchestrator.master.failures import Failure
@@ -64,6 +64,7 @@ class Simulation:
             self._tables, plan.master.threads if plan.master.method == "jacobi" else 1
         )
         self._batch_steps = 4
+        self._ending: ending.Ending | None = None
         self._qualities: dict[Pin, int] = {}
         self._callback: Any = _CALLBACK(self._called_back)
         self._callback_error: BaseException | None = None
@@ -125,12 +126,8 @@ class Simulation:
         rows, found = self._tables["blocks"], []
         for index in np.flatnonzero(rows["problem"]):
             called = rows["problem"][index] == memory.CALL_FAILED
-            error = self._ports[index].error if called else None
-            cause = (
-                failures.block_problem(self._assembly, int(index))
-                if error is None
-                else str(error) or repr(error)
-            )
+            error = self._ports[index].cause() if called else None
+            cause = error or failures.block_problem(self._assembly, int(index))
             found.append(self._fail(int(index), cause, int(rows["status"][index]) if called else standard.OK))
         raise found[0]
 
@@ -140,6 +137,7 @@ class Simulation:
         for index, block in enumerate(blocks):
             signals = whole_arrays(block, (block.signals[name] for name in block.values))
             with self.calling(index) as driver:
+                driver.expect_stop(self.plan.timing.stop / PER_SECOND)
                 driver.open(self.time, [(signal, start_value(block, signal)) for signal in signals])
                 self._ports.append(Ports(self._assembly, index, driver))
         status = self._tables.command(memory.INITIALISE)
@@ -167,6 +165,8 @@ class Simulation:
         Call `take_rows` after each.
         """
         clock = self._tables.clock
+        if self._ending:
+            pause = min(pause, self._ending.time) if self.now < self._ending.time else NEVER
         clock["steps_left"], clock["pause"] = self._batch_steps, pause
         began = time.perf_counter()
         status = self._tables.command(memory.ADVANCE)
@@ -180,7 +180,22 @@ class Simulation:
             self._batch_steps = max(int(self._batch_steps * min(8.0, _BATCH_SECONDS / max(seconds, 1e-9))), 1)
         self._take_events()
         self._check(status)
-        return status == memory.DONE
+        return status == memory.DONE or self._heed_ending()
+
+    def _heed_ending(self) -> bool:
+        """If a block has asked to end the run by now, go to that instant. True if no row is left to record."""
+        self._ending = asked = ending.first_ending(self._assembly, self._ports)
+        if asked is None or self.now < asked.time:
+            return False
+        with self.calling(asked.index) as driver:
+            ending.show_final_values(self._assembly, asked, driver)
+        step_end, over = self.time, ending.make_last_instant(self._assembly, asked)
+        name = self.blocks[asked.index].name
+        note = f"{name} asked to end the run at {self.time:.9g} s"
+        if not over and step_end > self.time and len(self.blocks) > 1:
+            note += f"; the last row shows the other FMUs as they ended that step, at {step_end:.9g} s"
+        self.warnings.append(note + self.log.last_message(name, self.time))
+        return over
 
     def _called_back(self, reason: int, index: int) -> bool:
         try:

@@ -30,6 +30,7 @@ def _compiled_loop() -> Any:
     files = [here / "memory.py", Path(noise.__file__), Path(machine_code.__file__).with_name("lowering.py")]
     files += [
         Path(standard.__file__),
+        here.parent / "blocks" / "by_address.py",
         *sorted(here.glob("kernel/*.py")),
         *sorted(shared.glob("signals/*.py")),
     ]

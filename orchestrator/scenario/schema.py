@@ -128,6 +128,10 @@ class BlockKeys(Options):
     step: Span | None = None
     isolated: bool = False
     timeout: Span | None = None
+    interface: Annotated[str, _one_of("co-simulation", "model-exchange")] | None = None
+    event_mode: bool | None = None
+    tolerance: Annotated[float, Field(ge=1e-13, lt=1)] | Literal[False] | None = None
+    stop_time: Time | Literal[False] | None = None
     interpolation: Annotated[str, _one_of("linear", "hold")] | None = None
     units: dict[str, str] = Field(default_factory=dict)
     read: TableFormat | None = None

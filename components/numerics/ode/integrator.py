@@ -75,40 +75,57 @@ def _choose_method(s: Record, stiffness: float) -> None:
 
 
 @kernel
+def attempt(
+    s: Record, tables: Record, derivatives: Derivatives, t: float, h: float
+) -> tuple[int, float, float]:
+    """The present method's `attempt`."""
+    if s.ode_stiff:
+        return rosenbrock.attempt(s, tables, derivatives, t, h)
+    return dormand_prince.attempt(s, tables, derivatives, t, h)
+
+
+@kernel
+def take_step(
+    s: Record, tables: Record, derivatives: Derivatives, t: float, done: float, h: float
+) -> tuple[int, float, bool]:
+    """One inner step from `t + done` to `ode_trial`: its status, its length, and whether it ends at `t + h`."""
+    tolerance, most_factor, status = tables.ode_tolerance, _MOST_FACTOR, OK
+    while True:
+        is_last = h - done <= 1.01 * s.ode_step
+        dt = h - done if is_last else s.ode_step
+        if not done + dt > done:
+            return status if status > OK else STALLED, dt, False
+        status, error, rate = attempt(s, tables, derivatives, t + done, dt)
+        # A long step may stray where the solution never goes. Only a failure next to the solution is real.
+        if status > OK and dt <= tolerance * h and distance(s, tables, s.ode_trial, s.ode_y) <= tolerance:
+            return status, dt, False
+        order = rosenbrock.ERROR_ORDER if s.ode_stiff else dormand_prince.ERROR_ORDER
+        factor = _SAFETY * (tolerance / max(error, 1e-30)) ** (1.0 / order)
+        wanted = dt * min(max(factor, _LEAST_FACTOR), most_factor)
+        if error <= tolerance:
+            # A step that the host cut short is no reason to shorten the next.
+            s.ode_step = max(wanted, s.ode_step) if is_last and factor >= 1.0 else wanted
+            _choose_method(s, dt * rate)
+            return status, dt, is_last
+        s.ode_step, most_factor = wanted, 1.0
+
+
+@kernel
 def _advance(s: Record, tables: Record, derivatives: Derivatives, t: float, h: float) -> int:
     status = _start(s, tables, derivatives, t)
     if status > OK:
         return status
     if s.ode_step == 0.0:
         s.ode_step = h
-    tolerance, done, most_factor = tables.ode_tolerance, 0.0, _MOST_FACTOR
+    done = 0.0
     for _ in range(MOST_STEPS):
-        is_last = h - done <= 1.01 * s.ode_step
-        dt = h - done if is_last else s.ode_step
-        if done + dt == done:
-            break
-        if s.ode_stiff:
-            status, error, rate = rosenbrock.attempt(s, tables, derivatives, t + done, dt)
-        else:
-            status, error, rate = dormand_prince.attempt(s, tables, derivatives, t + done, dt)
-        # A long step may stray where the solution never goes. Only a failure next to the solution is real.
-        if status > OK and dt <= tolerance * h and distance(s, tables, s.ode_trial, s.ode_y) <= tolerance:
+        status, dt, is_last = take_step(s, tables, derivatives, t, done, h)
+        if is_last or status > OK:
             return status
-        order = rosenbrock.ERROR_ORDER if s.ode_stiff else dormand_prince.ERROR_ORDER
-        factor = _SAFETY * (tolerance / max(error, 1e-30)) ** (1.0 / order)
-        wanted = dt * min(max(factor, _LEAST_FACTOR), most_factor)
-        if error > tolerance:
-            s.ode_step, most_factor = wanted, 1.0
-            continue
-        # A step that the host cut short is no reason to shorten the next.
-        s.ode_step = max(wanted, s.ode_step) if is_last and factor >= 1.0 else wanted
-        _choose_method(s, dt * rate)
-        if is_last:
-            return status
-        done, most_factor = done + dt, _MOST_FACTOR
+        done += dt
         copy(s.ode_trial, s.ode_y)
         copy(s.ode_trial_dydt, s.ode_dydt)
-    return status if status > OK else STALLED
+    return STALLED
 
 
 @functools.cache

@@ -84,17 +84,18 @@ def _describe_file(path: Path) -> None:
 
     folder, _ = unpack(path)
     description = read_description(folder / DESCRIPTION, str(path))
-    interface, platforms = description.coSimulation, sorted(item.name for item in folder.glob("binaries/*"))
+    interface = description.coSimulation or description.modelExchange
+    platforms = sorted(item.name for item in folder.glob("binaries/*"))
+    offered = {"co-simulation": description.coSimulation, "model exchange": description.modelExchange}
+    kinds = " and ".join(kind for kind, flags in offered.items() if flags)
     abilities = {
-        "variable steps": interface.canHandleVariableCommunicationStepSize,
+        "variable steps": not description.coSimulation or interface.canHandleVariableCommunicationStepSize,
         "rollback": interface.canGetAndSetFMUstate,
         "checkpoints": interface.canGetAndSetFMUstate and interface.canSerializeFMUstate,
         "several instances in a process": not interface.canBeInstantiatedOnlyOncePerProcess,
     }
     print(f"{description.modelName}: {description.description or 'no description'}")
-    print(
-        f"FMI {description.fmiVersion} co-simulation, made by {description.generationTool or 'an unnamed tool'}"
-    )
+    print(f"FMI {description.fmiVersion} {kinds}, made by {description.generationTool or 'an unnamed tool'}")
     print(f"Binaries: {', '.join(platforms) or 'none'}")
     print(f"Allows: {', '.join(name for name, able in abilities.items() if able) or 'fixed steps only'}\n")
     _print_variables(description)

@@ -148,18 +148,25 @@ def _wants_to_end(block: Record) -> bool:
 
 
 @kernel
-def _do_step(block: Record, t: float, h: float) -> bool:
+def _end_run(m: Record, block: Record) -> bool:
+    """The other blocks finish this step, and then the loop pauses for `ending.py`."""
+    block.ends, block.ends_from, m.clock[0].steps_left = 1, m.clock[0].now, 0
+    return True
+
+
+@kernel
+def _do_step(m: Record, block: Record, t: float, h: float) -> bool:
     never_back_before_t = np.int32(1)
     if not block.fmi3:
         status = call(block.do_step, (block.handle, t, h, never_back_before_t))
         if status == standard.DISCARD and _wants_to_end(block):
-            return _fail(block, mem.ENDED_BY_FMU, 0)
+            return _end_run(m, block)
         return not _call_failed(block, mem.STEPPING, status)
     event, ends, early, reached = block.flags, block.flags + 1, block.flags + 2, block.flags + 8
     status = call(block.do_step, (block.handle, t, h, never_back_before_t, event, ends, early, reached))
     if _call_failed(block, mem.STEPPING, status):
         return False
-    return not peek(ends, 0, np.int8(0)) or _fail(block, mem.ENDED_BY_FMU, 0)
+    return not peek(ends, 0, np.int8(0)) or _end_run(m, block)
 
 
 @kernel
@@ -169,7 +176,7 @@ def step(m: Record, block: Record, t: float, h: float) -> bool:
     went_well = (
         set_inputs(m, block)
         and _set_derivatives(block)
-        and _do_step(block, t, h)
+        and _do_step(m, block, t, h)
         and get_outputs(m, block, True)
     )
     block.busy = 0
@@ -190,4 +197,5 @@ def save(block: Record) -> bool:
 @kernel
 def restore(block: Record) -> bool:
     """Go back to the state that `save` kept."""
+    block.ends = 0
     return not _call_failed(block, mem.RESTORING, call(block.set_state, (block.handle, block.state)))
