@@ -155,7 +155,7 @@ class Driver(ABC):
         """Take on a state that `dump` gave."""
         raise BlockError("it cannot take a serialised state")
 
-    def adopt_state(self, state: int) -> None:  # noqa: B027  only a driver with entry points gets one
+    def take_over_state(self, state: int) -> None:  # noqa: B027  only a driver with entry points gets one
         """Take over a state that the compiled loop saved, in order to free it."""
 
     def entry_points(self) -> EntryPoints | None:

@@ -278,7 +278,7 @@ class FmiDriver(Driver):
     def restore(self) -> None:
         self._call("SetFMUState", self._state)
 
-    def adopt_state(self, state: int) -> None:
+    def take_over_state(self, state: int) -> None:
         self._state_of_loop = c_void_p(state)
 
     def dump(self) -> bytes:

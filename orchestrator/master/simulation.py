@@ -367,7 +367,7 @@ class Simulation:
         for index, driver in reversed(list(enumerate(self.drivers))):
             try:
                 if states[index]:
-                    driver.adopt_state(int(states[index]))
+                    driver.take_over_state(int(states[index]))
                 driver.close(standard.FATAL if library[index] in fatal else self._worst[index])
             except BlockError as error:
                 self.warnings.append(f"{blocks[index].name} did not end in good order: {error}")

@@ -307,5 +307,5 @@ class EventDriver(FmiDriver):
 
     def close(self, status: int) -> None:
         if self._s is not None:
-            self.adopt_state(int(self._s["state"]))
+            self.take_over_state(int(self._s["state"]))
         super().close(status)

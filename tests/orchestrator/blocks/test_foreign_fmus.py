@@ -70,19 +70,21 @@ def test_a_value_that_does_not_fit_is_never_wrapped_or_rounded():
         simulate(echoes(Int64_in=2**53 + 1), stop=2, step=1)
 
 
-def test_an_fmu_that_ends_the_run_leaves_a_partial_result():
-    told = "'a' failed at t = 3 s: it asked to end the simulation. Its log last said, at 0 s: 100% ready"
-    with pytest.raises(RunFailed, match=told):
-        simulate(echoes(end_at=3), stop=9, step=1)
+def test_an_fmu_that_ends_the_run_says_why():
+    result = simulate(echoes(end_at=3), stop=9, step=1)
+    assert result.signals["time"].tolist() == [0, 1, 2, 3, 4] and result.summary["status"] == "complete"
+    assert (
+        "a asked to end the run at 4 s. Its log last said, at 0 s: 100% ready" in result.summary["warnings"]
+    )
 
 
 @pytest.mark.parametrize("isolated", [False, True])
 def test_an_fmi2_fmu_that_ends_the_run_is_not_tried_again(isolated):
     blocks = {"a": plain(keys={"isolated": isolated}, failure=foreign.END, fail_at=0.5)}
-    with pytest.raises(RunFailed, match=r"'a' failed at t = 0\.5 s: it asked to end") as failure:
-        simulate(blocks, stop=1, step=0.1, max_step=0.1, tolerance=0.1)
-    summary = failure.value.result.summary
-    assert summary["rejected_steps"] == 0 and not summary["warnings"]
+    result = simulate(blocks, stop=1, step=0.1, max_step=0.1, tolerance=0.1)
+    assert result.signals["time"].tolist()[-3:] == [0.4, 0.5, 0.525] and result.summary["rejected_steps"] == 0
+    (warning,) = result.summary["warnings"]
+    assert warning.startswith("a asked to end the run at 0.525 s") and "the pump stalled" in warning
 
 
 def test_an_fmu_that_logs_while_it_hangs_is_timed_out():
@@ -178,7 +180,10 @@ DESCRIPTION = "modelDescription.xml"
 @pytest.mark.parametrize(
     ("files", "cause"),
     [
-        ({DESCRIPTION: foreign.plain_description(interface="ModelExchange")}, "model exchange only"),
+        (
+            {DESCRIPTION: foreign.plain_description(interface="Other")},
+            "neither co-simulation nor model exchange",
+        ),
         (
             {DESCRIPTION: foreign.plain_description(), "binaries/win64/plain.dll": ""},
             "no binary.*linux64, only for win64",

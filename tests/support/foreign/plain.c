@@ -98,6 +98,7 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real h, fmi2Boolean no_ro
     if (r[LONGEST] && h > r[LONGEST]) return say(m, fmi2Discard, "step too long");
     int failure = t >= r[FAIL_AT] ? (int)r[FAILURE] : 0;
     m->s.ends = failure == END;
+    if (m->s.ends) m->s.time = t + h / 4;
     m->s.set = 0;
     if (failure == BLAME) return say(m, fmi2Error, "#r7# is too small in pump ##4, and #r99# unknown");
     if (failure == DISCARD || failure == END) return say(m, fmi2Discard, "the pump stalled");
@@ -123,6 +124,12 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real h, fmi2Boolean no_ro
 fmi2Status fmi2GetBooleanStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Boolean *value) {
     if (((Model *)c)->s.mode != REFUSED || kind != fmi2Terminated) abort();
     *value = ((Model *)c)->s.ends;
+    return fmi2OK;
+}
+
+fmi2Status fmi2GetRealStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Real *value) {
+    if (((Model *)c)->s.mode != REFUSED || kind != fmi2LastSuccessfulTime) abort();
+    *value = ((Model *)c)->s.time;
     return fmi2OK;
 }
 

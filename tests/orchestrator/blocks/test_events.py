@@ -1,0 +1,178 @@
+"""Model exchange, FMI 3's event mode and clocks, FMUs from source, and what an FMU is told as it starts."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from coldflow.orchestrator import InputError, RunFailed, load, resume, run
+from tests.support import foreign
+from tests.support.foreign import events
+from tests.support.scenes import plain, scene, simulate
+
+both_versions = pytest.mark.parametrize("version", [2, 3])
+
+
+def hybrid(version=2, inputs=None, keys=None, **values):
+    return {"fmu": events.hybrid(version), "set": values, "inputs": inputs or {}, **(keys or {})}
+
+
+@both_versions
+@pytest.mark.parametrize("step", [0.01, 1.0])
+def test_a_bouncing_ball_and_a_stiff_lag_match_their_closed_forms(version, step):
+    signals = simulate({"a": hybrid(version, k=1e7)}, stop=3, step=step).signals
+    time = signals["time"]
+    assert np.abs(signals["a.h"] - events.ball_height(time)).max() < 1e-10
+    assert np.abs(signals["a.y"] - np.cos(time) + np.exp(-1e7 * time)).max() < 1e-6
+
+
+@both_versions
+def test_time_events_and_step_events_are_handled(version):
+    signals = simulate({"a": hybrid(version, {"u": 1.6}, period=0.03)}, stop=0.9, step=0.3).signals
+    assert signals["a.ticks"].tolist() == [0, 10, 20, 30] and signals["a.passed"].tolist() == [0, 0, 0, 1]
+
+
+@both_versions
+@pytest.mark.parametrize("isolated", [False, True])
+def test_faults_on_its_inputs_make_events(version, isolated):
+    """`gear` can only be set in event mode, and the jump of `u` takes an indicator across zero."""
+    faults = {
+        "slip": {"on": "a.gear", "kind": "set", "value": 3, "start": 0.2},
+        "jump": {"on": "a.u", "kind": "offset", "value": 1, "start": 0.1},
+    }
+    signals = simulate(
+        {"a": hybrid(version, keys={"isolated": isolated})}, faults, stop=0.3, step=0.1
+    ).signals
+    assert signals["a.x"].tolist() == pytest.approx([0, 0, 0.1, 0.4]) and signals["a.high"].tolist() == [
+        0,
+        0,
+        1,
+        1,
+    ]
+
+
+def _loop(version):
+    """x' = 1 - x, through a second block."""
+    return {"a": hybrid(version, {"u": "b.y"}, period=0.07), "b": plain({"u": "a.x"}, gain=-1.0, bias=1.0)}
+
+
+@both_versions
+def test_repeated_steps_leave_no_trace(version):
+    signals = simulate(_loop(version), stop=1, step=0.1, method="iterative").signals
+    backward_euler = 1 - 1.1 ** -np.arange(11.0)
+    assert np.abs(signals["a.x"] - backward_euler).max() < 1e-8 and signals["a.ticks"].iloc[-1] == 14
+    result = simulate(_loop(version), stop=1, step=0.5, max_step=0.5, tolerance=1e-3)
+    signals = result.signals
+    assert result.summary["rejected_steps"] and signals["a.x"].iloc[-1] == pytest.approx(
+        1 - np.exp(-1), abs=2e-3
+    )
+    assert np.abs(signals["a.h"] - events.ball_height(signals["time"])).max() < 1e-10
+
+
+@both_versions
+def test_a_resumed_run_is_the_unbroken_one(version, tmp_path):
+    def stop_halfway(share):
+        if share > 0.4:
+            raise OSError(0, "stopped")
+
+    scenario = load(scene({"a": hybrid(version, k=1e4, period=0.07)}, stop=2, step=0.01, checkpoint=0.25))
+    with pytest.raises(RunFailed):
+        run(scenario, tmp_path, report=False, progress=stop_halfway)
+    assert resume(tmp_path, report=False).signals.equals(run(scenario).signals)
+
+
+def test_a_stiff_rod_matches_its_matrix_exponential():
+    cells = 10
+    rates = cells**2 * (np.eye(cells + 2, k=1) - 2 * np.eye(cells + 2) + np.eye(cells + 2, k=-1))
+    rates[:2], rates[2, :2], rates[-1, -1] = 0, (cells**2, 0), -(cells**2)
+    rates[0, 1], rates[1, 0] = 1, -1  # sin t and cos t
+    last = simulate({"a": {"fmu": events.hybrid_binary(cells)}}, stop=4, step=2).signals.iloc[-1]
+    assert [last[f"a.rod[{i + 1}]"] for i in range(cells)] == pytest.approx(expm(4 * rates)[2:, 1], abs=1e-6)
+
+
+def test_a_state_that_grows_without_bound_fails_the_run_with_the_cause():
+    with pytest.raises(RunFailed, match=r"'a' failed at t = 1\.5 s: the integration stalls at 1\.57079"):
+        simulate({"a": hybrid(blow_up=1)}, stop=2, step=0.5)
+
+
+@both_versions
+@pytest.mark.parametrize(
+    ("keys", "told"),
+    [
+        ({}, [1e-7, 2]),
+        ({"tolerance": 1e-3, "stop_time": "1 min"}, [1e-3, 60]),
+        ({"tolerance": False, "stop_time": False}, [-1, -1]),
+    ],
+)
+def test_an_fmu_is_told_its_tolerance_and_the_stop_time(version, keys, told):
+    last = simulate({"a": hybrid(version, keys=keys)}, stop=2, step=1).signals.iloc[-1]
+    assert [last["a.tolerance"], last["a.stop"]] == pytest.approx(told, rel=1e-14)
+
+
+@both_versions
+@pytest.mark.parametrize("keys", [{}, {"isolated": True}, {"step": 0.3}, {"step": 0.02}])
+def test_an_fmu_that_ends_in_mid_step_gives_a_last_row_and_a_normal_end(version, keys):
+    result = simulate({"a": hybrid(version, {"u": 2}, keys, end_at=0.45)}, stop=1, step=0.1)
+    assert result.signals["time"].is_monotonic_increasing and result.signals["time"].is_unique
+    assert result.signals.iloc[-1][["time", "a.x"]].tolist() == pytest.approx([0.45, 0.9])
+    assert (result.summary["status"], result.summary["reached"]) == ("complete", 0.45)
+    assert result.summary["warnings"] == ["a asked to end the run at 0.45 s"]
+
+
+@both_versions
+def test_an_enumeration_takes_its_items_by_name_or_number(version):
+    record = {"record": {"signals": ["a.mode"]}}
+    for given, number in (("fast", 2), (5, 5)):
+        assert (
+            simulate({"a": hybrid(version, mode=given)}, None, record, stop=1, step=1).signals["a.mode"][1]
+            == number
+        )
+    for given in (3, "quick", True):
+        with pytest.raises(
+            InputError, match=r"set\.mode.*no item of 'mode', which takes: slow \(1\), fast \(2\), off"
+        ):
+            simulate({"a": hybrid(version, mode=given)}, stop=1, step=1)
+
+
+def test_an_fmi2_array_is_set_by_its_name():
+    assert simulate({"a": hybrid(g=[1, 2])}, stop=1, step=1).signals["a.x"][1] == pytest.approx(21)
+    with pytest.raises(InputError, match=r"'g' takes 2 value\(s\), not 3"):
+        simulate({"a": hybrid(g=[1, 2, 3])}, stop=1, step=1)
+
+
+@pytest.mark.parametrize("isolated", [False, True])
+def test_clocks_tick_at_their_own_times_within_a_step(isolated):
+    blocks = {
+        "a": {"fmu": events.clocked(), "inputs": {"u": 2}, "isolated": isolated},
+        "b": {"fmu": events.clocked(), "inputs": {"poke": "a.alarm"}, "set": {"end_at": 0.93}},
+    }
+    record = {"record": {"signals": ["a.*", "a.sample", "b.poke_at"]}}
+    result = simulate(blocks, None, record, stop=2, step=0.5, method="jacobi")
+    signals = result.signals
+    assert (
+        signals["time"].tolist() == [0, 0.5, 0.93]
+        and "as they ended that step, at 1 s" in result.summary["warnings"][-1]
+    )
+    assert signals["a.sum"].tolist() == [0, 4, 8] and signals["a.sample"].tolist() == [0, 2, 4]
+    last = signals.iloc[-1][["a.sample_at", "a.alarm_at", "a.alarm", "a.delay_at", "a.pulse_at", "b.poke_at"]]
+    assert last.tolist() == pytest.approx([0.95, 0.25, 1, 0.375, 0.77, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("changed", "cause"),
+    [
+        ({"sources/all.c": "not C"}, "linux64, only for win64, and its sources cannot be compiled: .*all.c"),
+        ({"sources/all.c": None}, "linux64, only for win64, and no sources"),
+    ],
+)
+def test_an_fmu_with_no_usable_source_lists_its_platforms(changed, cause):
+    files = events.hybrid_files(2) | {"binaries/win64/hybrid.dll": ""} | changed
+    path = foreign.zipped("unusable", {name: text for name, text in files.items() if text is not None})
+    with pytest.raises(InputError, match=cause):
+        simulate({"a": {"fmu": path}}, stop=1, step=1)
+
+
+def test_an_interface_that_the_fmu_lacks_is_refused():
+    with pytest.raises(InputError, match=r"a\.interface: the FMU offers only model-exchange"):
+        simulate({"a": hybrid(keys={"interface": "co-simulation"})}, stop=1, step=1)
+    with pytest.raises(InputError, match=r"a\.event_mode: the FMU has no event mode"):
+        simulate({"a": plain(keys={"event_mode": True})}, stop=1, step=1)
