@@ -181,6 +181,7 @@ class Block:
     `likely_units` are those that its columns' names hint at.
     `make_file` gives its FMU, building it if need be, and `file` holds that once `driver` has been called.
     `once_per_process` names a library of which a process can hold only one instance.
+    `handles_events` marks an FMU that runs behind `events/`, whose entry points only step, set, get, save and restore.
     """
 
     name: str
@@ -201,6 +202,7 @@ class Block:
     variable_step: bool = True
     can_restore: bool = False
     can_serialise: bool = False
+    handles_events: bool = False
     once_per_process: str | None = None
     provenance: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -102,6 +102,7 @@ def _block(
         step=spec.step,
         suggested_step=suggested_step(description),
         variable_step=interface.variable_step,
+        handles_events=interface.events,
         can_restore=flags.canGetAndSetFMUstate,
         can_serialise=flags.canGetAndSetFMUstate and flags.canSerializeFMUstate,
     )

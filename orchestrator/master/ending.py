@@ -13,8 +13,9 @@ from coldflow.orchestrator.master.wiring import Pin
 
 @dataclass(frozen=True)
 class Ending:
-    """The block at `index` asks to end the run at `time`, in nanoseconds."""
+    """The block at `index` has `asked` to end the run then, and it ends at `time`. Both are in nanoseconds."""
 
+    asked: int
     time: int
     index: int
 
@@ -25,8 +26,8 @@ def first_ending(assembly: Assembly, ports: Sequence[Ports]) -> Ending | None:
     for index in rows["ends"].nonzero()[0].tolist():
         row, reached = rows[index], ports[index].time_reached()
         step_end = row["end"] if row["period"] else assembly.tables.clock["point"]
-        asked = nanoseconds(reached) if math.isfinite(reached) else row["ends_from"]
-        found.append(Ending(int(max(min(asked, step_end), row["ends_from"])), index))
+        asked = int(min(nanoseconds(reached), step_end) if math.isfinite(reached) else row["ends_from"])
+        found.append(Ending(asked, max(asked, int(row["ends_from"])), index))
     return min(found, key=lambda ending: ending.time, default=None)
 
 

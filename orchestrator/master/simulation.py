@@ -191,7 +191,7 @@ class Simulation:
             ending.show_final_values(self._assembly, asked, driver)
         step_end, over = self.time, ending.make_last_instant(self._assembly, asked)
         name = self.blocks[asked.index].name
-        note = f"{name} asked to end the run at {self.time:.9g} s"
+        note = f"{name} asked to end the run at {asked.asked / PER_SECOND:.9g} s"
         if not over and step_end > self.time and len(self.blocks) > 1:
             note += f"; the last row shows the other FMUs as they ended that step, at {step_end:.9g} s"
         self.warnings.append(note + self.log.last_message(name, self.time))

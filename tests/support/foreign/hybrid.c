@@ -1,6 +1,6 @@
 /* A model-exchange FMU of the version FMI, 2 or 3. A call that FMI does not allow in its mode is an error.
  *
- * A ball bounces. `y` follows cos t at the rate `k`. `x` sums gear * (u + g[1] + 10 g[2]), and a step event sets
+ * A ball bounces. `y` follows cos t at the rate `k`. `x` sums mode * gear * (u + g[1] + 10 g[2]), and a step event sets
  * `passed` once it is over 1. `ticks` counts time events, and `high` says whether u > 1/2. Heat flows along a
  * rod of CELLS cells, whose first end is held at sin t. */
 #include <math.h>
@@ -116,7 +116,7 @@ BOTH(GetDerivatives, GetContinuousStateDerivatives)(void *c, double d[], size_t 
     d[0] = r[V];
     d[1] = M->resting ? 0 : -9.81;
     d[2] = -r[K] * (r[Y] - cos(M->time)) - sin(M->time);
-    d[3] = r[GEAR] * (r[U] + r[G1] + 10 * r[G2]) + r[BLOW_UP] * (1 + r[X] * r[X]);
+    d[3] = r[MODE] * r[GEAR] * (r[U] + r[G1] + 10 * r[G2]) + r[BLOW_UP] * (1 + r[X] * r[X]);
     for (int i = 0; i < CELLS; i++)
         d[4 + i] = CELLS * CELLS * ((i ? rod[i - 1] : sin(M->time)) - 2 * rod[i] + rod[i + (i < CELLS - 1)]);
     return 0;
