@@ -31,7 +31,7 @@ def derivatives(scenario: Scenario, block: Block) -> tuple[bool, bool]:
         return False, False
     description = read_description(block.description_file, block.label)
     flags = description.coSimulation
-    if flags is None:
+    if block.handles_events:
         return False, False
     takes = description.fmiVersion[0] == "2" and bool(flags.canInterpolateInputs)
     return takes, int(flags.maxOutputDerivativeOrder or 0) > 0

@@ -143,6 +143,6 @@ def step(m: Record, block: Record, t: float, h: float) -> bool:
     went_well, length = True, 0.5 * h if block.half_steps else h
     for part in range(1 + block.half_steps):
         _set_slots(m, block, float(part) if block.half_steps or block.set_derivatives else 0.5)
-        went_well = went_well and fmi.step(m, block, t + part * length, length)
+        went_well = went_well and (block.ends != 0 or fmi.step(m, block, t + part * length, length))
     _set_slots(m, block, 0.0)
     return went_well
