@@ -14,7 +14,7 @@ from coldflow.orchestrator.ssp.bindings import Bound, resolve_bindings
 from coldflow.orchestrator.ssp.carried import add_carried_keys
 from coldflow.orchestrator.ssp.mapping import connection_map
 from coldflow.orchestrator.ssp.package import Base, number
-from coldflow.orchestrator.ssp.scaling import Scaling, both_definitions
+from coldflow.orchestrator.ssp.scaling import Scaling, both_definitions, is_taken_by_name
 from coldflow.orchestrator.ssp.structure import ANNOTATION_FORMAT, LIBCOSIM, OMSIMULATOR, OURS
 from coldflow.orchestrator.ssp.system import Document, Node, Port, System, port_name
 
@@ -94,7 +94,8 @@ class _Reader:
     def _carry(self, value: Scaling, chain: list[Port]) -> Scaling:
         scaled = self.system.carry(value, chain)
         self.warnings += [
-            f"{port_name(chain[-1])}: the value is converted, since {both_definitions(old, new)}"
+            f"{port_name(chain[-1])}: {both_definitions(old, new)}; the value "
+            + ("passes as it is" if is_taken_by_name(old, new) else "is converted")
             for old, new in scaled.redefined
         ]
         return scaled

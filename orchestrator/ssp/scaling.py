@@ -40,6 +40,24 @@ class Unit:
         )
 
 
+def _change(source: Unit, target: Unit) -> tuple[float, float] | None:
+    """The factor and the offset between two units that are defined. None if their dimensions differ."""
+    old, new = source.definition() or {}, target.definition() or {}
+    if any(old.get(key, 0) != new.get(key, 0) for key in _DIMENSIONS) or not (size := new.get("factor", 1.0)):
+        return None
+    return old.get("factor", 1.0) / size, (old.get("offset", 0.0) - new.get("offset", 0.0)) / size
+
+
+def _is_identity(factor: float, offset: float) -> bool:
+    """Within the rounding of a definition that was written with few digits."""
+    return math.isclose(factor, 1.0, rel_tol=1e-4) and abs(offset) < 1e-4
+
+
+def is_taken_by_name(old: Unit, new: Unit) -> bool:
+    """Whether two files name the same unit and only one defines it, so that both must mean the same."""
+    return old.name == new.name and (old.base is None or new.base is None)
+
+
 def both_definitions(old: Unit, new: Unit) -> str:
     """For a message on two units that disagree."""
     return f"{old.described()}, but {new.described()}"
@@ -102,7 +120,7 @@ class Scaling:
 
     A `relative` value is a difference, as FMI's `relativeQuantity` marks it, so units' offsets do not apply.
     `unconverted` lists each change of unit that was left out, for want of a definition. `redefined` lists each
-    that was made between two definitions of one name.
+    that met two different definitions of one name.
     """
 
     unit: Unit | None
@@ -123,21 +141,17 @@ class Scaling:
         gain, offset, unconverted = self.gain, self.offset, self.unconverted
         redefined, mappings = self.redefined, self.mappings + ((step.mapping,) if step.mapping else ())
         if step.converts and self.unit and unit and self.unit != unit:
-            old, new = self.unit.definition(), unit.definition()
-            if old is not None and new is not None:
-                if any(old.get(key, 0) != new.get(key, 0) for key in _DIMENSIONS) or not new.get("factor", 1):
-                    raise InputError(
-                        f"{self.unit.name} cannot be converted to {unit.name}: {both_definitions(self.unit, unit)}"
-                    )
-                ratio = old.get("factor", 1.0) / new.get("factor", 1.0)
-                shift = (old.get("offset", 0.0) - new.get("offset", 0.0)) / new.get("factor", 1.0)
-                gain, offset = gain * ratio, offset * ratio + (0.0 if self.relative else shift)
-                if self.unit.name == unit.name and not (
-                    math.isclose(ratio, 1, rel_tol=1e-4) and abs(shift) < 1e-4
-                ):
-                    redefined += ((self.unit, unit),)
-            elif self.unit.name != unit.name:
-                unconverted += ((self.unit, unit),)
+            is_defined = self.unit.definition() is not None and unit.definition() is not None
+            change, same_name = _change(self.unit, unit) if is_defined else None, self.unit.name == unit.name
+            if is_defined and same_name and not (change and _is_identity(*change)):
+                redefined += ((self.unit, unit),)
+            if not is_defined:
+                unconverted += () if same_name else ((self.unit, unit),)
+            elif not is_taken_by_name(self.unit, unit):
+                if change is None:
+                    cause = both_definitions(self.unit, unit)
+                    raise InputError(f"{self.unit.name} cannot be converted to {unit.name}: {cause}")
+                gain, offset = gain * change[0], offset * change[0] + (0.0 if self.relative else change[1])
         after = unit or (self.unit if step.converts else None)
         gain, offset = gain * step.factor, offset * step.factor + step.offset
         if mappings and (gain, offset) != (1.0, 0.0):

@@ -229,11 +229,13 @@ def test_a_local_feeds_an_input_but_only_a_calculated_parameter_feeds_a_fixed_on
         simulate({"a": plain(), "b": plain({"x0": "a.speed"})}, stop=1, step=0.1)
 
 
-def with_bar(pack, definition):
+def with_bar(pack, definition, defined=True):
     unit = '<UnitDefinitions><Unit name="bar"><BaseUnit kg="1" m="-1" s="-2" factor="1e5"/></Unit></UnitDefinitions>'
     bias = '<ScalarVariable name="bias" valueReference="12" causality="parameter" variability="fixed"><Real '
     fmu = edited(
-        foreign.plain(), ("<ModelVariables>", unit + "<ModelVariables>"), (bias, bias + 'unit="bar" ')
+        foreign.plain(),
+        ("<ModelVariables>", unit * defined + "<ModelVariables>"),
+        (bias, bias + 'unit="bar" '),
     )
     own = f'<ssv:Units><ssc:Unit name="bar"><ssc:BaseUnit {definition}/></ssc:Unit></ssv:Units>'
     root = system(component("a", "pump.fmu", binding(None, 'source="p.ssv"')))
@@ -248,3 +250,10 @@ def test_a_package_that_defines_bar_wrongly_is_shown_both_definitions(pack):
     (warning,) = Plan(load(with_bar(pack, 'kg="1" m="-1" s="-2" factor="1e3"'))).warnings
     assert f"p.ssv defines bar as 1000 kg m^-1 s^-2, {right}" in warning
     assert not Plan(load(with_bar(pack, 'kg="1" m="-1" s="-2" factor="100000"'))).warnings
+
+
+def test_a_wrong_bar_that_the_fmu_only_names_passes_with_a_warning(pack):
+    plan = Plan(load(with_bar(pack, 'kg="1" m="-2" factor="1e5"', defined=False)))
+    (warning,) = plan.warnings
+    assert "p.ssv defines bar as 100000 kg m^-2, but coldflow defines bar as 100000 kg m^-1 s^-2" in warning
+    assert plan.blocks["a"].values == {"bias": 2}
