@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
 
 from coldflow.orchestrator import InputError, RunFailed, load, resume, run
 from tests.support import foreign
@@ -80,13 +79,12 @@ def test_a_resumed_run_is_the_unbroken_one(version, tmp_path):
     assert resume(tmp_path, report=False).signals.equals(run(scenario).signals)
 
 
-def test_a_stiff_rod_matches_its_matrix_exponential():
-    cells = 10
-    rates = cells**2 * (np.eye(cells + 2, k=1) - 2 * np.eye(cells + 2) + np.eye(cells + 2, k=-1))
-    rates[:2], rates[2, :2], rates[-1, -1] = 0, (cells**2, 0), -(cells**2)
-    rates[0, 1], rates[1, 0] = 1, -1  # sin t and cos t
-    last = simulate({"a": {"fmu": events.hybrid_binary(cells)}}, stop=4, step=2).signals.iloc[-1]
-    assert [last[f"a.rod[{i + 1}]"] for i in range(cells)] == pytest.approx(expm(4 * rates)[2:, 1], abs=1e-6)
+def test_a_stiff_rod_matches_the_sum_of_its_modes():
+    signals = simulate({"a": {"fmu": events.hybrid_binary(10)}}, stop=4, step=2).signals
+    assert (
+        np.abs(signals.filter(like="rod").T - events.rod_temperatures(10, signals["time"])).max(axis=None)
+        < 1e-6
+    )
 
 
 def test_a_state_that_grows_without_bound_fails_the_run_with_the_cause():

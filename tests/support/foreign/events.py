@@ -133,6 +133,20 @@ def ball_height(times):
     return np.where(times > landing, 0.0, height)
 
 
+def rod_temperatures(cells, times):
+    """The closed form, a row for each cell. A mode of rate r, driven by sin t, is (r sin t - cos t + e^-rt) / (1 + r^2)."""
+    conduction = 2 * np.eye(cells) - np.eye(cells, k=1) - np.eye(cells, k=-1)
+    conduction[-1, -1] = 1
+    rates, modes = np.linalg.eigh(cells**2 * conduction)
+    rates, times = rates[:, None], np.asarray(times)
+    return (
+        modes
+        * modes[0]
+        * cells**2
+        @ ((rates * np.sin(times) - np.cos(times) + np.exp(-rates * times)) / (1 + rates**2))
+    )
+
+
 @functools.cache
 def clocked():
     clocks = {
