@@ -76,7 +76,9 @@ def _pyfmi(case: Case) -> tuple[float, float]:
     given = [events.hybrid_binary(case.cells), STOP, ROWS, PEER_TOLERANCE, case.rate, case.names]
     script = Path(__file__).with_name("support") / "pyfmi_run.py"
     with tempfile.TemporaryDirectory() as folder:
-        printed = subprocess.check_output([os.environ["PYFMI_PYTHON"], script, json.dumps(given)], cwd=folder)
+        printed = subprocess.check_output(
+            [os.environ["PYFMI_PYTHON"], script, json.dumps(given)], cwd=folder, stderr=subprocess.DEVNULL
+        )
     seconds, signals = json.loads(printed.splitlines()[-1])
     return seconds, case.error(signals)
 

@@ -49,7 +49,9 @@ def _build_configuration(file: Path, identifier: str, shown_as: str) -> Any:
         root = etree.fromstring(file.read_bytes(), etree.XMLParser(resolve_entities=False))
     except etree.XMLSyntaxError as error:
         raise InputError(f"{shown_as}: its {file.name} cannot be read: {error}") from error
-    own = [each for each in root.iter("BuildConfiguration") if each.get("modelIdentifier") == identifier]
+    every = list(root.iter("BuildConfiguration"))
+    # A model that was renamed may have kept its old identifier here.
+    own = [each for each in every if each.get("modelIdentifier") == identifier or len(every) == 1]
     fitting = (
         each for wanted in (fmpy.platform_tuple, None) for each in own if each.get("platform") == wanted
     )

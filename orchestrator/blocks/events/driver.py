@@ -17,7 +17,7 @@ from coldflow.components.core.cache import digest
 from coldflow.components.numerics import lu
 from coldflow.components.numerics.ode import integrator
 from coldflow.fmus.compiler import machine_code
-from coldflow.fmus.compiler.image import Fields, Signature, new_record, split_layout
+from coldflow.fmus.compiler.image import Fields, Signature, split_layout
 from coldflow.fmus.runtime import standard
 from coldflow.orchestrator.blocks.block import TEXT_TYPES, BlockError, EntryPoints, Signal
 from coldflow.orchestrator.blocks.events import record as rec
@@ -85,6 +85,16 @@ def _lower(signature: Signature, layout_length: int) -> str:
     return entry.lower(signature, layout_length)
 
 
+@functools.lru_cache(maxsize=64)
+def _laid_out(*sizes: int) -> tuple[Fields, np.dtype[Any], Any]:
+    """The record for these sizes, and the engine that holds the machine code for it."""
+    dtype = np.dtype(list(rec.fields(*sizes).items()))
+    fields = _described(dtype)
+    signature, layout = split_layout([fields], set(fields))
+    lower = functools.partial(_lower, signature, len(layout))
+    return fields, dtype, machine_code.load(_source_key(), lower, (), layout).engine
+
+
 def _variables(signals: Sequence[Signal]) -> list[list[Signal]]:
     return [list(run) for _, run in itertools.groupby(signals, lambda signal: signal.array or signal.name)]
 
@@ -105,7 +115,7 @@ class EventDriver(FmiDriver):
 
     def _address(self, name: str) -> int:
         address = super()._address(name)
-        self._names[address] = self._function(name).__name__
+        self._names[address] = name
         return address
 
     def _kept_address(self, name: str) -> int:
@@ -133,13 +143,10 @@ class EventDriver(FmiDriver):
     def _make_record(self, start: float) -> None:
         model, count = self._model, len(self._model.states)
         clocked = [(run, clock) for run in _variables(model.kept) for clock in run[0].clocks]
-        parts = rec.fields(count, model.indicators, len(model.clocks), len(clocked), len(model.kept))
-        self._fields = _described(np.dtype(list(parts.items())))
-        signature, layout = split_layout([self._fields], set(self._fields))
-        lower = functools.partial(_lower, signature, len(layout))
-        self._engine = machine_code.load(_source_key(), lower, (), layout).engine
+        sizes = count, model.indicators, len(model.clocks), len(clocked), len(model.kept)
+        self._fields, dtype, self._engine = _laid_out(*sizes)
         self._compiled = {name: kind(self._wrapper(name)) for name, kind in _PROTOTYPES.items()}
-        self._record = new_record(self._fields)
+        self._record = np.zeros(1, dtype)
         s = self._record[0]
         s["time"], s["next_event"], s["ode_tolerance"] = start, math.inf, model.tolerance
         s["handle"], s["fmi3"], s["variable_step"] = (
@@ -185,7 +192,7 @@ class EventDriver(FmiDriver):
                 text = text.replace(f"{{{field}}}", f"{s[field]:.9g}")
             return text
         return (
-            f"{self._names[s['failed_function']]} returned {standard.name_of(s['status'])}"
+            f"{self._function(self._names[s['failed_function']]).__name__} returned {standard.name_of(s['status'])}"
             if s["status"]
             else None
         )
