@@ -97,7 +97,8 @@ def main() -> None:
                 seconds, error = _coldflow(case, 10.0**-decade)
                 if error <= their_error:
                     break
-            what = f"  {name} {1e3 * their_seconds:.1f} ms, error {their_error:.1e}; ours {1e3 * seconds:.1f} ms, {error:.1e}"
+            what = f"  {name} {1e3 * their_seconds:.1f} ms, error {their_error:.1e}; "
+            what += f"ours {1e3 * seconds:.1f} ms, error {error:.1e}"
             verdict(
                 what,
                 their_seconds / seconds if error <= their_error else np.nan,

@@ -28,6 +28,7 @@ from coldflow.orchestrator.scenario.schema import FILE_KEYS
 
 Progress: TypeAlias = Callable[[float], object]
 
+ENDED_EARLY = "an FMU asked to end the run at {:.9g} s, before its stop"
 _UNFINISHED = {"cause": "the run is still going, or was killed", "time": None, "block": None}
 # The keys of the hashes by which a checkpoint knows what its run read.
 _SCENARIO, _TABLES = "the scenario", "a log or a table"
@@ -250,6 +251,14 @@ def run(
         files.check_free(folder, overwrite)
     simulation = prepare(scenario if isinstance(scenario, Scenario) else load(scenario), flavour)
     return begin_run(simulation, folder).finish(report, progress)
+
+
+def run_to_stop(scenario: Scenario) -> Result:
+    """Run for a study, which needs the whole span: to it, a run that an FMU ends early has failed."""
+    result = run(scenario)
+    if result.summary["reached"] < result.summary["stop"]:
+        raise RunFailed(ENDED_EARLY.format(result.summary["reached"]), result)
+    return result
 
 
 def begin_run(simulation: Simulation, folder: Path | None) -> Run:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from coldflow.components.core import units
 from coldflow.orchestrator.inference.commands import aborts
 from coldflow.orchestrator.results.signals import schema
-from coldflow.orchestrator.running import run
+from coldflow.orchestrator.running import run_to_stop
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.scenario.schema import REDLINES
 from coldflow.orchestrator.studies.campaign.draws import Design, Draw
@@ -54,7 +54,7 @@ class Observation:
 
 def observe(scenario: Scenario, kept: Sequence[str], with_signals: bool) -> Observation:
     """Make a run, and keep its alarms, redlines and faults, and the last values of `kept`."""
-    result = run(scenario)
+    result = run_to_stop(scenario)
     summary = {
         key: result.summary[key] for key in ("seed", "start", "alarms", "redlines", "faults", "warnings")
     }

@@ -35,7 +35,7 @@ from coldflow.orchestrator.logs import TableFormat
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.master.wiring import Pin
 from coldflow.orchestrator.results.display import Display, describe_display
-from coldflow.orchestrator.running import run
+from coldflow.orchestrator.running import run_to_stop
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.calibration_keys import Experiment
 from coldflow.orchestrator.scenario.parameter_file import require_owner
@@ -47,7 +47,7 @@ _MOST_TIMES = 1000
 
 
 def _run_to(times: Mapping[str, Array], scenario: Scenario) -> Array:
-    return interpolated(run(scenario), times)
+    return interpolated(run_to_stop(scenario), times)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from coldflow.orchestrator.inference.measurements import Array, Trace, interpola
 from coldflow.orchestrator.inference.mismatch import Prediction, likely_causes
 from coldflow.orchestrator.results.result import RunFailed
 from coldflow.orchestrator.results.schematic.sheets import draw_sheets
-from coldflow.orchestrator.running import Progress, run
+from coldflow.orchestrator.running import Progress, run_to_stop
 from coldflow.orchestrator.scenario.scenario import Scenario
 from coldflow.orchestrator.studies.comparison import wording
 from coldflow.orchestrator.studies.comparison.cases import (
@@ -50,7 +50,7 @@ def _run_as_far_as_it_goes(
 ) -> tuple[Array, str | None, list[str]]:
     """The model at these times, NaN from where it failed; the cause of that; and the run's warnings."""
     try:
-        result, cause = run(scenario), None
+        result, cause = run_to_stop(scenario), None
     except RunFailed as failure:
         result, cause = failure.result, str(failure)
     every = np.concatenate(list(times.values()))

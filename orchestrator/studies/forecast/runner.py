@@ -21,7 +21,7 @@ from coldflow.orchestrator.inference.trial_runs import lean_overrides
 from coldflow.orchestrator.inference.unknowns import overrides
 from coldflow.orchestrator.master.plan import Plan
 from coldflow.orchestrator.results.report.envelope import on_grid
-from coldflow.orchestrator.running import Progress, run
+from coldflow.orchestrator.running import Progress, run_to_stop
 from coldflow.orchestrator.scenario import paths
 from coldflow.orchestrator.scenario.parameter_file import Fitted, ParameterFile
 from coldflow.orchestrator.scenario.scenario import Scenario
@@ -77,7 +77,7 @@ def _shown(plan: Plan, log: Measurements, show: Sequence[str]) -> dict[str, str]
 
 def _run_to_end(times: Array, shown: Sequence[str], so_far: Mapping[str, Array], scenario: Scenario) -> Array:
     """Each shown signal on the forecast's grid, which keeps a peak between its times, and then the log so far."""
-    result = run(scenario)
+    result = run_to_stop(scenario)
     rows = recorded(result, shown)
     return np.concatenate(
         [*(on_grid(rows["time"], rows[name], times) for name in shown), interpolated(result, so_far)]

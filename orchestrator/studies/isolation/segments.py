@@ -10,8 +10,9 @@ from coldflow.components.signals.ticks import NEVER, nanoseconds
 from coldflow.orchestrator import interruption
 from coldflow.orchestrator.inference.measurements import Array
 from coldflow.orchestrator.master import checkpoint
+from coldflow.orchestrator.master.failures import Failure
 from coldflow.orchestrator.master.simulation import Simulation
-from coldflow.orchestrator.running import prepare
+from coldflow.orchestrator.running import ENDED_EARLY, prepare
 from coldflow.orchestrator.scenario.scenario import Scenario
 
 
@@ -67,6 +68,8 @@ class Segment:
         done, end = 0, nanoseconds(self.times[-1])
         while done < len(self.times) and not received:
             over = simulation.advance(max(min(saves[0] if saves else NEVER, end + 1), simulation.now + 1))
+            if over and simulation.now < min(end, simulation.plan.timing.stop):
+                raise Failure(ENDED_EARLY.format(simulation.time), simulation.time)
             rows = np.concatenate([rows[-1:], simulation.take_rows()])
             reached = len(self.times) if over else int(np.searchsorted(self.times, rows[-1, 0], "right"))
             for column in range(width):

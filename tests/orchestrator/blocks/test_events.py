@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from coldflow.orchestrator import InputError, RunFailed, load, resume, run
+from coldflow.orchestrator.running import run_to_stop
 from tests.support import foreign
 from tests.support.foreign import events
 from tests.support.scenes import plain, scene, simulate
@@ -115,6 +116,17 @@ def test_an_fmu_that_ends_in_mid_step_gives_a_last_row_and_a_normal_end(version,
     assert result.signals.iloc[-1][["time", "a.x"]].tolist() == pytest.approx([end, 0.9])
     assert (result.summary["status"], result.summary["reached"]) == ("complete", end)
     assert result.summary["warnings"] == ["a asked to end the run at 0.45 s"]
+
+
+def test_to_a_study_a_run_that_ends_early_has_failed():
+    with pytest.raises(RunFailed, match=r"asked to end the run at 0\.45 s, before its stop"):
+        run_to_stop(load(scene({"a": hybrid(end_at=0.45)}, stop=1, step=0.1)))
+
+
+def test_at_second_order_a_ramp_is_integrated_exactly():
+    blocks = {"ramp": {"table": {"time": [0, 1], "u": [0, 1]}}, "a": hybrid(inputs={"u": "ramp.u"})}
+    signals = simulate(blocks, stop=1, step=0.25, order=2).signals
+    assert signals["a.x"].tolist() == pytest.approx((signals["time"] ** 2 / 2).tolist())
 
 
 @both_versions
