@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from plotly.subplots import make_subplots
-from scipy.optimize import brentq
+from scipy.optimize import brentq, least_squares
 
 from coldflow.components.media.two_phase_properties import H_LIQUID
 from coldflow.components.plants.fluid_network.species import tables_of
@@ -31,8 +31,7 @@ RUNS = {
     "flame-out": Run((5.05, 5.48), (5.7, 7.0)),
 }
 FUEL_DENSITY = 791.0
-OX_INJECTOR_CDA = 1.55e-6
-"""The middle of the team's range. No flowmeter checks it."""
+OX_HOLES, OX_HOLE_DIAMETER = 24, 0.7e-3
 
 _VALVE_DELAY = 0.5
 
@@ -44,22 +43,22 @@ def measured(name: str) -> pd.DataFrame:
     return pd.DataFrame({column.split()[0]: log[column] * scales[column.split()[1]] for column in log})
 
 
-def fit_areas() -> dict[str, float]:
-    """From the cold flow's means, by Bernoulli's equation. The oxidiser's line is sized by its share of the drop."""
+def _fuel_areas() -> dict[str, float]:
+    """From the cold flow's means, by Bernoulli's equation."""
     mean = measured("cold-flow").loc[slice(*RUNS["cold-flow"].steady)].mean()
 
     def area(start: str, end: str) -> float:
         return float(mean["fuel_flow"] / np.sqrt(2.0 * FUEL_DENSITY * (mean[start] - mean[end])))
 
-    drops = (mean["ox_injector"] - mean["chamber"]) / (mean["ox_tank"] - mean["ox_injector"])
     return {
-        "jacket": area("fuel_tank", "fuel_injector"),
-        "fuel_injector": area("fuel_injector", "chamber"),
-        "ox_line": float(OX_INJECTOR_CDA * np.sqrt(drops)),
+        "jacket.cda": area("fuel_tank", "fuel_injector"),
+        "fuel_injector.cda": area("fuel_injector", "chamber"),
     }
 
 
-def _network(areas: dict[str, float]) -> dict[str, Any]:
+def _network() -> dict[str, Any]:
+    """Its areas are placeholders, which `fit` replaces."""
+
     def link(kind: str, start: str, end: str, **keys: Any) -> dict[str, Any]:
         return {"kind": kind, "from": start, "to": end, **keys}
 
@@ -81,16 +80,16 @@ def _network(areas: dict[str, float]) -> dict[str, Any]:
         },
         "links": {
             "fuel_valve": link("valve", "fuel_tank", "fuel_inlet", **valve),
-            "jacket": link("orifice", "fuel_inlet", "fuel_dome", cda=areas["jacket"]),
-            "fuel_injector": link("orifice", "fuel_dome", "chamber", cda=areas["fuel_injector"]),
+            "jacket": link("orifice", "fuel_inlet", "fuel_dome", cda=1e-5),
+            "fuel_injector": link("orifice", "fuel_dome", "chamber", cda=1e-5),
             "ox_valve": link("valve", "ox_tank", "ox_inlet", **valve),
-            "ox_line": link("orifice", "ox_inlet", "ox_dome", cda=areas["ox_line"]),
-            "ox_injector": link("orifice", "ox_dome", "chamber", cda=OX_INJECTOR_CDA),
+            "ox_line": link("orifice", "ox_inlet", "ox_dome", cda=1e-5),
+            "ox_injector": link("orifice", "ox_dome", "chamber", diameter=OX_HOLE_DIAMETER, holes=OX_HOLES),
         },
     }
 
 
-def simulate(name: str, efficiency: float) -> pd.DataFrame:
+def simulate(name: str, values: dict[str, float]) -> pd.DataFrame:
     """The model's signals, under the log's names. The oxidiser is taken to be saturated in its tank."""
     log, nitrous = measured(name), tables_of("NitrousOxide")
     start, end = RUNS[name].lit or (0.0, 0.0)
@@ -107,13 +106,17 @@ def simulate(name: str, efficiency: float) -> pd.DataFrame:
     table = {key.replace(".", "_"): np.asarray(values, float).tolist() for key, values in inputs.items()}
     stand = {
         "component": "fluid_network",
-        "options": _network(fit_areas()),
-        "set": {"chamber.efficiency": efficiency},
+        "options": _network(),
+        "set": values,
         "inputs": {key: f"log.{key.replace('.', '_')}" for key in inputs},
     }
     blocks = {"log": {"table": table | {"time": log.index.tolist()}}, "stand": stand}
     signals = run(load({"master": {"start": 4.0, "stop": 8.5, "step": 0.01}, "blocks": blocks})).signals
-    shown = {"stand.jacket.flow": "fuel_flow", "stand.chamber.pressure": "chamber"}
+    shown = {
+        "stand.jacket.flow": "fuel_flow",
+        "stand.ox_dome.pressure": "ox_injector",
+        "stand.chamber.pressure": "chamber",
+    }
     return signals.set_index("time")[list(shown)].rename(columns=shown)
 
 
@@ -122,11 +125,31 @@ def _figure(name: str, model: pd.DataFrame, signal: str, basis: str, limit: floa
     return Figure(f"{name}: {signal}", basis, *means, limit)
 
 
-def fit_efficiency() -> float:
-    """That which gives the burn's mean chamber pressure."""
-    return brentq(
-        lambda value: _figure("burn", simulate("burn", value), "chamber", "").error, 0.6, 1.5, xtol=1e-3
+def fit() -> dict[str, float]:
+    """The flow areas from the cold flow, and then the c* efficiency from the burn's mean chamber pressure.
+
+    No meter reads the oxidiser's flow. Its two areas are those that give the pressures in its dome and in the unlit
+    chamber, whose throat so serves as the meter.
+    """
+    fuel = _fuel_areas()
+
+    def areas(x: np.ndarray) -> dict[str, float]:
+        return fuel | {"ox_line.cda": 1e-5 * float(x[0]), "ox_injector.cd": float(x[1])}
+
+    def cold_errors(x: np.ndarray) -> list[float]:
+        model = simulate("cold-flow", areas(x))
+        return [_figure("cold-flow", model, signal, "").error for signal in ("ox_injector", "chamber")]
+
+    cold = areas(
+        least_squares(cold_errors, [1.2, 0.61], bounds=(0.1, [5.0, 1.0]), diff_step=1e-2, xtol=3e-3).x
     )
+
+    def burn_error(efficiency: float) -> float:
+        return _figure(
+            "burn", simulate("burn", cold | {"chamber.efficiency": efficiency}), "chamber", ""
+        ).error
+
+    return cold | {"chamber.efficiency": brentq(burn_error, 0.3, 1.5, xtol=1e-3)}
 
 
 def figures(models: dict[str, pd.DataFrame]) -> list[Figure]:
@@ -135,7 +158,8 @@ def figures(models: dict[str, pd.DataFrame]) -> list[Figure]:
         _figure("burn", models["burn"], "fuel_flow", "predicted", 3.0),
         _figure("burn", models["burn"], "chamber", "fitted", 5.0),
         _figure("cold-flow", models["cold-flow"], "fuel_flow", "fitted"),
-        _figure("cold-flow", models["cold-flow"], "chamber", "predicted"),
+        _figure("cold-flow", models["cold-flow"], "chamber", "fitted"),
+        _figure("burn", models["burn"], "ox_injector", "predicted"),
         _figure("flame-out", models["flame-out"], "fuel_flow", "predicted"),
         _figure("flame-out", models["flame-out"], "chamber", "predicted"),
         Figure(
@@ -150,12 +174,11 @@ def main() -> int:
     """Fit, print the table and draw the plot. 1 if a limit is missed."""
     if is_absent("stands"):
         return 1
-    efficiency = fit_efficiency()
-    areas = ", ".join(f"{name} {1e6 * area:.2f} mm2" for name, area in fit_areas().items())
-    models = {name: simulate(name, efficiency) for name in RUNS}
-    missed = print_figures(
-        f"Hopper, in kg/s and Pa. Fitted: {areas}, c* efficiency {efficiency:.3f}", figures(models)
-    )
+    values = fit()
+    for name, value in values.items():
+        print(f"{name} = {value:.3g}")
+    models = {name: simulate(name, values) for name in RUNS}
+    missed = print_figures("Hopper, in kg/s and Pa", figures(models))
     plot = make_subplots(
         2,
         3,
@@ -165,7 +188,7 @@ def main() -> int:
         x_title="time (s)",
     )
     for column, (name, model) in enumerate(models.items(), 1):
-        for row, signal in enumerate(model, 1):
+        for row, signal in enumerate(("fuel_flow", "chamber"), 1):
             for label, log, colour in (("measured", measured(name), MEASURED), ("model", model, MODEL)):
                 place = {"row": row, "col": column, "showlegend": row == column == 1}
                 plot.add_scatter(x=log.index, y=log[signal], name=label, line_color=colour, **place)

@@ -20,13 +20,18 @@ def test_choked_nitrogen(kind):
     assert choked_flow.is_met(kind, rows), rows["error"].describe()
 
 
-def test_the_hopper_s_fuel_flow_follows_from_the_cold_flow():
+def test_the_hopper_s_flows_follow_from_the_cold_flow_with_physical_constants():
     shared_data("stands")
     pytest.importorskip("cantera")
-    efficiency = hopper.fit_efficiency()
-    figures = hopper.figures({name: hopper.simulate(name, efficiency) for name in hopper.RUNS})
-    assert efficiency == pytest.approx(1.10, abs=0.02)
+    values = hopper.fit()
+    figures = hopper.figures({name: hopper.simulate(name, values) for name in hopper.RUNS})
+    assert values["ox_injector.cd"] == pytest.approx(0.62, abs=0.03)
+    assert values["chamber.efficiency"] == pytest.approx(0.52, abs=0.02)
     assert [each.verdict for each in figures[:2]] == ["met"] * 2
+    errors = {each.name: each.error for each in figures}
+    assert abs(errors["flame-out: chamber"]) < 2.0 and abs(errors["flame-out: fuel_flow"]) < 3.0
+    brighter = hopper.simulate("flame-out", values | {"chamber.efficiency": 0.8})
+    assert brighter.loc[5.2:5.4, "chamber"].mean() == pytest.approx(20.0e5, rel=0.03)
 
 
 def test_uhoubolt_s_burn_time_is_met_and_its_mean_pressure_misses_as_stated():
