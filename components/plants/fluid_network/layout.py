@@ -169,10 +169,12 @@ class Layout:
         ]
 
     def _junction_volume(self, name: str) -> float:
-        """That of a fitting. Beside a pipe with waves it is far less, so as not to round their fronts."""
+        """That of a fitting or a pump's casing. A fitting beside waves has far less, so as not to round them."""
         links = self._links_at[name]
+        has_pump = any(isinstance(link, parts.Pump) for link in links)
         with_waves = [link.bore for link in links if isinstance(link, parts.Pipe) and link.waves]
-        volume = 1e-3 * max(with_waves) ** 3 if with_waves else max(map(port_diameter, links)) ** 3
+        is_small = with_waves and not has_pump
+        volume = 1e-3 * max(with_waves) ** 3 if is_small else max(map(port_diameter, links)) ** 3
         return float(f"{max(volume, 1e-10):.2g}")
 
     def _lay_out_node(self, name: str, node: parts.AnyNode) -> None:

@@ -90,3 +90,15 @@ def test_a_pipe_has_waves_only_while_liquid_fills_it():
         modes.append(int(network.record.pipes_with_waves))
     assert [mode for index, mode in enumerate(modes) if index == 0 or mode != modes[index - 1]] == [0, 1, 0]
     assert network["tank.liquid_mass"] < 1e-6 and network["pipe.void_fraction"] > 0.999
+
+
+def test_a_pump_that_feeds_a_pipe_with_waves_takes_few_sub_steps_in_steady_flow():
+    nodes = {"tank": boundary("Methane", 6 * BAR, 112.0), "air": AIR}
+    links = {
+        "pump": link("pump", "tank", "outlet", curve=[[0.0, 600.0], [2e-3, 430.0]]),
+        "line": link("pipe", "outlet", "dome", length=8.0, bore=0.015, waves=True),
+        "venturi": link("nozzle", "dome", "air", diameter=4e-3),
+    }
+    last = trace(started(nodes, links), ["network.substeps", "pump.flow"], 0.005, 0.05).iloc[-1]
+    # The grid alone needs about 90.
+    assert last["pump.flow"] > 0.5 and last["network.substeps"] < 2000
