@@ -1,5 +1,6 @@
 """The network as data: the options of `fluid_network`, and the checks of how its parts fit together."""
 
+import difflib
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
@@ -25,7 +26,9 @@ _OWN_LIQUID = "Describe it under 'fluids', by its density and viscosity"
 _HINTS = {
     **dict.fromkeys(["lox", "gox", "lo2"], "Write 'Oxygen'; its temperature says whether it is liquid"),
     **dict.fromkeys(["ln2", "gn2"], "Write 'Nitrogen'; its temperature says whether it is liquid"),
-    **{"lh2": "Write 'ParaHydrogen'", "lch4": "Write 'Methane'", "nitrous": "Write 'NitrousOxide'"},
+    **dict.fromkeys(["lch4", "gch4", "lng"], "Write 'Methane'; its temperature says whether it is liquid"),
+    **{"lh2": "Write 'ParaHydrogen'", "gh2": "Write 'Hydrogen'", "nitrous": "Write 'NitrousOxide'"},
+    **{"ghe": "Write 'Helium'", "air": "Write 'Nitrogen', which stands for air"},
     **dict.fromkeys(["kerosene", "rp-1", "rp1", "jet-a"], f"{_OWN_LIQUID}, or write 'n-Dodecane'"),
     **dict.fromkeys(["ipa", "isopropanol"], _OWN_LIQUID),
 }
@@ -49,7 +52,7 @@ def _refuse(path: tuple[str, ...], cause: str) -> NoReturn:
     raise ValidationError.from_exception_data("fluid_network", [error])
 
 
-class Network(parts.Part):
+class Network(parts.NetworkTable):
     """Nodes, the links between them, and sensors."""
 
     nodes: dict[str, Annotated[AnyNode, Field(discriminator="kind")]] = Field(
@@ -162,10 +165,7 @@ class Network(parts.Part):
                     if fluid is not None and (key == "gas" or fluid not in self.fluids):
                         tables_of(fluid)
                 except InputError as error:
-                    hint = _HINTS.get(str(fluid).lower())
-                    _refuse(
-                        self._path(name, key), f"CoolProp has no '{fluid}'. {hint}" if hint else str(error)
-                    )
+                    _refuse(self._path(name, key), self._why_no_fluid(key, str(fluid)) or str(error))
             if isinstance(node, parts.Tank) and node.fluid in self.fluids and not node.gas:
                 _refuse(
                     self._path(name), f"the key 'gas' is missing: '{node.fluid}' has no vapour of its own"
@@ -176,6 +176,15 @@ class Network(parts.Part):
                 _refuse(
                     self._path(name, "wall", "material"), f"there is no material '{wall.material}'. {hint}"
                 )
+
+    def _why_no_fluid(self, key: str, fluid: str) -> str | None:
+        """Words that help more than CoolProp's, where the name shows what was meant."""
+        if fluid in self.fluids:
+            return f"'{fluid}' is a liquid of your own, so it is no pressurant"
+        own = {name.lower(): name for name in self.fluids if key == "fluid"}
+        close = difflib.get_close_matches(fluid.lower(), own, n=1, cutoff=0.8)
+        hint = f"Did you mean '{own[close[0]]}'?" if close else _HINTS.get(fluid.lower())
+        return hint and f"a network has no fluid '{fluid}'. {hint}"
 
     def _check_states(self) -> None:
         for name, node in self.nodes.items():

@@ -117,5 +117,8 @@ def draw(
     for name, link in links.items():
         symbol = "venturi" if isinstance(link, parts.Nozzle) and link.recovery else link.kind
         start, end = joints[name]
-        drawing.links[name] = DrawnLink(symbol, held[start], start, end, _figures(name, symbol))
+        figures = _figures(name, symbol)
+        if isinstance(link, parts.Orifice | parts.Nozzle) and link.holes > 1:
+            figures = tuple(text.replace("Ø", f"{link.holes} × Ø") for text in figures)
+        drawing.links[name] = DrawnLink(symbol, held[start], start, end, figures)
     return drawing

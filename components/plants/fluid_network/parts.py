@@ -53,7 +53,7 @@ def _bore(description: str, default: Any = ...) -> Any:
     return number("m", description, default, 1e-6, 100.0, shown_in="mm")
 
 
-class Part(Options):
+class NetworkTable(Options):
     """A table whose keys are declared with `number`."""
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
@@ -65,7 +65,7 @@ class Part(Options):
             raise ValueError(f"give {choice}, not both" if given else f"the key {choice} is missing")
 
 
-class Liquid(Part):
+class Liquid(NetworkTable):
     """A liquid of the user's own, with constant properties. It cavitates, but does not evaporate in a tank."""
 
     density: float = number("kg/m3", "Density at 1 atm", low=1.0)
@@ -76,7 +76,7 @@ class Liquid(Part):
     role: Literal["fuel", "oxidiser", "inert"] = Field("fuel", description="What it does in a chamber")
 
 
-class Wall(Part):
+class Wall(NetworkTable):
     """A wall that stores heat, and exchanges it with the fluid and with the surroundings."""
 
     mass: float | None = number("kg", "Mass of the wall", None, 1e-9)
@@ -101,7 +101,7 @@ class Wall(Part):
         return self
 
 
-class Boundary(Part):
+class Boundary(NetworkTable):
     """A source or a sink, whose state is given."""
 
     kind: Literal["boundary"]
@@ -118,7 +118,7 @@ class Boundary(Part):
         return self
 
 
-class Junction(Part):
+class Junction(NetworkTable):
     """A tee, a dome or a dead end. Without a state of its own, it starts with what reaches it."""
 
     kind: Literal["junction"] = "junction"
@@ -136,7 +136,7 @@ class Junction(Part):
         return self
 
 
-class Vessel(Part):
+class Vessel(NetworkTable):
     """A bottle, whose contents are well mixed."""
 
     kind: Literal["vessel"]
@@ -147,7 +147,7 @@ class Vessel(Part):
     wall: Wall | None = None
 
 
-class Tank(Part):
+class Tank(NetworkTable):
     """An upright cylinder of liquid under its own vapour and a pressurant, with the ports `top` and `bottom`."""
 
     kind: Literal["tank"]
@@ -210,7 +210,7 @@ class Propellants(Options):
     oxidiser_temperature: float | None = _temperature("At the injector", None)
 
 
-class Chamber(Part):
+class Chamber(NetworkTable):
     """A combustion chamber and its nozzle, which exhausts to the surroundings."""
 
     kind: Literal["chamber"]
@@ -236,14 +236,14 @@ class Chamber(Part):
         return c_star
 
 
-class Link(Part):
+class _Link(NetworkTable):
     """What joins two nodes. Its flow is positive from `from` to `to`."""
 
     start: str = Field(alias="from")
     end: str = Field(alias="to")
 
 
-class Pipe(Link):
+class Pipe(_Link):
     """A round pipe, with friction, inertia and storage."""
 
     kind: Literal["pipe"]
@@ -270,7 +270,7 @@ class Pipe(Link):
         return self
 
 
-class _Hole(Link):
+class _Hole(_Link):
     cda: float | None = number("m2", "Effective area", None, shown_in="mm2")
     diameter: float | None = _bore("Diameter of each hole", None)
     holes: int = Field(1, ge=1, le=100_000, description="Number of holes of that diameter")
@@ -298,7 +298,7 @@ class Nozzle(_Hole):
     cd: float = number("1", "Discharge coefficient", 0.95, 0.0, 1.5)
 
 
-class _Seated(Link):
+class _Seated(_Link):
     cv: float = number("1", "Flow coefficient when fully open, in US gal/min of water at 1 psi")
     recovery: float = number(
         "1", "Share of the drop to the vena contracta that is regained: 1 - FL^2", 0.0, 0.0, 0.99
@@ -352,7 +352,7 @@ VolumeFlow = Annotated[float, measured_in("m3/s"), Field(ge=0.0)]
 Head = Annotated[float, measured_in("m"), Field(ge=0.0)]
 
 
-class Pump(Link):
+class Pump(_Link):
     """A centrifugal pump, which follows the affinity laws."""
 
     kind: Literal["pump"]
@@ -371,14 +371,14 @@ class Pump(Link):
         return curve
 
 
-class Flow(Link):
+class Flow(_Link):
     """An imposed flow."""
 
     kind: Literal["flow"]
     demand: float = number("kg/s", "Mass flow", low=-math.inf, role=INPUT)
 
 
-class Sensor(Part):
+class Sensor(NetworkTable):
     """An instrument, whose tag is an output."""
 
     reads: str = Field(description="An output or an input of the network")

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from coldflow.components.core.declaration import Input, Output, Parameter, Variable
-from coldflow.components.plants.fluid_network.parts import INITIAL, INPUT, Part
+from coldflow.components.plants.fluid_network.parts import INITIAL, INPUT, NetworkTable
 
 OUTPUTS = {
     "pressure": ("Pa", "Pressure", "bar", 1e6),
@@ -85,7 +85,7 @@ class Variables:
         declared.append(dataclasses.replace(variable, field="inputs" if is_input else "parameters"))
         return Key(is_input, len(declared) - 1)
 
-    def numbers(self, name: str, part: Part, **defaults: float) -> dict[str, Key]:
+    def numbers(self, name: str, part: NetworkTable, **defaults: float) -> dict[str, Key]:
         """Declare each number of a part. `defaults` are for keys that the user may leave to be worked out."""
         keys = {}
         for key, field in type(part).model_fields.items():

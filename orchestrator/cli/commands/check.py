@@ -108,6 +108,6 @@ def command(
         if faults:
             told.append(f"{len(faults)} input(s) for faults")
         if told:
-            print(f"  {block.name} keeps its defaults for: {', '.join(told)}")
+            print(f"  {block.name} has nothing wired to: {', '.join(told)}")
     for file in saved:
         print(f"Saved the schematic as {file}")

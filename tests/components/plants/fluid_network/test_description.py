@@ -57,6 +57,8 @@ def test_the_sound_stand_passes(coldflow):
         (', pressure = "9 bar"', "", 5, "the key 'pressure' is missing"),
         ('"Ethanol"', '"Etanol"', 6, "Did you mean 'Ethanol'?"),
         ('"Oxygen"', '"LOX"', 5, "Write 'Oxygen'"),
+        ('"Nitrogen"', '"GHe"', 5, "Write 'Helium'"),
+        ('"Ethanol"', '"Air"', 6, "Write 'Nitrogen', which stands for air"),
         ('"90 K"', '"90 degC"', 5, "Oxygen is never liquid at 363.15 K"),
         ('"290 K"', '"20 K"', 6, "Ethanol is solid at 20 K"),
         ('"Nitrogen"', '"Ethanol"', 5, "so it is no pressurant"),
@@ -72,6 +74,12 @@ def test_the_sound_stand_passes(coldflow):
 def test_a_mistake_is_named_with_its_line(coldflow, right, wrong, line, cause):
     status, printed = check(coldflow, STAND.replace(right, wrong, 1))
     assert status == 2 and f"stand.toml, line {line}:" in printed and cause in printed, printed
+
+
+def test_a_misspelt_liquid_of_the_user_s_own_is_offered_before_coolprop_s(coldflow):
+    own = "glycol = { density = 1070, viscosity = 4e-3, sound_speed = 1650, vapour_pressure = 1500 }"
+    text = STAND.replace('"Ethanol"', '"Glycol"') + f"[blocks.stand.options.fluids]\n{own}"
+    assert "Did you mean 'glycol'?" in check(coldflow, text)[1]
 
 
 def test_a_formula_is_the_same_fluid_as_its_name(tmp_path):
