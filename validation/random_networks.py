@@ -17,7 +17,7 @@ from coldflow.components.plants.fluid_network.component import COMPONENT
 from coldflow.fmus.compiler.layout import lay_out
 from coldflow.fmus.runtime.instance import Instance, ModelError
 
-COUNT, STEPS = 1000, 40
+COUNT, STEPS, MANY_SUBSTEPS = 1000, 40, 200_000
 MASS_TOLERANCE, ENERGY_TOLERANCE = 1e-9, 1e-3
 
 # Each liquid, with a cold temperature, its vapour pressure there, and its critical temperature and pressure.
@@ -222,7 +222,7 @@ def main() -> int:
     outcomes, began = {}, time.process_time()
     for seed in parser.parse_args().seeds or range(COUNT):
         outcome = outcomes[seed] = run_seed(seed)
-        if not outcome.is_sound:
+        if not outcome.is_sound or outcome.substeps > MANY_SUBSTEPS:
             print(f"seed {seed}: {outcome}", flush=True)
     for ending, count in Counter(outcome.ending for outcome in outcomes.values()).most_common():
         print(f"{count:5} of {len(outcomes)}: {ending}")

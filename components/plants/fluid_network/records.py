@@ -181,11 +181,11 @@ COMBUSTION = _record(
 SENSOR = _record(whole="source reads_input output", real="last_value", keys="lag")
 
 SCALARS = _record(
-    whole="live_links is_settling warning pipes_with_waves worst calm_substeps cramped_substeps substeps iterations",
+    whole="live_links is_settling warning pipes_with_waves worst calm_substeps substeps iterations",
     real=(
         "tolerance acceleration ambient_temperature "
         # The sub-step: its length, the last one's, and the longest that its error allows; then β, γ and β's share.
-        "dt last_dt wanted_dt least_dt extrapolation implicit_dt order_share error contraction "
+        "dt last_dt wanted_dt least_dt extrapolation implicit_dt order_share error contraction chatter "
         "grid_step grid_phase "
         # What has crossed the network's edge: in this sub-step, in the last, and since the start.
         "heat_gained pump_work mass_step energy_step mass_supplied energy_supplied "

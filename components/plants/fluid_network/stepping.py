@@ -25,9 +25,9 @@ from coldflow.components.plants.fluid_network.waves import advance_waves
 LEAST_DT = 2.0**-27
 """A sub-step this short is taken whatever its error, if it converges."""
 
-# A valve or a front that chatters has an error that no sub-step mends. So after that many at the least
-# length, that length doubles, up to the second figure.
-_MOST_CRAMPED, _HIGHEST_LEAST_DT = 100, 2.0**-13
+# A valve or a cavity that chatters has an error that no sub-step mends. Each short sub-step that errs too much
+# counts one, and each that does not takes a little off. At the most, the least length doubles, up to its limit.
+_MOST_CHATTER, _CHATTER_DECAY, _HIGHEST_LEAST_DT = 200.0, 0.03, 2.0**-13
 _SHORTEST = 2.0**-46
 _MOST_SUBSTEPS = 10_000_000
 _HOTTEST_GAS, _EMPTIED = 3000.0, 1.0
@@ -74,12 +74,13 @@ def _lengthen(s: Record) -> None:
     s.calm_substeps += 1
     if s.error < 0.08 and s.calm_substeps > 0 and s.wanted_dt < 2.0 * s.dt:
         s.wanted_dt *= 2.0
-    if s.wanted_dt > 8.0 * s.least_dt:
-        s.cramped_substeps, s.least_dt = 0, max(0.5 * s.least_dt, LEAST_DT)
-    elif s.cramped_substeps < _MOST_CRAMPED:
-        s.cramped_substeps += 1
-    else:
-        s.cramped_substeps, s.least_dt = 0, min(2.0 * s.least_dt, _HIGHEST_LEAST_DT)
+    s.chatter = max(s.chatter + (1.0 if s.error > 1.0 else -_CHATTER_DECAY), 0.0)
+    if s.chatter > _MOST_CHATTER:
+        s.chatter, s.least_dt = 0.5 * _MOST_CHATTER, min(2.0 * s.least_dt, _HIGHEST_LEAST_DT)
+    elif s.wanted_dt > 8.0 * _HIGHEST_LEAST_DT:
+        s.chatter, s.least_dt = 0.0, LEAST_DT
+    elif s.chatter == 0.0:
+        s.least_dt = max(0.5 * s.least_dt, LEAST_DT)
     if s.calm_substeps > 0:
         s.wanted_dt = max(s.wanted_dt, s.least_dt)
 
@@ -102,6 +103,7 @@ def _advance(s: Record, tables: Record, h: float) -> int:
             if s.dt < _SHORTEST:
                 return no_convergence(s)
             s.wanted_dt = _power_of_two_below(s.dt * (0.75 if has_converged and s.error < 8.0 else 0.3))
+            s.chatter += 1.0 if s.dt < _HIGHEST_LEAST_DT else 0.0
             s.calm_substeps = 0 if has_converged else -3
             continue
         accept_substep(s)
