@@ -36,9 +36,11 @@ def shutoff_rise(s: Record, link: Record, v: float) -> float:
 
 
 @kernel
-def prime(s: Record, link: Record, dt: float) -> None:
-    """Let the density in the pump's casing follow that at its inlet."""
-    link.density += dt / (dt + _PRIMING_TIME) * (1.0 / port_volume(s, link.start) - link.density)
+def prime(s: Record, tables: Record, link: Record, dt: float) -> None:
+    """Let the density and the vapour pressure in the pump's casing follow those at its inlet."""
+    share = dt / (dt + _PRIMING_TIME)
+    link.density += share * (1.0 / port_volume(s, link.start) - link.density)
+    link.vapour_pressure += share * (node_vapour_pressure(s, tables, link.start) - link.vapour_pressure)
 
 
 @kernel
@@ -50,7 +52,7 @@ def pump_law(s: Record, tables: Record, link: Record) -> None:
     kept, kept_slope = 1.0, 0.0
     needed = speed * speed * s.given[key.npsh_required] * weight
     if needed > 0.0:
-        margin = max(inlet - node_vapour_pressure(s, tables, link.start), 0.01 * needed)
+        margin = max(inlet - link.vapour_pressure, 0.01 * needed)
         loss = 0.03 * (needed / margin) ** 4
         kept, kept_slope = 1.0 / (1.0 + loss), 4.0 * loss / (margin * (1.0 + loss) ** 2)
     shutoff, steepness = _piece(s, link, speed, (outlet - inlet) / (weight * kept))

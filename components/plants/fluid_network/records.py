@@ -92,8 +92,8 @@ LINK = _record(
         "law_flow start_slope end_slope least_flow flow_error "
         # The volume that a kilogram of its flow makes or frees at each end.
         "start_volume end_volume inflow_volume "
-        # A pump's work on each kilogram, and the density in its casing.
-        "work density "
+        # A pump's work on each kilogram, and the fluid in its casing.
+        "work density vapour_pressure "
         # Half a pipe: its length, the flow that its inertia carries, and the pressure that accelerates it.
         "length friction_flow column_flow column_change last_inertia_drop earlier_inertia_drop inertia_conductance "
         # The end of a pipe with waves: the characteristic that arrives at the grid's last and next instants,

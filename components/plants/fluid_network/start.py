@@ -156,7 +156,7 @@ def _settle(s: Record, tables: Record) -> int:
     s.dt = s.last_dt = _FIRST_DT
     for _ in range(_MOST_SETTLING_STEPS):
         if try_substep(s, tables):
-            accept_substep(s)
+            accept_substep(s, tables)
             found = check_states(s, tables)
             if found != OK or s.dt >= _SETTLED_DT:
                 return found
@@ -221,7 +221,8 @@ def initialise(s: Record, tables: Record, t: float) -> int:
     _fill_junctions(s, tables)
     for link in s.links:
         link.first_supply = port_pressure(s.nodes[link.start])
-        prime(s, link, 1e9)
+        if link.kind == PUMP:
+            prime(s, tables, link, 1e9)
     found = _settle(s, tables)
     if found != OK:
         return found

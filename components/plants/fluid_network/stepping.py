@@ -106,7 +106,7 @@ def _advance(s: Record, tables: Record, h: float) -> int:
             s.chatter += 1.0 if s.dt < _HIGHEST_LEAST_DT else 0.0
             s.calm_substeps = 0 if has_converged else -3
             continue
-        accept_substep(s)
+        accept_substep(s, tables)
         s.grid_phase += s.dt
         found = check_states(s, tables)
         if found != OK:

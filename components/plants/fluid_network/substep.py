@@ -276,7 +276,7 @@ def _count_supplies(s: Record) -> None:
 
 
 @kernel
-def _accept_links(s: Record) -> None:
+def _accept_links(s: Record, tables: Record) -> None:
     for node in s.nodes:
         node.conductance, node.pipes_in = 0.0, 0
     for index in range(s.live_links):
@@ -287,7 +287,7 @@ def _accept_links(s: Record) -> None:
             s.nodes[link.start].conductance += link.start_slope
             s.nodes[link.end].conductance += link.end_slope
         if link.kind == PUMP:
-            prime(s, link, s.dt)
+            prime(s, tables, link, s.dt)
         if abs(link.flow) < NEGLIGIBLE:
             link.flow = 0.0
         link.earlier_flow, link.last_flow, link.last_opening = link.last_flow, link.flow, link.opening
@@ -301,10 +301,10 @@ def _accept_links(s: Record) -> None:
 
 
 @kernel
-def accept_substep(s: Record) -> None:
+def accept_substep(s: Record, tables: Record) -> None:
     """Let the sub-step that was tried be the last accepted one."""
     _count_supplies(s)
-    _accept_links(s)
+    _accept_links(s, tables)
     for index in range(len(s.nodes)):
         node = s.nodes[index]
         if node.kind == JUNCTION and not node.has_given_pressure:
