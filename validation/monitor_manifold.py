@@ -18,7 +18,7 @@ from validation.stepping import instance, replay
 from validation.wave_manifold import ENGINE_FLOWS, LINES, Leak, WaveManifold, measured
 
 NAMES = [f"leak_{line}" for line in LINES]
-FLOW, TANK, LEAKS_FOR_A_PLANT = 230.0, 6e5, 4
+FLOW, TANK = 230.0, 6e5
 
 # The manual's manoeuvres, 6 s earlier: the times, then each engine's share of its flow, then the tank's.
 STEADY = {"steady": ([0], [1], [1], [1], [1])}

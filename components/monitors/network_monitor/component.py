@@ -67,7 +67,7 @@ _VERDICT = [
 ]
 _WHOLE = (
     "ambient acceleration samples learnt_frames frames failed_frames is_settled was_settled leader held_frames is_final "
-    "sample first_valid search_stage search_start search_end search_due search_place search_onset"
+    "sample last_moving first_valid search_stage search_start search_end search_due search_place search_onset"
 )
 _REAL = (
     "last_time frame_start dt next_slow_onset armed_since last_score "

@@ -100,7 +100,7 @@ class Faults:
                     fault,
                     index,
                     index,
-                    isinstance(link, parts.Valve),
+                    True,
                     sign=-1.0,
                     high=math.inf,
                 )

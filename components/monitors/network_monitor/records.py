@@ -42,16 +42,16 @@ FLUID = record(whole="is_liquid is_fuel", real="density viscosity vapour_pressur
 NODE = record(
     # `change` and `exchange` index the state: a gas volume's rise in pressure within a frame, and the mass flow
     # that stands for its heat exchange. `liquid` is a tank's. `is_smooth` marks a boundary that a sensor reads.
-    whole="kind fluid liquid change exchange is_smooth output is_fed is_purged is_known",
+    whole="kind fluid liquid change exchange head_error is_smooth output is_fed is_purged is_known",
     real=(
-        "scale volume compliance last_pressure area liquid_volume least_liquid collapse head "
+        "scale volume compliance last_pressure area liquid_volume least_liquid collapse reckoned_head "
         # The highest pressure that may reach it, and how long it has been surely fed, or surely not.
         "supply fed_for idle_for flow last_flow rise throughput throat_flux"
     ),
 )
 
 LINK = record(
-    # `factor`, `offset` and `change` index the state: the relative errors of its resistance and of its setpoint or head,
+    # `factor`, `offset` and `change` index the state: the relative errors of its resistance and of its setpoint, head or weight,
     # and a pipe's rise in flow within a frame. `command` indexes the inputs.
     whole=(
         "kind start end fluid factor offset change command characteristic chokes output factor_output "

@@ -169,7 +169,7 @@ class Structure:
         index, scale, is_tank = self.nodes[name], self._pressure_scales[name], isinstance(node, parts.Tank)
         fluid, reads = self.fluid_at[Port(name, "top" if is_tank else "")], f"{name}.pressure"
         row: Row = {"kind": _NODE_KINDS.index(node.kind), "fluid": self._fluids.index(fluid), "scale": scale}
-        row |= dict.fromkeys(("liquid", "change", "exchange", "output"), NONE)
+        row |= dict.fromkeys(("liquid", "change", "exchange", "head_error", "output"), NONE)
         if isinstance(node, parts.Boundary):
             row["is_smooth"] = reads in self._read
         else:
@@ -182,8 +182,8 @@ class Structure:
             volume = (node.fill or 0.0) * node.volume + (node.liquid_mass or 0.0) / liquid.density
             row |= {"liquid": self._fluids.index(liquid), "area": circle_area(node.diameter)}
             row |= {"liquid_volume": volume, "least_liquid": max(_LEAST_LIQUID * volume, 0.02 * node.volume)}
+            row["head_error"] = self._add("variables")
             row["collapse"] = _COLD_COLLAPSE if liquid.vapour_pressure > _COLD_PRESSURE else _COLLAPSE
-            self._readable[f"{name}.bottom_pressure"] = index
         pipes = [
             link
             for link in self.network.links.values()
@@ -246,6 +246,7 @@ class Structure:
         if isinstance(link, parts.Pipe):
             row |= {"length": link.length, "bore": link.bore, "roughness": link.roughness, "loss": link.k}
             row |= {"rise": link.rise, "change": self._add("variables")}
+            row["offset"] = self._add("variables", spread=1.0 if link.rise else 0.0)
             self._readable[f"{name}.outlet_flow"] = index
         elif isinstance(link, parts.Valve):
             row |= {"command": self.source(f"{name}.command"), "travel": link.delay + link.stroke}

@@ -17,6 +17,7 @@ from coldflow.components.monitors.network_monitor.records import (
     CHECK,
     JUNCTION,
     NONE,
+    PIPE,
     REGULATOR,
     TANK,
     UNKNOWN,
@@ -73,7 +74,11 @@ def _predict_node(s: Record, index: int) -> None:
     node.rise += 0.2 * (s.point[index] - node.last_pressure - node.rise) if s.frames > 1 else 0.0
     node.last_pressure = s.point[index]
     if node.kind == TANK:
-        node.head = node.liquid_volume / node.area * s.fluids[node.liquid].density * s.inputs[s.acceleration]
+        head = node.liquid_volume / node.area * s.fluids[node.liquid].density * s.inputs[s.acceleration]
+        # The level is reckoned from the flows, whose error keeps its sign for a second and more.
+        moved = s.parameter_error * (head - node.reckoned_head) / max(abs(head), abs(node.reckoned_head), 1.0)
+        s.covariance[node.head_error, node.head_error] += moved**2 * (1.0 if s.frames == 0 else 2.0 / s.dt)
+        node.reckoned_head = head
     if node.change == NONE:
         return
     _walk(s, index, node.change, node.scale**2)
@@ -105,7 +110,7 @@ def _predict_link(s: Record, index: int) -> None:
         if s.covariance[link.factor, link.factor] < (6.0 * s.parameter_error) ** 2:
             s.covariance[link.factor, link.factor] += 4.0 * variance
     if link.offset != NONE:
-        s.covariance[link.offset, link.offset] += s.drift * s.drift * s.dt
+        s.covariance[link.offset, link.offset] += (4.0 if link.kind == PIPE else 1.0) * s.drift**2 * s.dt
     for end, sign in ((link.start, -1.0), (link.end, 1.0)):
         if s.nodes[end].kind == TANK and s.fluids[link.fluid].is_liquid:
             s.nodes[end].liquid_volume += sign * flow * s.dt / s.fluids[link.fluid].density

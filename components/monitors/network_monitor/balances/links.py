@@ -19,6 +19,7 @@ from coldflow.components.monitors.network_monitor.records import (
     FLOWING,
     IMPOSED,
     JUNCTION,
+    NONE,
     PIPE,
     PUMP,
     REGULATING,
@@ -31,6 +32,8 @@ from coldflow.components.monitors.network_monitor.records import (
 
 # All assumed: cp/cv of every gas, and the relative error of the flow of a gas or a flashing liquid.
 GAS_GAMMA, ROUGH_ERROR = 1.4, 0.1
+_LEAST_BLOCKED_FLOW = 0.05
+"""Below this share of its scale, a flow may be only the estimate's noise, which a blockage would fit."""
 LEAST_FLOW, _LEAST_DROP = 1e-3, 1e-4
 """Shares of a fluid's flow scale and of a node's pressure scale that are too small to matter."""
 
@@ -85,16 +88,19 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
     ):
         by_outlet = -drive / (inlet - outlet)  # it passes too little to be choked, so let its outlet rise
     add_term(s, index, link.end, by_outlet)
-    variance = (_LEAST_DROP * start.scale) ** 2 + (0.3 * start.head) ** 2 * fluid.is_liquid
+    variance = (_LEAST_DROP * start.scale) ** 2
+    if start.head_error != NONE and fluid.is_liquid:
+        add_term(s, index, start.head_error, start.reckoned_head)
     if link.kind == PIPE:
         weight = fluid.density * s.inputs[s.acceleration] * link.rise * fluid.is_liquid
         inertance = link.length / (link.area * s.dt)
         inertia = inertance * s.point[link.change]
         add_term(s, index, link.change, -inertance)
-        drive -= inertia + weight
+        add_term(s, index, link.offset, -weight)
+        drive -= inertia + weight * (1.0 + s.point[link.offset])
         # A flow that is seen to move brings waves, and errors that last for as long as it moves.
         variance += (0.3 * inertia) ** 2 + (4.0 * inertance * fluid.unrest) ** 2
-        variance += ((0.1 if start.fed_for > 0.0 else 5.0) * weight) ** 2
+        variance += ((s.model_error if start.fed_for > 0.0 else 5.0) * weight) ** 2
     elif link.kind == PUMP:
         lift = link.lift * s.inputs[link.command] ** 2
         add_term(s, index, link.offset, lift)
@@ -115,6 +121,7 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
     if link.kind != REGULATOR:
         # A further drop at the usual flow. Unlike a loss of area, it is the same wherever the estimate puts it.
         usual = max(abs(link.usual_flow), 0.3 * fluid.flow_scale * (link.kind == VALVE))
+        usual = usual if usual > _LEAST_BLOCKED_FLOW * fluid.flow_scale else 0.0
         link.narrowing = math.copysign(
             resistance * usual * usual, lawful if link.kind == VALVE else link.usual_flow
         )
@@ -155,7 +162,7 @@ def _write_regulator(s: Record, index: int, inlet: float, outlet: float, resista
         add_term(s, index, link.end, gain)
         add_term(s, index, link.offset, -gain * nominal)
         add_term(s, index, link.factor, 0.5 * flow)
-        link.regime, link.narrowing, link.widening = REGULATING, -max(lawful, flow), capacity
+        link.regime, link.narrowing, link.widening = REGULATING, -capacity, capacity
     else:
         link.is_dropped = True
 
@@ -173,7 +180,9 @@ def write_link(s: Record, index: int) -> None:
         _write_shut(s, index, 0.0)
         return
     fluid, start, end = s.fluids[link.fluid], s.nodes[link.start], s.nodes[link.end]
-    inlet = s.point[link.start] + start.head * fluid.is_liquid
+    inlet = s.point[link.start]
+    if start.head_error != NONE and fluid.is_liquid:
+        inlet += start.reckoned_head * (1.0 + s.point[start.head_error])
     outlet, flow = s.point[link.end], s.point[len(s.nodes) + index]
     link.is_rough = not fluid.is_liquid or inlet < 1.5 * fluid.vapour_pressure
     resistance = _resistance(s, link, flow)

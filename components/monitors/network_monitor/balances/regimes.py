@@ -109,6 +109,9 @@ def update_regimes(s: Record) -> None:
         s.is_settled = s.is_settled and node.is_known
     for link in s.links:
         s.is_settled = s.is_settled and link.least == link.most
+    for channel in s.channels:
+        is_input = channel.reads_input or not channel.is_sensor
+        s.is_settled = s.is_settled and not (is_input and channel.unrest > 0.005 * channel.scale)
 
 
 @kernel
@@ -118,7 +121,7 @@ def is_surely_shut(s: Record, link: Record) -> bool:
     if link.kind == RELIEF:
         return bool(inlet < (1.0 - MOST_SETPOINT_ERROR) * link.setpoint)
     if link.kind == CHECK:
-        is_held = s.nodes[link.end].is_fed and start.supply + start.head < 0.9 * outlet
+        is_held = s.nodes[link.end].is_fed and start.supply + start.reckoned_head < 0.9 * outlet
         return bool(start.supply == 0.0 or is_held)
     if link.kind == REGULATOR:
         return bool(start.supply == 0.0 and start.kind != BOUNDARY)

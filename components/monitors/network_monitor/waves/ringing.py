@@ -14,7 +14,8 @@ from coldflow.components.numerics.linear import add_scaled, dot
 WINDOW, _SETTLING = 512, 20
 _NOISE_MEMORY, _LEAST_NOISE, _MOST_FREQUENCY_ERROR = 300.0, 3e-4, 0.08
 # The process noise in each sample, tuned on the LOX manifold. A mode's and a slope's are shares of a tap's noise.
-_MODE_NOISE, _SLOPE_NOISE = 0.011, 5e-5
+# Pipes ring for some seconds after a kink, in ways that the modes follow only roughly.
+_MODE_NOISE, _RINGING_MODE_NOISE, _RINGING_SAMPLES, _SLOPE_NOISE = 0.011, 0.035, 8000, 1e-4
 # A mode takes up this share of its neighbours' turning, and that share of as much of its own.
 _MIXING, _OWN_MIXING = 0.025, 0.15
 # How friction bends the levels as flows change, and how fast a learnt frequency is forgotten.
@@ -100,6 +101,8 @@ def _predict_covariance(s: Record, row: int, interval: float, pace: float) -> No
     for index in range(count):
         turn(s, covariance[index], row)
     noise, own = s.taps[0].noise, _OWN_MIXING**2 if s.sample > s.first_valid + _SETTLING else 10.0
+    is_ringing = s.first_valid > 0 and s.sample < s.first_valid + _RINGING_SAMPLES
+    least = (_RINGING_MODE_NOISE if is_ringing else _MODE_NOISE) ** 2 * noise
     for index in range(modes):
         frequency, square = s.modes[index].frequency, 0.0
         # Errors of geometry mix the modes whose frequencies are close.
@@ -109,7 +112,7 @@ def _predict_covariance(s: Record, row: int, interval: float, pace: float) -> No
                     own if other == index else 1.0
                 )
         square = max(square - 2.0 * noise, 0.0)
-        variance = _MODE_NOISE**2 * noise + (_MIXING * frequency * interval) ** 2 * square
+        variance = least + (_MIXING * frequency * interval) ** 2 * square
         covariance[index, index] += variance
         covariance[modes + index, modes + index] += variance
         error = count - modes + index

@@ -25,9 +25,16 @@ IDLE, WAITING, SCORING = range(3)
 
 # All in samples: the opening times tried, the wait after a trigger, how far before it a leak may have begun,
 # the least that must follow an onset, and the doubt in the time of a kink.
-_OPENINGS, _WAIT, _LOOK_BACK, _LEAST_AGE, _KINK_DOUBT = (1, 2, 5, 10, 20, 40), 100, 48, 25, 12
+_OPENINGS, _WAIT, _LOOK_BACK, _LEAST_AGE, _KINK_DOUBT = (
+    (1, 2, 5, 10, 20, 40, 70, 100, 180, 300),
+    100,
+    48,
+    25,
+    12,
+)
+_LONGEST_WHILE_MOVING, _LEAST_PACE = 40, 2e-5
 _SECOND_LOOK = 330
-"""A group of several suspects is searched again, this many samples after its onset."""
+"""A group of suspects, or a leak that may still be opening, is searched again, this many samples after its onset."""
 # The share of the best score that the truth may lose by the model's errors, at the first and the second look.
 _SHAPE_ERROR, _LATE_SHAPE_ERROR = 0.003, 0.008
 _STRICTER = 1.3
@@ -79,6 +86,9 @@ def _score_place(s: Record, tables: Record, place: int) -> None:
         adjoint = s.adjoints[(s.search_start + index) % WINDOW]
         sums[index + 1] = sums[index] + dot(tables.jumps[place], adjoint, len(adjoint))
     for opening in _OPENINGS:
+        # While flows change, friction bends the levels as a leak would that opens slowly.
+        if opening > _LONGEST_WHILE_MOVING and s.search_start < s.last_moving + WINDOW:
+            break
         onset, match = NONE, 0.0
         for index in range(span - opening):
             if sums[index + opening] - sums[index] > match * opening:
@@ -128,7 +138,8 @@ def _conclude(s: Record, tables: Record, t: float) -> None:
     if best > _STRICTER * s.threshold**2 * variance and is_explained and age >= _LEAST_AGE:
         suspect(s, tables, t, least)
         s.score = math.sqrt(best)
-        if s.suspects > 1.0 and not s.is_final and s.search_end > s.first_valid:
+        is_open = s.suspects > 1.0 or s.opening_time > 0.5 * _WAIT * s.usual_interval
+        if is_open and not s.is_final and s.search_end > s.first_valid:
             s.search_stage, s.search_due = WAITING, s.search_onset + _SECOND_LOOK
             s.search_start = s.search_onset - _LOOK_BACK
         else:
@@ -148,6 +159,7 @@ def watch_waves(s: Record, tables: Record, t: float, interval: float) -> None:
     for trend in s.trends:
         kink = max(kink, follow_trend(s, trend, interval / s.usual_interval))
         pace = max(pace, abs(trend.slope) / trend.scale)
+    s.last_moving = s.sample if pace > _LEAST_PACE else s.last_moving
     if kink > 0:
         end = s.sample - kink - _KINK_DOUBT
         if s.search_stage == WAITING or (s.search_stage == SCORING and end < s.search_end):
