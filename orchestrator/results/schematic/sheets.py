@@ -32,7 +32,7 @@ class Sheet(NamedTuple):
 
 def drawings(scenario: Scenario) -> dict[str, Drawing]:
     """What each block offers."""
-    found = {}
+    found: dict[str, Drawing] = {}
     for name, spec in scenario.spec.blocks.items():
         if spec.component and getattr(find_component(scenario, name).options, "drawing", None):
             options: Any = component_recipe(scenario, name, []).options
