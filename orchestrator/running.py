@@ -34,12 +34,15 @@ _UNFINISHED = {"cause": "the run is still going, or was killed", "time": None, "
 _SCENARIO, _TABLES = "the scenario", "a log or a table"
 
 
-def _scenario_hash(scenario: Scenario) -> str:
-    """Files may move, so their paths are left out."""
+def _scenario_hash(scenario: Scenario, saved: Checkpoint | None) -> str:
+    """Files may move, so their paths are left out. So are the keys that resuming from `saved` adds."""
     keys = copy.deepcopy(scenario.data)
     keys.pop("format", None)
     for block in keys["blocks"].values():
         block.pop("folder", None)
+        for key, value in saved.implied_keys().items() if saved else ():
+            if block.get(key) is value:
+                del block[key]
         block.update({key: "" for key in FILE_KEYS if key in block})
     return digest(json.dumps(keys, sort_keys=True, default=str))
 
@@ -88,8 +91,12 @@ class Run:
             return
         saved = self.simulation.snapshot()
         recorder.flush()
-        inputs = {_SCENARIO: _scenario_hash(self.plan.scenario), _TABLES: self.simulation.tables_hash}
+        inputs = {
+            _SCENARIO: _scenario_hash(self.plan.scenario, self._saved),
+            _TABLES: self.simulation.tables_hash,
+        }
         saved.notes.update(signals_bytes=recorder.size, inputs=inputs)
+        saved.notes["first_format"] = (self._saved or saved).first_format
         for block in self.simulation.blocks:
             kept = self.folder / files.CHECKPOINT_FMUS / f"{block.name}.fmu"
             if "flavour" in block.provenance and not kept.exists():
@@ -306,9 +313,10 @@ def reopen_run(folder: Path, given: Scenario | None = None) -> Run:
     if given:  # --checkpoint need not be repeated
         interval = scenario.data.get("master", {}).get("checkpoint")
         scenario = given.with_overrides({"master.checkpoint": interval})
-    if saved.notes["inputs"][_SCENARIO] != _scenario_hash(scenario):
+    if saved.notes["inputs"][_SCENARIO] != _scenario_hash(scenario, saved):
         cure = "; give the folder alone, with no other seed or settings" if given else ""
         raise InputError(f"{folder}: the scenario has changed since the checkpoint was made{cure}")
+    scenario = saved.with_defaults(scenario)
     scenario.name = summary["title"]  # which was its file's name, if it has no title
     built = {path.stem: path for path in (folder / files.CHECKPOINT_FMUS).glob("*.fmu")}
     return Run(_simulation(Plan(scenario, built=built)), folder, saved)

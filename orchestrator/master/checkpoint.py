@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coldflow.components.core.errors import InputError
-from coldflow.orchestrator.scenario import validation
+from coldflow.orchestrator.scenario import paths, validation
+from coldflow.orchestrator.scenario.scenario import Scenario
 
 FORMAT = 2
 # The fields that format 1 stored under other names.
@@ -25,6 +26,8 @@ _RENAMED = {
         for name in ("count", "lowest", "highest", "lowest_at", "highest_at")
     },
 }
+# Under format 1 no FMU ran in event mode, or was told a tolerance or a stop time. Its state may depend on each.
+_FORMAT_1_KEYS = {"event_mode": False, "tolerance": False, "stop_time": False}
 
 
 class _Notes(validation.Stored):
@@ -36,6 +39,7 @@ class _Notes(validation.Stored):
     stepping_seconds: float
     signals_bytes: int
     inputs: dict[str, str]
+    first_format: int = FORMAT
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,28 @@ class Checkpoint:
     notes: dict[str, Any]
     tables: dict[str, NDArray[Any]]
     states: dict[str, bytes]
+
+    @property
+    def first_format(self) -> int:
+        """The format of its run's first checkpoint."""
+        return int(self.notes.get("first_format", self.notes.get("format", FORMAT)))
+
+    def with_defaults(self, scenario: Scenario) -> Scenario:
+        """The scenario with the defaults under which the run began spelt out, where today's differ."""
+        if self.first_format > 1:
+            return scenario
+        fmus = [name for name, block in scenario.spec.blocks.items() if block.fmu]
+        keys = {
+            paths.join(("blocks", name, key)): value
+            for name in fmus
+            for key, value in _FORMAT_1_KEYS.items()
+            if getattr(scenario.spec.blocks[name], key) is None
+        }
+        return scenario.with_overrides(keys) if keys else scenario
+
+    def implied_keys(self) -> dict[str, bool]:
+        """What `with_defaults` adds to a block."""
+        return _FORMAT_1_KEYS if self.first_format == 1 else {}
 
     def write(self, path: Path) -> None:
         """Write it as a ZIP archive."""
