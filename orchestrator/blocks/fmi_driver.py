@@ -170,7 +170,7 @@ class FmiDriver(Driver):
 
     def expect_stop(self, stop: float) -> None:
         if self._experiment.stop is True:
-            self._stop = stop + 4 * math.ulp(stop)  # the last step's t + h may be rounded up
+            self._stop = stop
 
     def open(self, start: float, values: Sequence[tuple[Signal, Any]]) -> None:
         self._instantiate()
@@ -178,6 +178,8 @@ class FmiDriver(Driver):
             self._call("EnterConfigurationMode")
             self._write_all(structure)
             self._call("ExitConfigurationMode")
+        if self._stop is not None:  # the last step's t + h may be rounded up
+            self._stop += 4 * math.ulp(max(abs(start), abs(self._stop)))
         tolerance, stop = self._experiment.tolerance, self._stop
         experiment: tuple[Any, ...] = (tolerance is not None, c_double(tolerance or 0.0), c_double(start))
         experiment += (stop is not None, c_double(stop or 0.0))

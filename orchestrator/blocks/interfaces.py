@@ -7,6 +7,7 @@ from typing import Any
 
 from coldflow.components.core.errors import InputError
 from coldflow.components.numerics.ode.integrator import MOST_STATES
+from coldflow.components.signals.ticks import PER_SECOND, nanoseconds
 from coldflow.orchestrator.blocks.block import Block, Driver
 from coldflow.orchestrator.blocks.description import default_tolerance, indicator_count, state_names
 from coldflow.orchestrator.blocks.fmi_driver import Experiment, FmiDriver
@@ -57,6 +58,14 @@ class Interface:
 def has_clocks(description: Any) -> bool:
     """Whether an FMU declares a clock."""
     return any(variable.type == "Clock" for variable in description.modelVariables)
+
+
+def check_stop_times(plan: Any) -> None:
+    """An FMU has to fail if it is taken past the stop time that it was told."""
+    for name, spec in plan.scenario.spec.blocks.items():
+        if isinstance(spec.stop_time, float) and nanoseconds(spec.stop_time) < plan.timing.stop:
+            cause = f"it is before the run's stop, at {plan.timing.stop / PER_SECOND:.9g} s"
+            raise plan.scenario.error(("blocks", name, "stop_time"), cause)
 
 
 def choose_interface(scenario: Scenario, name: str, description: Any) -> Interface:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from coldflow.orchestrator import plugins
-from coldflow.orchestrator.blocks import fmu, table
+from coldflow.orchestrator.blocks import fmu, interfaces, table
 from coldflow.orchestrator.blocks.block import Block
 from coldflow.orchestrator.scenario.scenario import Scenario
 
@@ -45,7 +45,8 @@ def find(source: str) -> BlockKind:
 
 
 _FMU_KEYS = ("set", "inputs", "gate", "isolated", "timeout")
+_INTERFACE_KEYS = ("interface", "event_mode", "tolerance", "stop_time")
 register(BlockKind("component", ("options", "folder", *_FMU_KEYS), fmu.component_block))
-register(BlockKind("fmu", (*_FMU_KEYS, "interface", "event_mode", "tolerance", "stop_time"), fmu.fmu_block))
+register(BlockKind("fmu", (*_FMU_KEYS, *_INTERFACE_KEYS), fmu.fmu_block, interfaces.check_stop_times))
 register(BlockKind("table", ("interpolation", "units", "smooth"), table.table_block))
 register(BlockKind("csv", ("interpolation", "units", "read", "smooth"), table.csv_block))

@@ -149,6 +149,7 @@ class EventDriver(FmiDriver):
         self._record = np.zeros(1, dtype)
         s = self._record[0]
         s["time"], s["next_event"], s["ode_tolerance"] = start, math.inf, model.tolerance
+        s["stop"] = math.inf if self._stop is None else self._stop
         s["handle"], s["fmi3"], s["variable_step"] = (
             self._handle.value,
             self._library.fmi3,
@@ -295,8 +296,7 @@ class EventDriver(FmiDriver):
 
     def load(self, state: bytes) -> None:
         if not state.startswith(_STATE_HEADER):
-            cause = "its checkpoint was made without event mode, so its clocks never ticked; run it afresh"
-            raise BlockError(cause, standard.WARNING)
+            raise BlockError("its state in the checkpoint is damaged, or of another format", standard.WARNING)
         own = np.frombuffer(state, np.uint8, len(self._changing()), len(_STATE_HEADER)).copy()
         super().load(state[len(_STATE_HEADER) + len(own) :])
         addresses = self._s["clocks"].copy()  # which were another process's

@@ -25,7 +25,7 @@ def _co_simulate(s: Record, t: float, h: float) -> bool:
         if s.ends or s.time >= end - same_instant(end):
             return True
         due = event_mode.next_time_event(s)
-        target = due if s.variable_step and s.time < due < end - same_instant(end) else end
+        target = event_mode.next_target(s, due, end) if s.variable_step and s.time < due else end
         length = h if s.time == t and target == end else target - s.time
         clear_flags(s)
         never_back = np.int32(s.state == 0)

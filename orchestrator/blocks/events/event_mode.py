@@ -52,6 +52,12 @@ def next_time_event(s: Record) -> float:
 
 
 @kernel
+def next_target(s: Record, due: float, end: float) -> float:
+    """Where to step to, for `end`. An FMU sees a time event only from its time on, so one just past `end` is reached."""
+    return due if due <= end or due <= min(end + same_instant(end), s.stop) else end
+
+
+@kernel
 def enter(s: Record) -> bool:
     """Be in event mode."""
     if s.mode != rec.RUNNING:
@@ -112,12 +118,11 @@ def _schedule(s: Record, clock: Record) -> bool:
     if not succeeds(s, s.get_interval, (s.handle, clock.reference, 1, s.flags + 8, s.flags)):
         return False
     changed = peek(s.flags, 0, np.int32(0)) == rec.INTERVAL_CHANGED
+    changed = changed and (clock.kind != rec.TUNABLE or peek(s.flags, 1, 0.0) != clock.interval)
     if changed:
-        if clock.kind == rec.TUNABLE and clock.ticks:  # the new interval counts from the last tick
-            clock.origin, clock.ticks = clock.origin + (clock.ticks - 1) * clock.interval, 1
         clock.interval = peek(s.flags, 1, 0.0)
-    if has_ticked or (changed and clock.kind == rec.COUNTDOWN):
-        clock.origin = s.time + clock.interval
+    if has_ticked or changed:  # FMI counts a new interval from this event, not from the last tick
+        clock.origin, clock.ticks = s.time + clock.interval, 0
     return True
 
 

@@ -139,7 +139,7 @@ def _start(s: Record) -> bool:
 def _inner_step(s: Record, end: float, h: float) -> bool:
     """Take one step of the integrator towards `end`, and handle the event at which it stops, if any."""
     due = event_mode.next_time_event(s)
-    target = due if due <= end + same_instant(end) else end
+    target = event_mode.next_target(s, due, end)
     status, dt, is_last = integrator.take_step(s, s, _derivatives, s.time, 0.0, target - s.time)
     if not (_went_well(s, status) and _read_indicators(s)):
         return False

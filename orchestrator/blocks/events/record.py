@@ -56,6 +56,7 @@ def fields(states: int, indicators: int, clocks: int, clocked: int, kept: int) -
     """The record's fields. Those before `handle` are what a rollback or a checkpoint needs besides the FMU.
 
     `kept` holds the discrete inputs as last set, the clocked variables, and each clock's count of ticks.
+    `stop` is the time that the FMU was told it need not pass.
     """
     work = integrator.work_fields(states)
     changing = {
@@ -74,7 +75,7 @@ def fields(states: int, indicators: int, clocks: int, clocked: int, kept: int) -
         **changing,
         **dict.fromkeys((*numbers.split(), *addresses.split(), *calls), np.int64),
         **work,
-        "ode_tolerance": float,
+        **dict.fromkeys(("stop", "ode_tolerance"), float),
         "ode_words": (float, (2 * states,)),
         **dict.fromkeys(("ode_state_word", "ode_derivative_word"), (np.int64, (states,))),
         **dict.fromkeys(("trial_indicators", "left", "right"), (float, (indicators,))),

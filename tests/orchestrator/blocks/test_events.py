@@ -1,10 +1,13 @@
 """Model exchange, FMI 3's event mode and clocks, FMUs from source, and what an FMU is told as it starts."""
 
+import json
+import zipfile
+
 import numpy as np
 import pytest
 
 from coldflow.orchestrator import InputError, RunFailed, load, resume, run
-from coldflow.orchestrator.running import run_to_stop
+from coldflow.orchestrator.running import _scenario_hash, reopen_run, run_to_stop
 from tests.support import foreign
 from tests.support.foreign import events
 from tests.support.scenes import plain, scene, simulate
@@ -163,6 +166,82 @@ def test_clocks_tick_at_their_own_times_within_a_step(isolated):
     assert signals["a.sum"].tolist() == [0, 4, 8] and signals["a.sample"].tolist() == [0, 2, 4]
     last = signals.iloc[-1][["a.sample_at", "a.alarm_at", "a.alarm", "a.delay_at", "a.pulse_at", "b.poke_at"]]
     assert last.tolist() == pytest.approx([0.95, 0.25, 1, 0.375, 0.77, 0.5])
+
+
+both_kinds = pytest.mark.parametrize("interface", ["co-simulation", "model-exchange"])
+
+
+@both_kinds
+def test_periodic_clocks_that_are_not_constant(interface):
+    """FMI 3 counts a tunable clock's new interval from the event that changes it: 0.6 s + 0.15 s, and so on."""
+    retune = {"retune": {"on": "a.spacing", "kind": "set", "value": 0.15, "start": 0.6}}
+    block = {"fmu": events.timers(), "interface": interface}
+    signals = simulate({"a": block}, retune, stop=1, step=0.2).signals
+    assert signals["a.interval"][0] == 0.3
+    assert signals["a.told_at"].tolist() == pytest.approx([0, 0, 0.3, 0.6, 0.6, 0.9])
+    assert signals["a.asked_at"].tolist() == pytest.approx([0, 0.05, 0.05, 0.45, 0.45, 0.85])
+    assert signals["a.tuned_at"].tolist() == pytest.approx([0, 0.05, 0.3, 0.55, 0.75, 0.9])
+
+
+@both_kinds
+def test_a_time_event_that_rounding_puts_past_a_step_is_on_time(interface):
+    """0.7 + 0.1 is less than 0.4 + 0.4."""
+    block = {"fmu": events.timers(), "interface": interface, "set": {"period": 0.4}}
+    signals = simulate({"a": block}, stop=1, step=0.1).signals
+    assert signals["a.event_at"].tolist() == pytest.approx([0] * 4 + [0.4] * 4 + [0.8] * 3)
+
+
+@both_kinds
+def test_a_time_event_never_takes_an_fmu_past_its_stop_time(interface):
+    """The FMU adds its period up, and 300 times 0.1 is then 30.00000000000016."""
+    block = {"fmu": events.timers(), "interface": interface, "set": {"period": 0.1}}
+    assert simulate({"a": block}, stop=30, step=10).signals["a.events"].iloc[-1] == 299
+
+
+@pytest.mark.parametrize(("keys", "start", "stop"), [({}, -0.3, 0.001), ({"stop_time": 0.3}, 0.1, 0.3)])
+def test_rounding_never_takes_an_fmu_past_its_stop_time(keys, start, stop):
+    block = {"fmu": events.timers(), "event_mode": False, **keys}
+    assert simulate({"a": block}, start=start, stop=stop, step=1).signals["time"].tolist() == [start, stop]
+
+
+def test_a_stop_time_before_the_runs_is_refused():
+    with pytest.raises(InputError, match=r"a\.stop_time: it is before the run's stop, at 2 s"):
+        simulate({"a": hybrid(keys={"stop_time": 1})}, stop=2, step=1)
+
+
+def test_a_checkpoint_of_format_1_resumes_as_its_run_began(tmp_path):
+    """With no event mode, tolerance or stop time, however often it is stopped, and also if its scenario is given."""
+
+    def stop_at(limit):
+        def progress(share):
+            if share > limit:
+                raise OSError(0, "stopped")
+
+        return progress
+
+    def scenario(**keys):
+        return load(scene({"a": {"fmu": events.timers(), **keys}}, stop=2, step=0.01, checkpoint=0.25))
+
+    then = scenario(event_mode=False, tolerance=False, stop_time=False)
+    with pytest.raises(RunFailed):
+        run(then, tmp_path, report=False, progress=stop_at(0.2))
+    (tmp_path / "scenario.toml").write_text(scenario().to_toml())
+    with zipfile.ZipFile(tmp_path / "checkpoint.zip") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    notes = json.loads(members["checkpoint.json"]) | {"format": 1}
+    del notes["first_format"]
+    notes["inputs"]["the scenario"] = _scenario_hash(scenario(), None)
+    with zipfile.ZipFile(tmp_path / "checkpoint.zip", "w") as archive:
+        for name, data in (members | {"checkpoint.json": json.dumps(notes)}).items():
+            archive.writestr(name, data)
+
+    for limit in (0.0, 0.6):  # before the next checkpoint, and after it
+        with pytest.raises(RunFailed, match="stopped"):
+            resume(tmp_path, report=False, progress=stop_at(limit))
+    with pytest.raises(InputError, match="the scenario has changed"):
+        reopen_run(tmp_path, scenario(event_mode=True))
+    signals = reopen_run(tmp_path, scenario()).finish(False, None).signals
+    assert signals.equals(run(then).signals) and not signals["a.told_of"].any()
 
 
 @pytest.mark.parametrize(

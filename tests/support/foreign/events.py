@@ -147,6 +147,39 @@ def rod_temperatures(cells, times):
     )
 
 
+def timers_description():
+    clocks = {
+        "told": 'intervalVariability="fixed" intervalDecimal="0.3"',
+        "asked": 'intervalVariability="fixed"',
+        "tuned": 'intervalVariability="tunable"',
+    }
+    variables = [(name, f'causality="input" {own}', "", "Clock") for name, own in clocks.items()]
+    outputs = (*(f"{name}_at" for name in clocks), "interval", "events", "event_at", "told_of")
+    variables += [(name, 'causality="output" variability="discrete"') for name in outputs]
+    variables += [
+        (name, 'causality="parameter" variability="tunable"', f'start="{start}"')
+        for name, start in (("spacing", 0.25), ("period", 0))
+    ]
+    flags = 'modelIdentifier="timers" ' + " ".join(f'{flag}="true"' for flag in _STATE_FLAGS[3])
+    return (
+        f'<fmiModelDescription fmiVersion="3.0" modelName="timers" instantiationToken="timers"><ModelExchange {flags}/>'
+        f'<CoSimulation {flags} canHandleVariableCommunicationStepSize="true" hasEventMode="true"/>'
+        '<DefaultExperiment tolerance="1e-7"/><ModelVariables>'
+        + "".join(_variable(3, name, index, *rest) for index, (name, *rest) in enumerate(variables))
+        + "</ModelVariables><ModelStructure/></fmiModelDescription>"
+    )
+
+
+@functools.cache
+def timers():
+    files = {
+        "modelDescription.xml": timers_description(),
+        "sources/timers.c": (HERE / "timers.c").read_text(),
+        "sources/buildDescription.xml": _build_description("timers"),
+    }
+    return zipped("timers", files)
+
+
 @functools.cache
 def clocked():
     clocks = {
