@@ -113,7 +113,9 @@ class _Exporter:
                 == "3"
             ):
                 self.warnings.append(f"'{block.name}' is FMI 3.0, which a host of SSP 1.0 need not run")
-        part = self.parts[block.name] = Part(block.name, file, step=block.step)
+        part = self.parts[block.name] = Part(
+            block.name, file, step=block.step, model_exchange=spec.interface == "model-exchange"
+        )
         for name in block.names("input", "output"):
             part.connectors[name] = block.signals[name].role, connector_type(block.signals[name])
         part.values = {name: (connector_type(block.signals[name]), value) for name, value in values.items()}

@@ -37,6 +37,7 @@ class Part:
     connectors: dict[str, tuple[str, str]] = field(default_factory=dict)
     values: dict[str, tuple[str, Any]] = field(default_factory=dict)
     step: float | None = None
+    model_exchange: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,8 @@ def _add_part(elements: Any, part: Part, source: str) -> None:
     component = _add(
         elements, "ssd:Component", name=part.name, type="application/x-fmu-sharedlibrary", source=source
     )
+    if part.model_exchange:
+        component.set("implementation", "ModelExchange")
     if part.connectors:
         connectors = _add(component, "ssd:Connectors")
         for name, (kind, type_name) in part.connectors.items():

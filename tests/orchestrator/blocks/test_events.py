@@ -8,6 +8,7 @@ import pytest
 
 from coldflow.orchestrator import InputError, RunFailed, load, resume, run
 from coldflow.orchestrator.running import _scenario_hash, reopen_run, run_to_stop
+from coldflow.orchestrator.ssp.export import export_ssp
 from tests.support import foreign
 from tests.support.foreign import events
 from tests.support.scenes import plain, scene, simulate
@@ -207,6 +208,19 @@ def test_rounding_never_takes_an_fmu_past_its_stop_time(keys, start, stop):
 def test_a_stop_time_before_the_runs_is_refused():
     with pytest.raises(InputError, match=r"a\.stop_time: it is before the run's stop, at 2 s"):
         simulate({"a": hybrid(keys={"stop_time": 1})}, stop=2, step=1)
+
+
+def test_an_exported_system_runs_each_fmu_as_its_scenario_did(tmp_path):
+    keys = {
+        "a": {"interface": "model-exchange", "tolerance": 1e-4, "stop_time": 60.0},
+        "b": {"event_mode": False, "tolerance": False, "stop_time": False},
+    }
+    blocks = {name: {"fmu": events.timers(), **own} for name, own in keys.items()}
+    export_ssp(load(scene(blocks, stop=1, step=0.5)), tmp_path / "timers.ssp")
+    again = load(tmp_path / "timers.ssp")
+    assert {name: {key: again.data["blocks"][name][key] for key in own} for name, own in keys.items()} == keys
+    last = run(again).signals.iloc[-1]
+    assert (last["a.told_of"], last["b.told_of"]) == (3, 0)
 
 
 def test_a_checkpoint_of_format_1_resumes_as_its_run_began(tmp_path):
