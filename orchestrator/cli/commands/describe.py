@@ -145,7 +145,7 @@ def command(
     is_file = name.lower().endswith(".fmu")
     is_other = (
         is_file
-        or name.lower().endswith((".toml", ".ssp"))
+        or name.lower().endswith((".toml", ".ssp", ".ssd"))
         or name in (*files.bundled(), *catalogue.references())
     )
     is_log = not is_other and (os.path.isfile(name) or (":" not in name and bool(Path(name).suffix)))
@@ -159,7 +159,7 @@ def command(
         _describe_file(files.require_file(name))
     elif name in files.bundled():
         print(files.bundled()[name].read_text(encoding="utf-8"), end="")
-    elif name.lower().endswith((".toml", ".ssp")):
+    elif name.lower().endswith((".toml", ".ssp", ".ssd")):
         raise InputError(f"{name}: for a scenario of your own, use: coldflow check")
     elif ":" in name or name in catalogue.references():
         _describe_component(name, options)

@@ -50,7 +50,7 @@ def copy_wires(m: Record, block: Record, last: int) -> None:
     for index in range(block.first_wire, last):
         wire = m.wires[np.uint64(index)]
         m.values[np.uint64(wire.target)] = m.values[np.uint64(wire.source)] * wire.scale + wire.offset
-    for index in range(block.first_mapping, block.last_mapping):
+    for index in range(block.first_mapping, block.last_mapping) if len(m.mappings) else range(0):
         entry = m.mappings[index]
         if entry.wire < last and m.values[m.wires[entry.wire].source] == entry.old:
             m.values[m.wires[entry.wire].target] = entry.new

@@ -102,9 +102,9 @@ def set_inputs(m: Record, block: Record) -> bool:
 
 
 @kernel
-def _set_derivatives(block: Record) -> bool:
+def _set_derivatives(m: Record, block: Record) -> bool:
     """Give an FMI 2 FMU that interpolates its inputs their slopes."""
-    if not block.set_derivatives:
+    if not (len(m.ramps) and block.set_derivatives):  # without ramps, spare the loop a look at each block
         return True
     wanted = (block.handle, block.derivative_references, block.derivative_count, block.derivative_orders)
     status = call(block.set_derivatives, (*wanted, block.derivative_values))
@@ -175,7 +175,7 @@ def step(m: Record, block: Record, t: float, h: float) -> bool:
     block.busy = 1
     went_well = (
         set_inputs(m, block)
-        and _set_derivatives(block)
+        and _set_derivatives(m, block)
         and _do_step(m, block, t, h)
         and get_outputs(m, block, True)
     )

@@ -257,3 +257,10 @@ def test_a_wrong_bar_that_the_fmu_only_names_passes_with_a_warning(pack):
     (warning,) = plan.warnings
     assert "p.ssv defines bar as 100000 kg m^-2, but coldflow defines bar as 100000 kg m^-1 s^-2" in warning
     assert plan.blocks["a"].values == {"bias": 2}
+
+
+def test_a_component_may_ask_for_model_exchange(pack):
+    both = edited(foreign.plain(), ("<CoSimulation", '<ModelExchange modelIdentifier="plain"/><CoSimulation'))
+    parts = component("a", "m.fmu", more='implementation="ModelExchange"'), component("b", "m.fmu")
+    blocks = load(pack(system(*parts), {"m.fmu": both})).spec.blocks
+    assert (blocks["a"].interface, blocks["b"].interface) == ("model-exchange", None)
