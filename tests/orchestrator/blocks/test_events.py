@@ -194,12 +194,12 @@ def test_a_time_event_that_rounding_puts_past_a_step_is_on_time(interface):
 
 @both_kinds
 def test_a_time_event_never_takes_an_fmu_past_its_stop_time(interface):
-    """The FMU adds its period up, and 300 times 0.1 is then 30.00000000000016."""
+    """The FMU adds its period up, and 250 times 0.1 is then 25.00000000000009."""
     block = {"fmu": events.timers(), "interface": interface, "set": {"period": 0.1}}
-    assert simulate({"a": block}, stop=30, step=10).signals["a.events"].iloc[-1] == 299
+    assert simulate({"a": block}, stop=25, step=5).signals["a.events"].iloc[-1] == 249
 
 
-@pytest.mark.parametrize(("keys", "start", "stop"), [({}, -0.3, 0.001), ({"stop_time": 0.3}, 0.1, 0.3)])
+@pytest.mark.parametrize(("keys", "start", "stop"), [({}, -0.5, 0.01), ({"stop_time": 0.3}, 0.1, 0.3)])
 def test_rounding_never_takes_an_fmu_past_its_stop_time(keys, start, stop):
     block = {"fmu": events.timers(), "event_mode": False, **keys}
     assert simulate({"a": block}, start=start, stop=stop, step=1).signals["time"].tolist() == [start, stop]
