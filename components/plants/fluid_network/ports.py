@@ -54,7 +54,7 @@ def stream(s: Record, tables: Record, index: int, edge: int) -> Stream:
 
 
 @kernel
-def share_port(s: Record, index: int) -> None:
+def share_port(s: Record, index: int, relaxation: float) -> None:
     """Set the share of a tank port's outflow, by mass, that comes from the tank's other node.
 
     The port's own node gives V / V_uncovered of the volume that leaves, where V is what it has left at the
@@ -68,4 +68,5 @@ def share_port(s: Record, index: int) -> None:
     available = (node.base_mass + s.implicit_dt * node.inflow) * node.v
     drawn = s.implicit_dt * node.outflow * port_volume(s, index)
     own = min(available / (UNCOVERED * s.nodes[node.row].volume + drawn), 1.0)
-    node.other_share = (1.0 - own) * node.v / ((1.0 - own) * node.v + own * other.v)
+    share = (1.0 - own) * node.v / ((1.0 - own) * node.v + own * other.v)
+    node.other_share = lerp(share, node.other_share, 1.0 - relaxation)

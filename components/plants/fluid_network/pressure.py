@@ -38,12 +38,13 @@ _FREE_ITERATIONS, _FRICTION_ITERATIONS = 2, 4
 
 
 @kernel
-def _apply_laws(s: Record, tables: Record) -> None:
+def _apply_laws(s: Record, tables: Record, iteration: int) -> None:
     """Give each link the flow and the slopes of its law, at the pressures being tried."""
+    relaxation = 1.0 if iteration <= _FREE_ITERATIONS else 0.4
     for tank in s.tanks:
         if not s.nodes[tank.ullage].has_given_contents:
-            share_port(s, tank.ullage)
-            share_port(s, tank.liquid)
+            share_port(s, tank.ullage, relaxation)
+            share_port(s, tank.liquid, relaxation)
     for index in range(s.live_links):
         link = s.links[index]
         if link.kind == IMPOSED:
@@ -66,14 +67,14 @@ def _apply_laws(s: Record, tables: Record) -> None:
 
 
 @kernel
-def _volume_in(s: Record, sink: int, source: int) -> float:
-    """The volume that a kilogram from `source` would take up, mixed into a great deal of what `sink` holds."""
+def _volume_in(s: Record, sink: int, source: int, work: float) -> float:
+    """The volume of a kilogram from `source`, with a pump's `work`, mixed into a great deal of what `sink` holds."""
     volume = 0.0
     for species in range(len(s.species)):
         brought = s.contents[source, species]
         if brought.v > 0.0:
             there = s.contents[sink, species]
-            mixed = there.v + there.v_h * (brought.h - there.h) if there.v > 0.0 else brought.v
+            mixed = there.v + there.v_h * (brought.h + work - there.h) if there.v > 0.0 else brought.v
             volume += brought.fraction * mixed
     return volume
 
@@ -93,9 +94,9 @@ def _mix_flows(s: Record) -> None:
         s.nodes[source].outflow += tried
         if not s.nodes[sink].has_given_contents:
             share = s.nodes[source].other_share
-            volume = _volume_in(s, sink, source)
+            volume = _volume_in(s, sink, source, link.work)
             if share > 0.0:
-                volume += share * (_volume_in(s, sink, s.nodes[source].other) - volume)
+                volume += share * (_volume_in(s, sink, s.nodes[source].other, link.work) - volume)
             link.inflow_volume = volume
             s.nodes[sink].inflow += tried
             s.nodes[sink].mixed_volume += tried * volume
@@ -219,9 +220,9 @@ def corrected_flow(s: Record, link: Record) -> float:
 
 
 @kernel
-def find_corrections(s: Record, tables: Record) -> float:
+def find_corrections(s: Record, tables: Record, iteration: int) -> float:
     """Solve for the corrections. Gives the largest over its tolerance, and notes its node in `s.worst`."""
-    _apply_laws(s, tables)
+    _apply_laws(s, tables, iteration)
     _mix_flows(s)
     _add_nodes(s, tables)
     _add_links(s)

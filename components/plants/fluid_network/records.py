@@ -189,7 +189,7 @@ SCALARS = _record(
         "grid_step grid_phase "
         # What has crossed the network's edge: in this sub-step, in the last, and since the start.
         "heat_gained pump_work mass_step energy_step mass_supplied energy_supplied "
-        "failed_pressure failed_temperature slow_length slow_speed"
+        "failed_pressure failed_temperature failed_dt slow_length slow_speed"
     ),
 )
 """The network's own fields. `live_links` counts the links that are solved: it takes in a leak once that opens."""

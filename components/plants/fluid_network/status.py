@@ -12,7 +12,7 @@ from coldflow.components.core.compiled import Record, kernel
     OVERFILLED,
     CAUSE_COUNT,
 ) = range(8)
-STARTS_BOILING, GRID_TOO_FINE = -1, -2
+STARTS_BOILING, GRID_TOO_FINE, CRAWLS = -1, -2, -3
 
 _CAUSES = {
     PRESSURE_TOO_HIGH: (
@@ -38,6 +38,10 @@ _CAUSES = {
 _WARNINGS = {
     STARTS_BOILING: (
         "a tank's liquid was given above its boiling point, and starts at that point, {failed_temperature} K"
+    ),
+    CRAWLS: (
+        "the run is slow, since sub-steps of {failed_dt} s keep failing at a node with {failed_pressure} Pa and "
+        "{failed_temperature} K. If that is a small junction, give it more volume"
     ),
     GRID_TOO_FINE: (
         "a pipe of {slow_length} m, with waves of {slow_speed} m/s, needs more points than its grid was built "

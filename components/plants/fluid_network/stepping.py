@@ -28,7 +28,7 @@ LEAST_DT = 2.0**-27
 # A valve or a cavity that chatters has an error that no sub-step mends. Each short sub-step that errs too much
 # counts one, and each that does not takes a little off. At the most, the least length doubles, up to its limit.
 _MOST_CHATTER, _CHATTER_DECAY, _HIGHEST_LEAST_DT = 200.0, 0.03, 2.0**-13
-_SHORTEST = 2.0**-46
+_CRAWLING, _SHORTEST = 2.0**-18, 2.0**-46
 _MOST_SUBSTEPS = 10_000_000
 _HOTTEST_GAS, _EMPTIED = 3000.0, 1.0
 # A species that fills less of a node than this cannot fail the run.
@@ -104,6 +104,9 @@ def _advance(s: Record, tables: Record, h: float) -> int:
                 return no_convergence(s)
             s.wanted_dt = _power_of_two_below(s.dt * (0.75 if has_converged and s.error < 8.0 else 0.3))
             s.chatter += 1.0 if s.dt < _HIGHEST_LEAST_DT else 0.0
+            if s.least_dt == _HIGHEST_LEAST_DT and s.dt < _CRAWLING and s.warning == OK:
+                failure(s, status.NO_CONVERGENCE, s.worst)
+                s.warning, s.failed_dt = status.CRAWLS, s.dt
             s.calm_substeps = 0 if has_converged else -3
             continue
         accept_substep(s, tables)

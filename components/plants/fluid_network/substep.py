@@ -91,7 +91,7 @@ def _iterate(s: Record, tables: Record) -> bool:
     """Newton's method. A small first correction is not checked if the last check found it to leave little over."""
     is_possible, allowed, first = False, 1.0, 0.0
     for iteration in range(_MOST_ITERATIONS):
-        size = find_corrections(s, tables)
+        size = find_corrections(s, tables, iteration)
         if iteration == 0:
             first = size
         elif iteration == 1:

@@ -361,3 +361,16 @@ def test_a_sensor_lags_its_signal():
     signals = trace(network, ["PT1", "FT1", "hole.flow"], 0.01, 0.1, {0.0: {"supply.pressure": 3 * BAR}})
     assert signals["PT1"].to_numpy() == approx(3 * BAR - BAR * np.exp(-signals.index.to_numpy() / 0.02))
     assert signals["FT1"].equals(signals["hole.flow"].rename("FT1"))
+
+
+def test_a_pumps_heat_costs_no_substeps_in_a_tiny_junction():
+    def substeps(efficiency):
+        pump = link("pump", "sump", "outlet", curve=[[0.0, 900.0], [0.002, 500.0]], efficiency=efficiency)
+        ends = {"sump": boundary("Methane", 5 * BAR, 112.0), "outside": boundary("Methane", 5 * BAR, 112.0)}
+        network = started(
+            ends | {"outlet": {"kind": "junction", "volume": 1e-9}},
+            {"pump": pump, "load": link("orifice", "outlet", "outside", cda=1e-5)},
+        )
+        return trace(network, ["network.substeps"], 1e-3, 0.02, {0.0: {"pump.speed": 0.9}}).iloc[-1, 0]
+
+    assert substeps(0.35) < 300
