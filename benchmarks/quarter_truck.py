@@ -41,16 +41,13 @@ def orders(method: str) -> None:
     )
     print(f"{method}, at 1 ms: errors of {first:.2g} m at order 1 and {second:.2g} m at order 2")
     verdict("  halving the step divides that by", second / halved, "", at_least=3.5)
-    if method == "gauss-seidel":
-        print(f"  order 2 is {first / second:.0f} times as accurate")
-    else:
-        verdict("  order 2 is as accurate as order 1", first / second, "times", at_least=50)
+    verdict("  order 2 is as accurate as order 1", first / second, "times", at_least=50)
     costs = [
         stepping_time(blocks, method=method, order=2) / stepping_time(blocks, method=method)
         for blocks in (truck(), truck(solver_step=1.0))
     ]
     verdict("  its cost, where the FMUs' solvers take steps of 0.1 ms", costs[0], "times", at_most=1.5)
-    print(f"  and where they take one step a call: {costs[1]:.2f} times")
+    verdict("  and where they take one step a call", costs[1], "times", at_most=1.5)
 
 
 def adaptive_steps(method: str) -> None:
@@ -63,10 +60,7 @@ def adaptive_steps(method: str) -> None:
     print(f"  fixed steps' error over adaptive ones', at {fixed.summary['fmu_steps']} and {calls} FMU steps")
     for name in ("wheel.force", "chassis.position"):
         gain = truck_error(fixed.signals, name) / truck_error(adaptive.signals, name)
-        if (method, name) == ("jacobi", "chassis.position"):
-            print(f"    {name}, in which a fixed step's errors partly cancel: {gain:.2g} times")
-        else:
-            verdict(f"    {name}", gain, "times", at_least=1)
+        verdict(f"    {name}", gain, "times", at_least=1)
 
 
 def main() -> None:
