@@ -1,0 +1,64 @@
+"""The monitor's scenarios, and its verdict in the summary, the terminal and the report."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from coldflow.orchestrator import load, run
+from tests.support import shared_data
+from validation.monitor_hopper import DEADLINE, FLAME_OUT, FUEL_SIDE, watch
+
+
+def test_the_verdict_is_said_and_marked_on_the_plant(coldflow):
+    status, said = coldflow("run", "pressure-fed-monitor", "--set", "master.stop=10", "--out", "out")[:2]
+    (verdict,) = json.loads(Path("out/summary.json").read_text("utf-8"))["verdicts"]
+    (leak,) = (suspect for suspect in verdict["suspects"] if suspect["fault"] == "fuel_dome.leak")
+    # 0.5 mm2 passes ethanol from about 29 bar.
+    assert (
+        leak["size"] == pytest.approx(0.5e-6 * (2 * 795 * 28e5) ** 0.5, rel=0.15) and leak["unit"] == "kg/s"
+    )
+    assert verdict["onset"] == pytest.approx(9.0, abs=0.1)
+    assert status == 0 and verdict["sentence"] in said and "a leak at 'fuel_dome' (0.03" in said
+    report = Path("out/report.html").read_text("utf-8")
+    assert "faults that its sensors cannot tell apart" in report and "leak since 9" in report
+    assert 'id="stand.fuel_dome"' in report and 'id="monitor.fuel_dome"' not in report
+
+
+def test_a_healthy_firing_has_no_verdict():
+    result = run(load("pressure-fed-monitor", {"faults.trial.enabled": False}))
+    assert result.summary["verdicts"] == result.alarms == []
+
+
+def test_a_stuck_regulator_is_suspected():
+    changes = {"faults.trial.on": "stand.fuel_regulator.stuck", "faults.trial.value": 0.01}
+    (verdict,) = run(load("pressure-fed-monitor", {"master.stop": 11} | changes)).summary["verdicts"]
+    assert "fuel_regulator.stuck" in [suspect["fault"] for suspect in verdict["suspects"]]
+
+
+def test_an_abort_is_not_taken_for_a_fault():
+    changes = {"faults.trial.enabled": False, "redlines.chamber_low.min": "25 bar", "master.stop": 12}
+    summary = run(load("pressure-fed-monitor", changes)).summary
+    assert any(redline["tripped"] for redline in summary["redlines"]) and not summary["verdicts"]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "fault"), [("manifold-monitor", "leak_s2"), ("hopper-monitor", "flame_out")]
+)
+def test_a_sample_log_s_fault_is_named(scenario, fault):
+    assert [alarm["fault"] for alarm in run(load(scenario)).alarms if alarm["fault"]] == [fault]
+
+
+def test_the_hopper_s_flame_out_is_named_in_time():
+    alarms = watch(shared_data("stands/hopper-flame-out.csv"))["alarms"]
+    assert set(alarms) == {"detected", "flame_out"} and 0 < alarms["flame_out"] - FLAME_OUT < DEADLINE
+
+
+@pytest.mark.parametrize("name", ["burn", "cold-flow"])
+def test_the_hopper_s_other_runs_raise_no_alarm(name):
+    assert not watch(shared_data(f"stands/hopper-{name}.csv"))["alarms"]
+
+
+@pytest.mark.parametrize("sensor", FUEL_SIDE)
+def test_a_bias_in_the_hopper_s_burn_is_put_on_its_sensor(sensor):
+    assert set(watch(shared_data("stands/hopper-burn.csv"), sensor, 6.0)["alarms"]) == {"detected", sensor}
