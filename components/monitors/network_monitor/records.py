@@ -51,8 +51,8 @@ NODE = record(
 )
 
 LINK = record(
-    # `factor`, `offset` and `change` index the state: the relative errors of its resistance and of its setpoint, head or weight,
-    # and a pipe's rise in flow within a frame. `command` indexes the inputs.
+    # `factor`, `offset` and `change` index the state: the relative errors of its resistance and of its setpoint,
+    # head or weight, and a pipe's rise in flow within a frame. `command` indexes the inputs.
     whole=(
         "kind start end fluid factor offset change command characteristic chokes output factor_output "
         "regime is_dropped is_rough bin"
