@@ -62,17 +62,21 @@ def mapped(mappings: Sequence[ValueMapping], value: Any) -> Any:
 
 def items_of(variable: Any) -> dict[str, int]:
     """The number of each item of an FMU's enumeration."""
-    declared = getattr(variable.declaredType, "items", None) or ()
-    try:
-        return {item.name: int(item.value) for item in declared if item.name}
-    except (TypeError, ValueError) as error:
-        raise InputError(f"an item of '{variable.name}' has no whole number in its FMU") from error
+    items = {}
+    for item in (item for item in getattr(variable.declaredType, "items", None) or () if item.name):
+        try:
+            items[item.name] = int(item.value)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the FMU of '{variable.name}' gives the item '{item.name}' no whole number"
+            ) from error
+    return items
 
 
 def item_number(items: dict[str, int], name: str) -> int:
     """The number of an item that must exist."""
     if name not in items:
-        raise InputError(f"the enumeration has no item '{name}'. {nearest(name, items)}")
+        raise InputError(f"as an enumeration, it has no item '{name}'. {nearest(name, items)}")
     return items[name]
 
 

@@ -18,7 +18,7 @@ def test_every_model_refuses_a_bad_name_alike(model):
 def test_a_line_of_a_known_fluid_is_declared_without_coolprop():
     fluid_tables("Nitrogen", "two-phase")
     script = (
-        "import sys; from coldflow.components.plants.cryo_line.component import Line, declare;"
-        "declare(Line(cells=17)); sys.exit('CoolProp' in sys.modules)"
+        "import sys; from coldflow.components.plants.cryo_line.component import TransferLine, declare;"
+        "declare(TransferLine(cells=17)); sys.exit('CoolProp' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], timeout=120).returncode == 0
