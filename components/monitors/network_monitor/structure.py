@@ -90,7 +90,7 @@ class Structure:
         ]
         for tag, sensor in network.sensors.items():
             read = self._declared[sensor.reads]
-            shown = {"display_unit": read.display_unit, "field": "inputs"}
+            shown: Row = {"display_unit": read.display_unit, "field": "inputs"}
             self.inputs.append(Input(tag, read.unit, f"Reads {read.name}", default=0.0, **shown))
         self.outputs: list[Variable] = []
         self.rows: dict[str, list[Row]] = {name: [] for name in ARRAYS}
@@ -202,6 +202,7 @@ class Structure:
             self._add_chamber(name, node)
 
     def _add_chamber(self, name: str, chamber: parts.Chamber) -> None:
+        assert not isinstance(chamber.c_star, parts.Propellants)  # they have become rows
         table = chamber.c_star if isinstance(chamber.c_star, list) else [(1.0, chamber.c_star)]
         feeds = [self.link_fluid(link) for link in self.network.links.values() if link.end == name]
         throat, gamma, ratio = (
