@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from coldflow.orchestrator import load, run
+from coldflow.orchestrator.studies.campaign.draws import Design
 from tests.support import shared_data
 from validation.monitor_hopper import DEADLINE, FLAME_OUT, FUEL_SIDE, watch
 
@@ -62,3 +63,21 @@ def test_the_hopper_s_other_runs_raise_no_alarm(name):
 @pytest.mark.parametrize("sensor", FUEL_SIDE)
 def test_a_bias_in_the_hopper_s_burn_is_put_on_its_sensor(sensor):
     assert set(watch(shared_data("stands/hopper-burn.csv"), sensor, 6.0)["alarms"]) == {"detected", sensor}
+
+
+@pytest.mark.parametrize("scenario", ["pressure-fed-monitor", "lox-system-monitor"])
+def test_its_campaign_is_accepted(scenario):
+    assert "healthy" in Design(load(scenario)).cases
+
+
+def test_the_monitor_is_not_told_what_is_changed_in_the_plant():
+    changes = {'blocks.stand.set."lox_injector.cda"': 1e-5, "blocks.stand.options.links.lox_main.cv": 3}
+    blocks, usual = (load("pressure-fed-monitor", each).spec.blocks for each in (changes, {}))
+    assert blocks["stand"] != usual["stand"] and blocks["monitor"] == usual["monitor"]
+
+
+def test_the_campaign_s_flame_out_is_named_before_the_abort():
+    changes = load("pressure-fed-monitor").spec.campaign.cases["flame_out"].set | {"master.stop": 10}
+    assert [
+        alarm["fault"] for alarm in run(load("pressure-fed-monitor", changes)).alarms if alarm["fault"]
+    ] == ["flame_out"]
