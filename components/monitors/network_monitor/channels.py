@@ -1,7 +1,7 @@
 """Averages each sensor and known input over a frame, learns its noise, and notices a frozen reading.
 
 The balances hold only for what changes slowly. So a reading that has just moved by more than its noise
-counts as uncertain by about that move, and this `unrest` fades within a few frames. It covers the lags of
+counts as uncertain by about that move, and this `slew_error` fades within a few frames. It covers the lags of
 sensors, water hammer and spikes alike.
 """
 
@@ -58,7 +58,7 @@ def recent_range(channel: Record) -> float:
 
 @kernel
 def close_frame(s: Record, channel: Record) -> None:
-    """Set the frame's `value` and `unrest`."""
+    """Set the frame's `value` and `slew_error`."""
     mean, channel.total = channel.total / s.samples, 0.0
     if channel.frames == 0:
         channel.mean = channel.last = channel.value = channel.smoothed = channel.low = channel.high = mean
@@ -82,5 +82,5 @@ def close_frame(s: Record, channel: Record) -> None:
     channel.slope += 0.5 * (change / s.dt - channel.slope)
     channel.value = mean + channel.lag * channel.slope
     excess = math.sqrt(max(change * change - 18.0 * noise_variance(s, channel), 0.0))
-    faded = channel.unrest * math.exp(-s.dt / (_FADING_TIME + channel.lag))
-    channel.unrest = max(faded, s.transient_error * excess * (1.0 + channel.lag / s.dt))
+    faded = channel.slew_error * math.exp(-s.dt / (_FADING_TIME + channel.lag))
+    channel.slew_error = max(faded, s.transient_error * excess * (1.0 + channel.lag / s.dt))

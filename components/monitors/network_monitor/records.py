@@ -36,8 +36,8 @@ def record(whole: str = "", real: str = "", **others: Any) -> np.dtype[Any]:
     )
 
 
-FLUID = record(whole="is_liquid is_fuel", real="density viscosity vapour_pressure pv flow_scale unrest")
-"""`pv` is a gas's pressure over its density. `unrest` is the greatest among the readings of its flows."""
+FLUID = record(whole="is_liquid is_fuel", real="density viscosity vapour_pressure pv flow_scale slew_error")
+"""`pv` is a gas's pressure over its density. `slew_error` is the greatest among the readings of its flows."""
 
 NODE = record(
     # `change` and `exchange` index the state: a gas volume's rise in pressure within a frame, and the mass flow
@@ -76,7 +76,7 @@ CHANNEL = record(
     # A sensor or a known input. `variable` is what it reads, and `bias` its own, in the state.
     whole="source variable bias is_sensor reads_input is_smooth freeze is_frozen output bias_output frames repeats",
     real=(
-        "lag scale total value mean last earlier slope step_before variance unrest "
+        "lag scale total value mean last earlier slope step_before variance slew_error "
         # For a frozen reading: the last sample, the shares of samples that move and that turn back, and since when.
         "sample step moving turning still_since "
         # The range of its smoothed reading, in this span of time and the one before.

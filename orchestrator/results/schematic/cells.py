@@ -17,14 +17,14 @@ _BRANCH, _PURGE, _CHAIN, _TANK = 4, 5, 30, 60
 class Cell:
     """Shapes around an origin, which comes to lie `at`. Lines cannot run straight into one that `needs_bends`.
 
-    When it is pinned, its `followers` move with it.
+    When it is pinned, the cells that are `attached` move with it.
     """
 
     part: str
     shapes: list[Shape]
     needs_bends: bool = False
     at: complex = 0j
-    followers: list["Cell"] = field(default_factory=list)
+    attached: list["Cell"] = field(default_factory=list)
 
 
 @dataclass
@@ -174,7 +174,7 @@ class Cells:
         self._shared[port] = self._add_net(port.node, fluid, terminal)
         if len(joined) > 1 or joined[0] in self._stubs:
             header = self._add_header(port, self._shared[port])
-            tank.followers.append(header)
+            tank.attached.append(header)
             self.edges.append(Edge(header, tank, _TANK) if heading == UP else Edge(tank, header, _TANK))
 
     def _net_for(self, port: DrawnPort, fluid: Fluid, outward: complex) -> Net:
@@ -202,7 +202,7 @@ class Cells:
                 Terminal(cell, outward * pieces.LINK_REACH, outward, pen, link.fluid != net.fluid)
             )
             if self._kind(port) == "boundary":
-                cell.followers.append(net.hub)
+                cell.attached.append(net.hub)
             weight = self._weight(link, port, net)
             self.edges.append(
                 Edge(cell, net.hub, weight) if outward == self.heading else Edge(net.hub, cell, weight)

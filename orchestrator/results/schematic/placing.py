@@ -121,7 +121,7 @@ def _pin(graph: Cells, pins: Mapping[str, complex], slack: int) -> None:
     pinned = []
     for cell, point in points.items():
         shift = GRID * complex(round(point.real / GRID), round(point.imag / GRID)) - cell.at
-        for each in (cell, *(follower for follower in cell.followers if follower not in points)):
+        for each in (cell, *(other for other in cell.attached if other not in points)):
             each.at += shift
             pinned.append(each)
     boxes = {cell: bounds(cell.shapes) for cell in graph.cells}
@@ -129,7 +129,7 @@ def _pin(graph: Cells, pins: Mapping[str, complex], slack: int) -> None:
     def collides(cell: Cell, others: Sequence[Cell]) -> bool:
         box = boxes[cell].moved(cell.at)
         for other in others:
-            is_own = other in cell.followers or cell in other.followers
+            is_own = other in cell.attached or cell in other.attached
             if box.grown(0 if is_own else GRID + slack / 2).overlaps(boxes[other].moved(other.at)):
                 return True
         return False

@@ -31,7 +31,7 @@ def _write_channel(s: Record, index: int) -> None:
     if channel.bias != NONE:
         residual -= s.point[channel.bias]
         add_term(s, row, channel.bias, -1.0)
-    begin(s, row, residual, noise_variance(s, channel) + channel.unrest**2)
+    begin(s, row, residual, noise_variance(s, channel) + channel.slew_error**2)
 
 
 @kernel

@@ -99,7 +99,7 @@ def _write_law(s: Record, index: int, inlet: float, outlet: float, open_resistan
         add_term(s, index, link.offset, -weight)
         drive -= inertia + weight * (1.0 + s.point[link.offset])
         # A flow that is seen to move brings waves, and errors that last for as long as it moves.
-        variance += (0.3 * inertia) ** 2 + (4.0 * inertance * fluid.unrest) ** 2
+        variance += (0.3 * inertia) ** 2 + (4.0 * inertance * fluid.slew_error) ** 2
         variance += ((s.model_error if start.fed_for > 0.0 else 5.0) * weight) ** 2
     elif link.kind == PUMP:
         lift = link.lift * s.inputs[link.command] ** 2

@@ -93,11 +93,11 @@ def update_regimes(s: Record) -> None:
         if link.kind == VALVE and link.area > 0.0:
             _follow_command(s, link)
     for fluid in s.fluids:
-        fluid.unrest = 0.0
+        fluid.slew_error = 0.0
     for channel in s.channels:
         if 0 <= channel.variable - len(s.nodes) < len(s.links):
             fluid = s.fluids[s.links[channel.variable - len(s.nodes)].fluid]
-            fluid.unrest = max(fluid.unrest, channel.unrest)
+            fluid.slew_error = max(fluid.slew_error, channel.slew_error)
     _spread_supplies(s)
     s.is_settled = True
     for node in s.nodes:
@@ -111,7 +111,7 @@ def update_regimes(s: Record) -> None:
         s.is_settled = s.is_settled and link.least == link.most
     for channel in s.channels:
         is_input = channel.reads_input or not channel.is_sensor
-        s.is_settled = s.is_settled and not (is_input and channel.unrest > 0.005 * channel.scale)
+        s.is_settled = s.is_settled and not (is_input and channel.slew_error > 0.005 * channel.scale)
 
 
 @kernel
