@@ -1,5 +1,6 @@
 """The pythonfmu class behind every python-flavour FMU. It keeps the same rules as `fmi2.c`."""
 
+import contextlib
 import ctypes
 import math
 import operator
@@ -28,11 +29,26 @@ def _escaped(text: str) -> str:
     return text.replace("%", "%%").replace("#", "##")
 
 
+def _finalise_once(resources: Path) -> None:
+    """Have pythonfmu let go of its interpreter before the host's exit destroys it.
+
+    Its library otherwise does that afterwards, writing to freed memory, which now and then aborts a host that is
+    not Python. Handlers run last to first, so this one comes before the destructor, and leaves it nothing to do.
+    """
+    if sys.platform != "linux" or sys.orig_argv:
+        return
+    for path in resources.parent.glob("binaries/linux64/*.so"):
+        with contextlib.suppress(OSError, AttributeError):  # a host may have loaded a copy of it
+            library = ctypes.CDLL(str(path), os.RTLD_NOLOAD)
+            ctypes.CDLL(None)["__cxa_atexit"](library.finalizePythonInterpreter, None, None)
+
+
 class Slave(Fmi2Slave):  # type: ignore[misc]
     """Values go straight to and from the model's record, not through registered variables."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
+        _finalise_once(Path(self.resources))
         image = Image.open(Path(self.resources))
         self._model = Instance(image)
         self._values: Any = self._model.floats.data
